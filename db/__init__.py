@@ -1,0 +1,1 @@
+"""Postgres: models, queries, bulk loads and the embedded server."""

@@ -1,0 +1,1 @@
+"""Prefect flows, each thin: read, call `core`, write, publish."""

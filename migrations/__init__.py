@@ -1,0 +1,1 @@
+"""Alembic migrations, the only way a table or a view is made."""

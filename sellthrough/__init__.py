@@ -1,0 +1,1 @@
+"""Markdown pricing for retail chains."""
