@@ -1,0 +1,1 @@
+"""Policies and bounds for a chain of stores that share stock."""

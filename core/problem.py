@@ -1,0 +1,148 @@
+"""One product's markdown problem: the stores, the reviews left, the prices allowed and the rules.
+
+Shoppers reach a store at Poisson rate `arrival_rate` (the paper's lambda) and buy at price p with
+chance exp(-(p / scale) ** shape), where shape is the paper's k and scale its 1 / r.
+"""
+
+from collections import Counter
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
+
+from core.errors import SellthroughError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Count = Annotated[int, Field(ge=0)]
+
+
+def _figure_or_list(value: Any) -> str:
+    return "per period" if np.ndim(value) else "constant"
+
+
+# The discriminator makes one mistake give one error, not one for each arm of the union.
+Rate = Annotated[
+    Annotated[NonNegative, Tag("constant")] | Annotated[list[NonNegative], Tag("per period")],
+    Discriminator(_figure_or_list),
+]
+Scale = Annotated[
+    Annotated[Positive, Tag("constant")] | Annotated[list[Positive], Tag("per period")],
+    Discriminator(_figure_or_list),
+]
+
+
+class RuleClash(SellthroughError):
+    """Rules that cannot all be met. The message names them."""
+
+
+class _Stated(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Store(_Stated):
+    """A place that holds stock. One with an arrival rate of 0 is a warehouse."""
+
+    id: str
+    stock: Count
+    price: Positive | None = None
+    """Today's price. Without one, the first price is a free choice and not a markdown."""
+    arrival_rate: Rate
+    shape: Positive
+    scale: Scale
+    zone: str | None = None
+    """Stores with the same zone share a price."""
+    region: str | None = None
+    """Stock moves only between stores with the same region."""
+    may_send: bool = True
+    may_receive: bool = True
+    markdowns_taken: Count = 0
+    reviews_since_markdown: Annotated[int, Field(ge=1)] | None = None
+    """1 means that the price was cut at the review before the first one here."""
+    fixed_price: Positive | None = None
+    """An override for the first review. It outranks the ladder and the rules."""
+
+
+class Rules(_Stated):
+    """A retailer's house rules. Holding today's price never breaks one."""
+
+    min_step_pct: Annotated[float, Field(ge=0, lt=100)] | None = None
+    """The least change of price, in percent of the price that it changes."""
+    max_step_pct: Positive | None = None
+    max_markdowns: Count | None = None
+    min_reviews_between: Annotated[int, Field(ge=1)] | None = None
+    """2 means never to mark down at consecutive reviews."""
+    frozen_reviews: list[Count] = []
+    """Reviews at which no price changes; 0 is the first."""
+    floor: NonNegative | None = None
+    price_change_cost: NonNegative = 0
+    """Paid for each store at each change."""
+    max_leftover: NonNegative | None = None
+    """The sell-through target: the most units expected to be left in the chain at the end."""
+    transfers: bool = True
+    min_shipment: Annotated[int, Field(ge=1)] = 1
+    """The fewest units that one store may send to another at a review."""
+
+
+class Problem(_Stated):
+    """Everything that a policy needs. Review k opens period k."""
+
+    periods: Annotated[list[Positive], Field(min_length=1)]
+    """Lengths, in the time unit of the arrival rates."""
+    stores: Annotated[list[Store], Field(min_length=1)]
+    ladder: Annotated[list[Positive], Field(min_length=1)] | None = None
+    """The prices allowed, in any order. None allows any price."""
+    markdown_only: bool = False
+    transfer_cost: NonNegative = 0
+    """Paid for each unit moved."""
+    salvage: float = 0
+    """Earned for each unit left at the end; below 0, it is a cost of disposal."""
+    rules: Rules = Rules()
+
+    @model_validator(mode="after")
+    def _check_consistency(self) -> Self:
+        reviews = len(self.periods)
+        for index, store in enumerate(self.stores):
+            for field, value in (("arrival_rate", store.arrival_rate), ("scale", store.scale)):
+                if isinstance(value, list) and len(value) != reviews:
+                    raise ValueError(
+                        f"stores.{index}.{field} has {len(value)} figures. "
+                        f"Give a single figure, or one for each of the {reviews} periods."
+                    )
+        name, count = Counter(store.id for store in self.stores).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"stores: the id {name!r} is used {count} times. Give each its own.")
+        if any(review >= reviews for review in self.rules.frozen_reviews):
+            raise ValueError(f"rules.frozen_reviews: the reviews are numbered 0 to {reviews - 1}.")
+        return self
+
+    def opening_stock(self) -> Ints:
+        """Units on hand, [stores]."""
+        return np.array([store.stock for store in self.stores], dtype=np.int64)
+
+    def opening_prices(self) -> Floats:
+        """Today's prices, NaN where a store has none, [stores]."""
+        return np.array([store.price for store in self.stores], dtype=np.float64)
+
+    def shoppers(self) -> Floats:
+        """Arrivals expected, [stores, periods]."""
+        return self._by_period([store.arrival_rate for store in self.stores]) * self.periods
+
+    def shapes(self) -> Floats:
+        """Weibull shapes, [stores]."""
+        return np.array([store.shape for store in self.stores], dtype=np.float64)
+
+    def scales(self) -> Floats:
+        """Weibull scales, [stores, periods]."""
+        return self._by_period([store.scale for store in self.stores])
+
+    def _by_period(self, figures: list[float | list[float]]) -> Floats:
+        table = np.empty((len(figures), len(self.periods)))
+        for row, figure in zip(table, figures, strict=True):
+            row[:] = figure
+        return table

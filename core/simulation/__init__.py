@@ -1,0 +1,1 @@
+"""Seasons played forward: evaluation, projection and replay."""
