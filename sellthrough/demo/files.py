@@ -1,0 +1,127 @@
+"""Write the simulated chain as the four input files."""
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from sellthrough.demo.catalogue import (
+    SEASON_WEEKS,
+    DemoProduct,
+    DemoStore,
+    invent_products,
+    invent_stores,
+)
+from sellthrough.demo.trading import Trading, trade
+
+_AS_OF = date(2025, 10, 27)
+_WEEKS_TRADED = 8
+_COST_SHARE = 0.4
+_SALVAGE_SHARE = 0.1
+
+_Row = tuple[object, ...]
+
+
+@dataclass(frozen=True)
+class DemoChain:
+    """When to plan the chain, and when it traded.
+
+    Last season came in two deliveries and the `last_season` dates are the second's, so a backtest
+    between them has the first delivery's markdowns to learn from.
+    """
+
+    as_of: date
+    season_start: date
+    season_end: date
+    last_season_start: date
+    last_season_end: date
+
+
+def write_demo_chain(
+    folder: Path | str,
+    seed: int = 0,
+    *,
+    stores: int = 12,
+    products: int = 40,
+    as_of: date = _AS_OF,
+) -> DemoChain:
+    """Write a chain with `products` on sale half-way through a season, and as many last season."""
+    rng = np.random.default_rng(seed)
+    this_season = as_of - timedelta(weeks=_WEEKS_TRADED)
+    second_delivery = this_season - timedelta(weeks=SEASON_WEEKS)
+    first_delivery = second_delivery - timedelta(weeks=12)
+
+    chain = invent_stores(stores, rng)
+    finished = [
+        *invent_products("SP", products // 2, first_delivery, rng),
+        *invent_products("SU", products - products // 2, second_delivery, rng),
+    ]
+    on_sale = invent_products("AW", products, this_season, rng)
+    trading = {product: trade(product, chain, SEASON_WEEKS, rng) for product in finished}
+    trading |= {product: trade(product, chain, _WEEKS_TRADED, rng) for product in on_sale}
+
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    _write(
+        folder / "stores.csv",
+        "store_id name region format",
+        ((store.store_id, store.name, store.region, store.format) for store in chain),
+    )
+    _write(
+        folder / "products.csv",
+        "product_id name category list_price unit_cost salvage_value season_start season_end",
+        map(_product_row, trading),
+    )
+    _write(
+        folder / "sales.csv",
+        "date store_id product_id units price on_hand promotion",
+        (row for product in trading for row in _sales(product, chain, trading[product])),
+    )
+    _write(
+        folder / "inventory.csv",
+        "date store_id product_id on_hand price",
+        (row for product in trading for row in _counts(product, chain, trading[product])),
+    )
+    return DemoChain(
+        as_of, this_season, on_sale[0].season_end, second_delivery, finished[-1].season_end
+    )
+
+
+def _product_row(product: DemoProduct) -> _Row:
+    money = (f"{product.list_price * share:.2f}" for share in (1, _COST_SHARE, _SALVAGE_SHARE))
+    season = (product.season_start, product.season_end)
+    return (product.product_id, product.name, product.category, *money, *season)
+
+
+def _sales(product: DemoProduct, stores: Sequence[DemoStore], trading: Trading) -> Iterator[_Row]:
+    """A row for each week that a store opened with stock, as a till export would have."""
+    for week, store in np.argwhere(trading.stock[:-1] > 0).tolist():
+        yield (
+            product.season_start + timedelta(weeks=week),
+            stores[store].store_id,
+            product.product_id,
+            trading.units[week, store],
+            f"{trading.paid_prices[week, store]:.2f}",
+            trading.stock[week + 1, store],
+            int(trading.promotion[week, store]),
+        )
+
+
+def _counts(product: DemoProduct, stores: Sequence[DemoStore], trading: Trading) -> Iterator[_Row]:
+    """Stock counts on the launch day and on the morning after the last week traded."""
+    for week, prices in ((0, 0), (len(trading.units), -1)):
+        day = product.season_start + timedelta(weeks=week)
+        for store, on_hand, price in zip(
+            stores, trading.stock[week], trading.ticket_prices[prices], strict=True
+        ):
+            yield day, store.store_id, product.product_id, on_hand, f"{price:.2f}"
+
+
+def _write(path: Path, header: str, rows: Iterable[_Row]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header.split())
+        writer.writerows(rows)
