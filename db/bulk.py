@@ -1,0 +1,64 @@
+"""Moving many rows between Arrow and Postgres with COPY."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import psycopg
+import pyarrow as pa
+import pyarrow.csv
+from psycopg import sql
+from sqlalchemy import Connection
+
+_ROWS_A_WRITE = 50_000
+
+
+def driver(connection: Connection) -> psycopg.Connection[Any]:
+    """The psycopg connection underneath, inside SQLAlchemy's transaction."""
+    if not connection.in_transaction():
+        connection.begin()
+    raw = connection.connection.driver_connection
+    assert isinstance(raw, psycopg.Connection)
+    return raw
+
+
+def copy_in(connection: Connection, table: str, rows: pa.Table) -> None:
+    """Append rows to the columns of the same names. Empty text stays apart from null."""
+    statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT csv)").format(
+        sql.Identifier(table), sql.SQL(", ").join(map(sql.Identifier, rows.column_names))
+    )
+    options = pyarrow.csv.WriteOptions(include_header=False)
+    with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
+        for batch in rows.to_batches(_ROWS_A_WRITE):
+            text = pa.BufferOutputStream()
+            pyarrow.csv.write_csv(batch, text, options)
+            copy.write(memoryview(text.getvalue()).cast("B"))
+
+
+def read_arrow(
+    connection: Connection,
+    query: str,
+    parameters: Mapping[str, Any],
+    types: Mapping[str, pa.DataType],
+) -> pa.Table:
+    """A query's rows. It takes `%(name)s` parameters; `types` names its columns in order."""
+    text = bytearray()
+    with driver(connection).cursor() as cursor:
+        cursor.execute("SET LOCAL DateStyle = ISO")
+        with cursor.copy(f"COPY ({query}) TO STDOUT (FORMAT csv)".encode(), parameters) as copy:
+            for row in copy:
+                text += row
+    if not text:
+        return pa.schema(types).empty_table()
+    return pyarrow.csv.read_csv(
+        pa.py_buffer(text),
+        pyarrow.csv.ReadOptions(column_names=list(types), use_threads=False),
+        pyarrow.csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(
+            column_types=types,
+            null_values=[""],
+            true_values=["t"],
+            false_values=["f"],
+            strings_can_be_null=True,
+            quoted_strings_can_be_null=False,
+        ),
+    )

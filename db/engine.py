@@ -1,0 +1,60 @@
+"""Opening the database: the embedded one, or the one that the environment names."""
+
+import functools
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, make_url
+from sqlalchemy.exc import ArgumentError
+
+from core.errors import SellthroughError
+from db.embedded import EmbeddedServer
+from db.home import Settings, home
+from db.schema import upgrade
+
+
+def database_url() -> URL:
+    """The owner's URL. Without an outside server, this starts the embedded one."""
+    outside = Settings().database_url
+    if outside is None:
+        return EmbeddedServer(home()).database("sellthrough")
+    try:
+        url = make_url(outside.get_secret_value())
+    except (ArgumentError, ValueError):
+        url = None
+    # An @ in the host is the tail of a password, which no later message may repeat.
+    if url is None or not url.drivername.startswith("postgres") or "@" in (url.host or ""):
+        raise SellthroughError(
+            "SELLTHROUGH_DATABASE_URL is not a Postgres URL. Write it as "
+            "postgresql://user:password@host:5432/database, with an @ in the password as %40."
+        )
+    return url.set(drivername="postgresql+psycopg")
+
+
+def open_database() -> Engine:
+    """An engine on the database, with the schema brought up to date."""
+    engine = engine_for(database_url())
+    upgrade(engine)
+    return engine
+
+
+@functools.cache
+def engine_for(url: URL) -> Engine:
+    # Without a pool no connection outlives its use: none goes stale when the server restarts,
+    # and closing one always releases its locks.
+    patience = {} if "connect_timeout" in url.query else {"connect_timeout": 10}
+    return create_engine(
+        url,
+        poolclass=NullPool,
+        hide_parameters=True,
+        connect_args={"application_name": "sellthrough", "client_encoding": "utf8", **patience},
+    )
+
+
+@contextmanager
+def snapshot(engine: Engine) -> Iterator[Connection]:
+    """A read-only connection that sees the data as it stood at its first query."""
+    with engine.connect() as connection:
+        connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
+        with connection.begin():
+            yield connection

@@ -1,0 +1,59 @@
+"""The `[rules]` section: the chain's rules, and what a category or a product overrides."""
+
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from core.house_rules import HouseRules
+from flows.config.section import Section
+
+
+class RuleTable(Section, HouseRules):
+    """One table of rules."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _false_lifts_a_rule(cls, values: Any) -> Any:
+        """TOML has no null, so `max_markdowns = false` stands for it."""
+        if not isinstance(values, dict):
+            return values
+        fields = HouseRules.model_fields
+        return {
+            key: fields[key].default
+            if value is False and key in fields and fields[key].annotation is not bool
+            else value
+            for key, value in values.items()
+        }
+
+    @model_validator(mode="after")
+    def _one_ladder(self) -> Self:
+        if self.price_points and "discounts" in self.model_fields_set:
+            raise ValueError("give the ladder as discounts or as price_points, not both.")
+        return self
+
+    def stated(self) -> dict[str, Any]:
+        """The rules that this table sets. A ladder in either form replaces one in the other."""
+        stated = {key: getattr(self, key) for key in self.model_fields_set}
+        if "discounts" in stated:
+            stated["price_points"] = None
+        return {key: value for key, value in stated.items() if key in HouseRules.model_fields}
+
+
+class RuleSettings(RuleTable):
+    category: dict[str, RuleTable] = {}
+    product: dict[str, RuleTable] = {}
+
+    def for_product(self, product_id: str, category: str | None) -> HouseRules:
+        """The chain's rules, overridden by the category's and then by the product's."""
+        rules = self.stated()
+        for table in (self.category.get(category or ""), self.product.get(product_id)):
+            rules |= table.stated() if table else {}
+        return HouseRules(**rules)
+
+    def tables(self) -> dict[str, RuleTable]:
+        """Every table, under its heading in the file."""
+        return {
+            "rules": self,
+            **{f'rules.category."{name}"': table for name, table in self.category.items()},
+            **{f'rules.product."{name}"': table for name, table in self.product.items()},
+        }

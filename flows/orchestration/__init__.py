@@ -1,0 +1,16 @@
+"""Connecting a command to Prefect: an outside server, or the home's own."""
+
+import os
+
+from db.home import home
+from flows.orchestration.local_server import QUIET, LocalServer
+
+
+def connect_prefect() -> None:
+    """Point Prefect at its server. Call it before importing Prefect, which reads these once."""
+    os.environ.update(QUIET)
+    # The command reports its own progress and errors; Prefect's log goes to the UI.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "sellthrough")
+    if not os.environ.get("PREFECT_API_URL"):
+        os.environ.update(LocalServer(home()).ensure_running().client_environment())

@@ -1,0 +1,197 @@
+"""A home's own Prefect server, kept between commands because it takes seconds to start."""
+
+import contextlib
+import logging
+import os
+import subprocess
+import sys
+import time
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+
+import psutil
+from filelock import FileLock
+from pydantic import BaseModel, Field
+from sqlalchemy import URL
+
+from core.errors import SellthroughError
+from db.embedded import EmbeddedServer
+from db.home import LOOPBACK, Settings, free_port, write_private
+
+PATIENCE_SECONDS = 180
+
+QUIET = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+}
+
+log = logging.getLogger("sellthrough")
+
+
+class Listening(BaseModel):
+    """A started server, as its private state file records it."""
+
+    folder: Path
+    pid: int
+    started_at: float
+    host: str
+    port: int
+    auth: str | None = Field(repr=False)
+    database_port: int | None
+
+    @property
+    def address(self) -> str:
+        host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(self.host, self.host)
+        return f"[{host}]:{self.port}" if ":" in host else f"{host}:{self.port}"
+
+    def client_environment(self) -> dict[str, str]:
+        bypass = os.environ.get("no_proxy", os.environ.get("NO_PROXY", ""))
+        return {
+            "PREFECT_API_URL": f"http://{self.address}/api",
+            "PREFECT_HOME": str(self.folder),
+            "no_proxy": f"{LOOPBACK},{self.host},{bypass}".rstrip(","),
+            **({"PREFECT_API_AUTH_STRING": self.auth} if self.auth else {}),
+        }
+
+    def process(self) -> psutil.Process | None:
+        """The start time tells the server from a later process with the same id."""
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(self.pid)
+            same = abs(process.create_time() - self.started_at) < 2
+            if same and process.status() != psutil.STATUS_ZOMBIE:
+                return process
+        return None
+
+    def answers(self) -> bool:
+        with contextlib.closing(HTTPConnection(self.address, timeout=10)) as connection:
+            try:
+                connection.request("GET", "/api/health")
+                return connection.getresponse().status == 200
+            except (OSError, HTTPException):
+                return False
+
+
+class LocalServer:
+    def __init__(self, home: Path) -> None:
+        self.home = home
+        self.folder = home / "prefect"
+        self._state_file = home / "prefect.json"
+        self._lock = FileLock(home / "prefect.lock")
+
+    def running(self) -> Listening | None:
+        if not self._state_file.exists():
+            return None
+        state = Listening.model_validate_json(self._state_file.read_text(encoding="utf-8"))
+        return state if state.folder == self.folder and state.process() else None
+
+    def ensure_running(self) -> Listening:
+        """The server that is running, or else a new one on a free port."""
+        with self._lock:
+            state = self.running()
+            if state is None:
+                return self.start(LOOPBACK, free_port(), _auth_from_environment())
+            if state.database_port and state.database_port != self._postgres().port:
+                return self.start(state.host, state.port, state.auth)
+            return self._wait_for(state)
+
+    def start(self, host: str, port: int, auth: str | None) -> Listening:
+        """Start a server at this address, in place of any that is running."""
+        with self._lock:
+            self.stop()
+            log.info("Starting Prefect's server. It stays up until `sellthrough stop`.")
+            self.folder.mkdir(mode=0o700, exist_ok=True)
+            environment = {k: v for k, v in os.environ.items() if k not in _NOT_INHERITED}
+            environment |= QUIET | {
+                "PREFECT_HOME": str(self.folder),
+                "PREFECT_UI_STATIC_DIRECTORY": str(self.folder / "ui"),
+                "PREFECT_UI_API_URL": "/api",
+            }
+            if auth:
+                environment["PREFECT_SERVER_API_AUTH_STRING"] = auth
+            # Beside an outside database, Prefect keeps its own in SQLite: the login may be unable
+            # to make a second one, and each needs its own `alembic_version`.
+            database = None if Settings().database_url else self._postgres()
+            if database:
+                url = database.set("postgresql+asyncpg").render_as_string(hide_password=False)
+                environment["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = url
+            with (self.folder / "server.log").open("w") as output:
+                process = psutil.Popen(
+                    [*_COMMAND, "--host", host, "--port", str(port)],
+                    cwd=self.folder,
+                    env=environment,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=output,
+                    start_new_session=True,
+                )
+            state = Listening(
+                folder=self.folder,
+                pid=process.pid,
+                started_at=process.create_time(),
+                host=host,
+                port=port,
+                auth=auth,
+                database_port=database.port if database else None,
+            )
+            write_private(self._state_file, state.model_dump_json())
+            return self._wait_for(state)
+
+    def stop(self) -> bool:
+        """End the server, and say whether it was running."""
+        with self._lock:
+            state = self.running()
+            if state is None:
+                return False
+            for end in (psutil.Process.terminate, psutil.Process.kill):
+                deadline = time.monotonic() + 10
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    end(psutil.Process(state.pid))
+                while state.process() and time.monotonic() < deadline:
+                    time.sleep(0.05)
+                if not state.process():
+                    break
+            self._state_file.unlink()
+            return True
+
+    def _postgres(self) -> URL:
+        return EmbeddedServer(self.home).database("prefect")
+
+    def _wait_for(self, state: Listening) -> Listening:
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while state.process() and time.monotonic() < deadline:
+            if state.answers():
+                return state
+            time.sleep(0.1)
+        server_log = self.folder / "server.log"
+        said = server_log.read_text(errors="replace").strip().rpartition("\n")[2]
+        raise SellthroughError(
+            f"Prefect's server does not answer at {state.address}: {said or 'it gave no reason'}. "
+            f"Its log is {server_log}. Run `sellthrough stop` and try again."
+        )
+
+
+# -P keeps the working folder, which may hold somebody else's `flows`, off the import path.
+_COMMAND = (
+    sys.executable,
+    "-P",
+    "-m",
+    "uvicorn",
+    "--factory",
+    "prefect.server.api.server:create_app",
+    "--log-level",
+    "warning",
+)
+_NOT_INHERITED = {
+    "PREFECT_API_URL",
+    "PREFECT_API_DATABASE_CONNECTION_URL",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL",
+    "PREFECT_SERVER_API_AUTH_STRING",
+    "PYTHONPATH",
+    "SELLTHROUGH_DATABASE_URL",
+}
+
+
+def _auth_from_environment() -> str | None:
+    return os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or None

@@ -1,0 +1,92 @@
+"""The command line. A command imports what it needs when it runs, so that help is quick."""
+
+import importlib
+import importlib.metadata
+import importlib.util
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from sellthrough.own_packages import own_packages
+
+_MODULES = (
+    "demo",
+    "ingest",
+    "run",
+    "export",
+    "review",
+    "forecast",
+    "backtest",
+    "solve",
+    "paper",
+    "serve",
+    "services",
+)
+
+
+def main() -> None:
+    with own_packages():
+        _show_messages()
+        try:
+            build_app()()
+        except Exception as error:
+            message = _plain_message(error)
+            if message is None or os.environ.get("SELLTHROUGH_DEBUG"):
+                raise
+            print(f"Error: {message}", file=sys.stderr)
+            sys.exit(1)
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        name="sellthrough",
+        help="Markdown prices and store transfers for a retail chain. Start with `demo`.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(_options)
+    for name in _MODULES:
+        if importlib.util.find_spec(f"{__name__}.{name}"):
+            app.add_typer(importlib.import_module(f"{__name__}.{name}").app)
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(importlib.metadata.version("sellthrough"))
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def _show_messages() -> None:
+    """Send the "sellthrough" logger to standard error, around any progress bar."""
+    from flows.progress import MessageHandler
+
+    log = logging.getLogger("sellthrough")
+    log.addHandler(MessageHandler())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+
+
+def _plain_message(error: Exception) -> str | None:
+    """The message for a fault that is not a bug, which would want its traceback."""
+    from core.errors import SellthroughError
+    from db.faults import explain
+
+    if isinstance(error, SellthroughError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else f"{error.strerror}."
+    return explain(error)

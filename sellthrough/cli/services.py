@@ -1,0 +1,47 @@
+"""`sellthrough db` and `sellthrough stop`."""
+
+import importlib.util
+
+import typer
+
+from sellthrough.cli.options import out
+
+app = typer.Typer()
+database = typer.Typer(help="Reach and look after the database.", no_args_is_help=True)
+app.add_typer(database, name="db")
+if importlib.util.find_spec("sellthrough.cli.backup"):
+    database.add_typer(importlib.import_module("sellthrough.cli.backup").app)
+
+
+@database.command()
+def url() -> None:
+    """Print a read-only URL for psql or a BI tool."""
+    from db.analyst import analyst_url
+    from db.engine import open_database
+
+    print(analyst_url(open_database()))
+
+
+@database.command()
+def upgrade() -> None:
+    """Bring the schema up to date. Every other command does so too."""
+    from db.engine import open_database
+    from db.schema import revision
+
+    with open_database().connect() as connection:
+        out.print(f"The schema is up to date, at revision {revision(connection)}.")
+
+
+@app.command()
+def stop() -> None:
+    """End the embedded Prefect and Postgres servers. The data stays."""
+    from db.embedded import EmbeddedServer
+    from db.home import home
+    from flows.orchestration.local_server import LocalServer
+
+    servers: dict[str, LocalServer | EmbeddedServer] = {
+        "Prefect": LocalServer(home()),
+        "Postgres": EmbeddedServer(home()),
+    }
+    stopped = [name for name, server in servers.items() if server.stop()]
+    out.print(f"Stopped {' and '.join(stopped)}." if stopped else "Nothing was running.")
