@@ -1,0 +1,178 @@
+"""What a run stores. Analysts read it through the views, which hide unfinished runs."""
+
+import datetime as dt
+from decimal import Decimal
+from typing import Any
+
+from sqlalchemy import (
+    ARRAY,
+    JSON,
+    BigInteger,
+    CheckConstraint,
+    Double,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Identity,
+    Index,
+    Numeric,
+    Text,
+    func,
+)
+from sqlalchemy.orm import Mapped, mapped_column
+
+from db.models.base import Base
+
+
+def _part_of(table: str) -> ForeignKeyConstraint:
+    return ForeignKeyConstraint(
+        ["run_id", "product_id"], [f"{table}.run_id", f"{table}.product_id"], ondelete="CASCADE"
+    )
+
+
+class _OfProduct:
+    run_id: Mapped[int] = mapped_column(BigInteger, primary_key=True, sort_order=-2)
+    product_id: Mapped[str] = mapped_column(primary_key=True, sort_order=-1)
+
+
+class Run(Base):
+    __tablename__ = "plan_runs"
+    __table_args__ = (
+        CheckConstraint("status IN ('running', 'published', 'what-if', 'failed')", name="status"),
+    )
+
+    run_id: Mapped[int] = mapped_column(BigInteger, Identity(), primary_key=True)
+    first_run_id: Mapped[int] = mapped_column(BigInteger)
+    """The run itself or, for one made by an override, the recommendation that it revises."""
+    status: Mapped[str]
+    as_of: Mapped[dt.date]
+    policy: Mapped[str]
+    seed: Mapped[int] = mapped_column(BigInteger)
+    version: Mapped[str]
+    settings: Mapped[dict[str, Any]]
+    data_cutoff: Mapped[dt.date | None]
+    last_load_id: Mapped[int | None] = mapped_column(BigInteger)
+    started_at: Mapped[dt.datetime] = mapped_column(server_default=func.now())
+    finished_at: Mapped[dt.datetime | None]
+    error: Mapped[str | None]
+
+
+class ProductFit(_OfProduct, Base):
+    """One row for every product: its problem, or the reason that it has none."""
+
+    __tablename__ = "product_fits"
+    __table_args__ = (
+        ForeignKeyConstraint(["run_id"], ["plan_runs.run_id"], ondelete="CASCADE"),
+        CheckConstraint("(problem IS NULL) <> (reason IS NULL)", name="outcome"),
+    )
+
+    list_price: Mapped[Decimal]
+    problem: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    reason: Mapped[str | None]
+    notes: Mapped[str | None]
+    observed_price: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    observed_units: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    observed_weight: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+
+
+class DemandFit(_OfProduct, Base):
+    __tablename__ = "demand_fits"
+    __table_args__ = (
+        _part_of("product_fits"),
+        CheckConstraint("arrival_rate >= 0 AND shape > 0 AND scale > 0", name="parameters"),
+    )
+
+    store_id: Mapped[str] = mapped_column(primary_key=True)
+    arrival_rate: Mapped[float]
+    shape: Mapped[float]
+    scale: Mapped[float]
+    price: Mapped[Decimal]
+    elasticity: Mapped[float | None]
+    elasticity_low: Mapped[float | None]
+    elasticity_high: Mapped[float | None]
+    price_seen_min: Mapped[Decimal | None]
+    price_seen_max: Mapped[Decimal | None]
+    borrowed: Mapped[float | None]
+    dispersion: Mapped[float | None]
+    flags: Mapped[str | None]
+
+
+class ProductPlan(_OfProduct, Base):
+    """One row for every problem: what its plan is worth, or the reason that it has no plan."""
+
+    __tablename__ = "product_plans"
+    __table_args__ = (
+        _part_of("product_fits"),
+        CheckConstraint("(value IS NULL) <> (reason IS NULL)", name="outcome"),
+    )
+
+    reason: Mapped[str | None]
+    value: Mapped[Decimal | None]
+    standard_error: Mapped[Decimal | None]
+    hold_value: Mapped[Decimal | None]
+    bound: Mapped[Decimal | None]
+    lookahead_value: Mapped[Decimal | None]
+    target_cost: Mapped[Decimal | None]
+    notes: Mapped[str | None]
+    stock_low: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    stock_high: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+
+
+class StorePlan(_OfProduct, Base):
+    """A store's schedule. Arrays hold one figure a review, which saves a row for each."""
+
+    __tablename__ = "store_plans"
+    __table_args__ = (
+        _part_of("product_plans"),
+        CheckConstraint("current_price > 0 AND 0 < ALL (prices)", name="prices"),
+        CheckConstraint("current_stock >= 0 AND 0 <= ALL (opening_stock)", name="stock"),
+        Index("ix_store_plans_store", "run_id", "store_id"),
+    )
+
+    store_id: Mapped[str] = mapped_column(primary_key=True)
+    current_price: Mapped[Decimal]
+    current_stock: Mapped[int]
+    prices: Mapped[list[Decimal]] = mapped_column(ARRAY(Numeric))
+    opening_stock: Mapped[list[float]] = mapped_column(ARRAY(Double))
+    expected_units: Mapped[list[float]] = mapped_column(ARRAY(Double))
+    expected_revenue: Mapped[list[Decimal]] = mapped_column(ARRAY(Numeric))
+    value: Mapped[Decimal]
+    hold_value: Mapped[Decimal]
+    overridden: Mapped[bool]
+    reason: Mapped[str]
+    flags: Mapped[str | None]
+
+
+class Shipment(_OfProduct, Base):
+    __tablename__ = "shipments"
+    __table_args__ = (
+        _part_of("product_plans"),
+        CheckConstraint("units > 0 AND cost >= 0 AND from_store_id <> to_store_id", name="move"),
+    )
+
+    from_store_id: Mapped[str] = mapped_column(primary_key=True)
+    to_store_id: Mapped[str] = mapped_column(primary_key=True)
+    units: Mapped[int]
+    cost: Mapped[Decimal]
+
+
+class ReviewAction(Base):
+    """An analyst's decision on one product. It outlives the run, as a record."""
+
+    __tablename__ = "review_log"
+    __table_args__ = (
+        CheckConstraint("action IN ('approve', 'reject', 'override')", name="action"),
+        CheckConstraint("(action = 'override') = (price IS NOT NULL)", name="price"),
+        Index("ix_review_log_product", "first_run_id", "product_id"),
+    )
+
+    action_id: Mapped[int] = mapped_column(BigInteger, Identity(), primary_key=True)
+    first_run_id: Mapped[int] = mapped_column(BigInteger)
+    run_id: Mapped[int] = mapped_column(BigInteger)
+    action: Mapped[str]
+    product_id: Mapped[str] = mapped_column(ForeignKey("products.product_id"))
+    store_ids: Mapped[list[str] | None] = mapped_column(ARRAY(Text))
+    price: Mapped[Decimal | None]
+    cost: Mapped[Decimal | None]
+    actor: Mapped[str]
+    reason: Mapped[str]
+    acted_at: Mapped[dt.datetime] = mapped_column(server_default=func.now())
