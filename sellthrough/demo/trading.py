@@ -38,7 +38,7 @@ def trade(
     ticket = product.list_price * (1 - _markdowns(stores, rng)[:weeks])
     promotion = (rng.random((weeks, 1)) < _PROMOTION_CHANCE) & (ticket == product.list_price)
     promotion[-1] = False
-    paid = np.round(np.where(promotion, _PROMOTION_PRICE * ticket, ticket), 2)
+    paid = np.where(promotion, _PROMOTION_PRICE * ticket, ticket).round(2)
 
     shoppers = product.arrival_rate * np.outer(interest[:weeks], traffic * local_taste)
     shoppers *= np.where(promotion, _PROMOTION_TRAFFIC, 1.0)
@@ -50,7 +50,7 @@ def trade(
     bought = np.ceil(optimism * product.arrival_rate * full_price_share * interest.sum() * traffic)
     wanted_so_far = np.vstack([np.zeros(len(stores)), wanted.cumsum(axis=0)])
     stock = np.maximum(bought - wanted_so_far, 0).astype(np.int64)
-    return Trading(stock, np.round(ticket, 2), paid, promotion, -np.diff(stock, axis=0))
+    return Trading(stock, ticket, paid, promotion, -np.diff(stock, axis=0))
 
 
 def _markdowns(stores: Sequence[DemoStore], rng: np.random.Generator) -> NDArray[np.float64]:
@@ -63,4 +63,4 @@ def _markdowns(stores: Sequence[DemoStore], rng: np.random.Generator) -> NDArray
     cuts = ((first_week, rng.choice([0.1, 0.2, 0.3])), (first_week + rng.integers(3, 6), 0.2))
     delay = {region: rng.integers(0, 3) for region in sorted({store.region for store in stores})}
     week = np.arange(SEASON_WEEKS)[:, None] - np.array([delay[store.region] for store in stores])
-    return np.sum([depth * (week >= start) for start, depth in cuts], axis=0, dtype=np.float64)
+    return np.asarray(sum(depth * (week >= start) for start, depth in cuts))
