@@ -3,6 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from core.demand.data import Bools, Floats
+
 PROMOTION = "promotion"
 
 
@@ -45,3 +49,9 @@ class DemandSettings:
     own: Mapping[str, OwnParameters] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
     ageing: bool = True  # off only to measure what the age terms are worth
+
+    def promoted(self, covariates: Floats) -> Bools:
+        """Which rows were promotions, from their covariates [rows, covariates]."""
+        if PROMOTION not in self.covariates:
+            return np.zeros(len(covariates), dtype=bool)
+        return covariates[:, self.covariates.index(PROMOTION)] > 0

@@ -9,8 +9,10 @@ from pydantic import Field, ValidationError, field_validator
 
 from core.errors import SellthroughError
 from flows.config.compute import ComputeSettings
+from flows.config.demand import DemandSection
 from flows.config.input import InputSettings
 from flows.config.rules import RuleSettings
+from flows.config.schedule import ScheduleSettings
 from flows.config.section import Section, suggestion
 
 
@@ -21,8 +23,10 @@ class Config(Section):
         default=True, description="Bound each plan and value lookahead beside it; off is faster."
     )
     input: InputSettings = InputSettings()
+    demand: DemandSection = DemandSection()
     rules: RuleSettings = RuleSettings()
     compute: ComputeSettings = ComputeSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
 
     @field_validator("policy")
     @classmethod

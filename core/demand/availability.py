@@ -1,0 +1,94 @@
+"""When a product could be bought, judged from rows that are there and rows that are not.
+
+Arrays are [stores, periods], with the periods consecutive.
+"""
+
+import numpy as np
+
+from core.demand.data import Bools, Floats, Ints
+from core.demand.trading import IMPLAUSIBLE
+
+# Silences are judged before any fit, so generously: a slow week is never mistaken for absence.
+_ASSUMED_DISPERSION = 0.3
+
+
+def latest(known: Bools) -> Ints:
+    """The last period, up to each, in which something is known; -1 if there is none."""
+    return np.maximum.accumulate(np.where(known, np.arange(known.shape[1]), -1), axis=1)
+
+
+def earliest(known: Bools) -> Ints:
+    """The first period, from each on, in which something is known; past the end if none."""
+    return known.shape[1] - 1 - latest(known[:, ::-1])[:, ::-1]
+
+
+def pick(values: Floats, periods: Ints) -> Floats:
+    """Each store's values in the given periods; NaN for a period outside the table."""
+    stores, width = values.shape
+    inside = (periods >= 0) & (periods < width)
+    cells = np.where(inside, periods, 0) + width * np.arange(stores)[:, None]
+    return np.where(inside, values.ravel()[cells], np.nan)
+
+
+def closing_stock(units: Floats, figures: Floats) -> Floats:
+    """Stock at each period's close, NaN where it cannot be told.
+
+    `figures` has one more column than `units`: the first is the stock before the first period.
+    A figure carries forward, less sales, until sales show that more arrived. It carries back only
+    to the last sale before it, since deliveries and transfers are not on record.
+    """
+    known = ~np.isnan(figures)
+    if known[:, 1:].all() or not known.any():
+        return figures[:, 1:]
+    sold = np.zeros(figures.shape)
+    np.cumsum(units, axis=1, out=sold[:, 1:])
+    before, after = latest(known), earliest(known)
+    forward = pick(figures + sold, before) - sold
+    backward = np.where(pick(sold, after) == sold, pick(figures, after), np.nan)
+    closing = np.where(forward >= 0, forward, backward)
+    # Stock that vanishes without a sale left at an unknown time, so the silence says nothing.
+    closing[(backward == 0) & (forward > 0) & (np.diff(sold, prepend=0) == 0) & ~known] = 0
+    return closing[:, 1:]
+
+
+def absent_zeros(
+    units: Floats, recorded: Bools, possible: Bools, closing: Floats, trade: Floats
+) -> Bools:
+    """The periods without a row in which the product was on sale and sold nothing.
+
+    Where the stock is known, it decides. Otherwise a run of absent rows is restored unless, at the
+    pace of the store and the weeks, so long a silence is implausible: then the product was not on
+    the shelf. A run in which a brisk product is absent everywhere is a gap in the feed.
+    `trade` is the weeks of trade in each period.
+    """
+    absent = possible & ~recorded & (closing != 0)
+    if not absent.any():
+        return absent
+    expected = _rough_mean(units, recorded, absent, trade)
+    surprise = np.log1p(_ASSUMED_DISPERSION * expected) / _ASSUMED_DISPERSION * absent
+    anywhere = recorded.any(axis=0, keepdims=True)
+    everywhere = surprise.sum(axis=0, keepdims=True)
+    # Judged period by period, so that stock which has stopped selling does count against the rate.
+    feed_gap = ~anywhere & (everywhere > 2 * IMPLAUSIBLE)
+    plausible = _run_totals(surprise, recorded) < IMPLAUSIBLE
+    plausible &= anywhere | (_run_totals(everywhere, anywhere) < IMPLAUSIBLE)
+    return np.asarray(absent & ~feed_gap & (plausible | (closing > 0)))
+
+
+def _rough_mean(units: Floats, recorded: Bools, absent: Bools, trade: Floats) -> Floats:
+    """Each store's share of the product's pace in each period."""
+    counted = recorded | (absent & (latest(recorded) >= 0))
+    pace = units.sum(axis=0) / np.maximum(counted.sum(axis=0), 1) / trade
+    # A silent period takes the slower pace of the periods on either side.
+    selling = recorded.any(axis=0, keepdims=True)
+    around = np.fmin(pick(pace[None], latest(selling)), pick(pace[None], earliest(selling)))
+    usual = np.nan_to_num(around[0]) * trade
+    between = recorded | (counted & (earliest(recorded) < units.shape[1]))
+    share = (units.sum(axis=1) + 1) / (between @ usual + 1)
+    return np.asarray(share[:, None] * usual)
+
+
+def _run_totals(values: Floats, breaks: Bools) -> Floats:
+    """For each cell, the sum of `values` over its run between two breaks."""
+    run = np.cumsum(breaks, axis=1) + (breaks.shape[1] + 1) * np.arange(len(breaks))[:, None]
+    return np.asarray(np.bincount(run.ravel(), values.ravel())[run], dtype=np.float64)

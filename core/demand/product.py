@@ -1,0 +1,255 @@
+"""The posterior mode of one product's parameters, by Newton's method over all its stores at once.
+
+The product's own vector is its responses (log elasticity, shape, covariates) followed by its log
+demand in each week seen. Level, age, season and drift enter as the Gaussian prior of those weeks.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.demand.arrowhead import Arrowhead, invert
+from core.demand.basis import ELASTICITY, SHAPE, STORE_ELASTICITY, STORE_LEVEL, Basis
+from core.demand.data import Catalogue, Floats, Sales, StockCounts
+from core.demand.likelihood import (
+    LEAST_DISPERSION,
+    MOST_DISPERSION,
+    Likelihood,
+    dispersion_evidence,
+    likelihood,
+)
+from core.demand.panel import Panel, build_panel
+from core.demand.prior import Prior
+from core.demand.response import elasticity_from, lift_by_shape, log_lift, shape_from
+from core.demand.settings import OwnParameters
+from core.demand.trading import Trading
+
+MOST_LOG_UNITS = 25.0
+_MOST_STEPS, _MOST_HALVINGS = 40, 12
+_CLOSE_ENOUGH = 0.05  # the squared length of a step, in standard errors
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A product to be fitted."""
+
+    category: str | None
+    launch: int
+    reference_price: float
+    panel: Panel
+    own: OwnParameters | None
+
+    def own_response(self) -> tuple[float, float] | None:
+        """The analyst's elasticity at the reference price, and shape."""
+        if self.own is None:
+            return None
+        shape, scale = self.own.shape, self.own.scale
+        if scale is None:
+            return self.own.elasticity or 0.0, shape
+        return shape * (self.reference_price / scale) ** shape, shape
+
+
+def prepare(
+    catalogue: Catalogue,
+    product: int,
+    sales: Sales,
+    counts: StockCounts,
+    trading: Trading,
+    as_of: int,
+    own: OwnParameters | None,
+) -> Subject:
+    start, end = catalogue.season_start[product], catalogue.season_end[product]
+    launch = int(np.fmin(start, sales.day.min()) if len(sales) else np.nan_to_num(start, nan=as_of))
+    until = max(trading.until, int((sales.day + sales.days).max(initial=0)))
+    first_day = max(launch, trading.first_day)
+    panel = build_panel(sales, counts, first_day, int(np.fmin(until, end + 1)), trading)
+    reference = float(catalogue.list_price[product])
+    if own is None and panel.on_sale.any():
+        # A list price far from every price charged, say one for a whole case, is no anchor.
+        typical = float(np.median(panel.price[panel.on_sale]))
+        reference = reference if 0.2 < typical / reference < 2 else typical
+    return Subject(catalogue.category[product], launch, reference, panel, own)
+
+
+class ProductFit:
+    """`shared` is the product's own vector, and `local` its store terms, [stores, store terms]."""
+
+    system: Arrowhead
+
+    def __init__(self, subject: Subject, prior: Prior) -> None:
+        panel, basis = subject.panel, prior.basis
+        self.subject, self.responses = subject, basis.responses
+        self.own_response = subject.own_response()
+        self.weeks, self.week_of = np.unique(basis.week(panel.day, panel.days), return_inverse=True)
+        self.log_price = np.log(np.where(panel.on_sale, panel.price / subject.reference_price, 1))
+        self.log_trade = np.log(prior.trading.weeks_of_trade(panel.day, panel.days))
+        self.kernels = basis.drift_kernels(self.weeks, self.weeks)
+        # [own vector, terms]: how the terms set the own vector's prior mean.
+        self.loadings = np.vstack(
+            [
+                np.eye(self.responses, len(basis.term_names)),
+                basis.week_terms(self.weeks, subject.launch),
+            ]
+        )
+        self._lay_out_slopes(basis)
+        self.dispersion = prior.dispersion
+        self.believe(prior)
+        self._guess()
+
+    def _lay_out_slopes(self, basis: Basis) -> None:
+        """Derivatives of log demand in each store term and, last, in the shape."""
+        panel, width = self.subject.panel, len(basis.store_term_names)
+        covariates = np.arange(width - basis.covariates, width)
+        self.slopes = np.zeros((len(panel.stores), width + 1, len(panel.day)))
+        self.slopes[:, STORE_LEVEL] = 1
+        self.slopes[:, 2 : width - basis.covariates] = basis.recency(self.weeks[self.week_of])
+        self.slopes[:, covariates] = panel.covariates.transpose(0, 2, 1)
+        self.response_slopes = np.concatenate([[STORE_ELASTICITY, width], covariates])
+
+    def believe(self, prior: Prior) -> None:
+        """Take the prior that the following steps will use."""
+        subject, responses, stores = self.subject, self.responses, self.subject.panel.stores
+        self.mean = self.loadings @ prior.belief(subject.category).mean
+        self.mean[responses:] += prior.calendar(self.weeks)
+        covariance = (self.loadings * prior.term_variance(subject.category)) @ self.loadings.T
+        covariance[responses:, responses:] += np.einsum("k,kij", prior.spreads.drift, self.kernels)
+        self.precision = invert(covariance)
+        self.local_mean = prior.store_terms[stores]
+        self.local_precision = 1 / (prior.spreads.pair + prior.store_doubt[stores])
+        self.usual_dispersion = prior.dispersion
+
+    def _guess(self) -> None:
+        """Start from the prior, scaled to the totals of the product, its stores and its weeks."""
+        panel = self.subject.panel
+        self.shared, self.local = self.mean.copy(), self.local_mean.copy()
+        expected = np.exp(self.log_demand(self.shared, self.local)) * panel.on_sale
+        level = (panel.units.sum() + 0.5) / (expected.sum() + 1e-9) if expected.size else 1.0
+        by_store = (panel.units.sum(axis=1) + 3) / (level * expected.sum(axis=1) + 3)
+        expected *= level * by_store[:, None]
+        sold, due = (np.bincount(self.week_of, t.sum(axis=0)) for t in (panel.units, expected))
+        self.local[:, STORE_LEVEL] += np.log(by_store)
+        self.shared[self.responses :] += np.log(level * (sold + 10) / (due + 10))
+
+    def response(self, shared: Floats, local: Floats) -> tuple[Floats, float, float]:
+        """Each store's elasticity at the reference price, the shape, and the shape's slope."""
+        if self.own_response is not None:
+            return np.full(len(local), self.own_response[0]), self.own_response[1], 0.0
+        elasticity = elasticity_from(shared[ELASTICITY] + local[:, STORE_ELASTICITY])
+        return elasticity, *shape_from(shared[SHAPE])
+
+    def log_demand(self, shared: Floats, local: Floats) -> Floats:
+        """Log of the mean demand in each cell of the panel."""
+        elasticity, shape, _ = self.response(shared, local)
+        linear = np.zeros(self.slopes.shape[:2])
+        linear[:, :-1] = local
+        linear[:, self.response_slopes[2:]] += shared[2 : self.responses]
+        linear[:, STORE_ELASTICITY] = 0
+        total = (linear[:, None] @ self.slopes)[:, 0]
+        total += log_lift(self.log_price, elasticity[:, None], shape)
+        total += shared[self.responses :][self.week_of] + self.log_trade
+        return np.asarray(np.clip(total, -4 * MOST_LOG_UNITS, MOST_LOG_UNITS))
+
+    def converge(self, tolerance: float = _CLOSE_ENOUGH) -> None:
+        for _ in range(_MOST_STEPS):
+            if self._step() < tolerance:
+                break
+
+    def _step(self) -> float:
+        """Take one damped Newton step, and return its squared length in standard errors.
+
+        A step that had to be shortened counts as endless: the mode is not yet in sight.
+        """
+        value, fit = self._objective(self.shared, self.local)
+        local_slope, shared_slope, stiffness = self._linearise(fit)
+        local_step, shared_step = self.system.solve(local_slope, shared_slope, stiffness)
+        length = float(np.vdot(local_step, local_slope) + shared_step @ shared_slope)
+        # The likelihood is nearly straight far from the data, where a full step would fly off.
+        reach = max(np.abs(shared_step).max(), np.abs(local_step).max(initial=0))
+        size = 1 / max(1.0, float(reach))
+        for _ in range(_MOST_HALVINGS):
+            shared, local = self.shared + size * shared_step, self.local + size * local_step
+            trial, trial_fit = self._objective(shared, local)
+            if trial >= value:
+                self.shared, self.local = shared, local
+                moved = length + self._update_dispersion(trial_fit)
+                return moved if size == 1 or length < 1 else np.inf
+            size /= 2
+        return self._update_dispersion(fit)
+
+    def _objective(self, shared: Floats, local: Floats) -> tuple[float, Likelihood]:
+        panel, away = self.subject.panel, shared - self.mean
+        fit = likelihood(
+            self.log_demand(shared, local),
+            panel.units,
+            panel.on_sale,
+            panel.sold_out,
+            self.dispersion,
+        )
+        local_penalty = np.vdot((local - self.local_mean) ** 2, self.local_precision)
+        return fit.total - float(away @ self.precision @ away + local_penalty) / 2, fit
+
+    def _linearise(self, fit: Likelihood) -> tuple[Floats, Floats, float]:
+        """Set `system`, and return the gradients with the curvature that Gauss-Newton omits."""
+        slopes, responses, n = self.slopes, self.response_slopes, self.responses
+        if self.own_response is None:
+            elasticity, shape, shape_slope = self.response(self.shared, self.local)
+            lift = slopes[:, STORE_ELASTICITY] = log_lift(
+                self.log_price, elasticity[:, None], shape
+            )
+            by_shape = lift_by_shape(self.log_price, elasticity[:, None], shape, lift)
+            slopes[:, -1] = shape_slope * by_shape
+        weighted = slopes * fit.weight[:, None]
+        gram = weighted @ slopes.transpose(0, 2, 1)
+        score = (slopes @ fit.score[:, :, None])[:, :, 0]
+        by_week = self._by_week(weighted)
+        all_stores = by_week.sum(axis=0)
+
+        corner = self.precision.copy()
+        corner[:n, :n] += gram.sum(axis=0)[responses][:, responses]
+        corner[:n, n:] += all_stores[responses]
+        corner[n:, :n] += all_stores[responses].T
+        corner[n:, n:] += np.diag(all_stores[STORE_LEVEL])
+        blocks = gram[:, :-1, :-1] + self.local_precision[:, None] * np.eye(self.local.shape[1])
+        cross = np.concatenate([gram[:, :-1, responses], by_week[:, :-1]], axis=2)
+        self.system = Arrowhead(blocks, cross, corner)
+
+        data = np.concatenate([score.sum(axis=0)[responses], self._by_week(fit.score.sum(axis=0))])
+        return (
+            score[:, :-1] - self.local_pull(),
+            data - self.pull(),
+            # Without this, steps overshoot when the data would have sales rise with price.
+            max(-float(data[ELASTICITY]), 0.0),
+        )
+
+    def _by_week(self, values: Floats) -> Floats:
+        if len(self.weeks) == len(self.week_of):
+            return values
+        starts = np.searchsorted(self.week_of, np.arange(len(self.weeks)))
+        return np.add.reduceat(values, starts, axis=-1)
+
+    def _update_dispersion(self, fit: Likelihood) -> float:
+        """Move to the product's own dispersion, drawn towards the chain's."""
+        panel, system = self.subject.panel, self.system
+        local_variance = np.diagonal(system.block_inverse, axis1=1, axis2=2)
+        used = self.local.size - np.vdot(local_variance, self.local_precision)
+        used += len(self.shared) - np.vdot(system.covariance, self.precision)
+        leverage = min(float(used) / max(int(panel.on_sale.sum()), 1), 0.9)
+        score, information = dispersion_evidence(fit, panel.sold_out, self.dispersion, leverage)
+        self.dispersion_evidence = information * self.dispersion + score, information
+        strength = 1 / (0.5 * self.usual_dispersion + 0.01) ** 2
+        pooled = self.dispersion_evidence[0] + strength * self.usual_dispersion
+        new = min(max(pooled / (information + strength), LEAST_DISPERSION), MOST_DISPERSION)
+        moved, self.dispersion = (new - self.dispersion) ** 2 * (information + strength), new
+        # The means hardly depend on the dispersion, so it need not settle as closely as they.
+        return moved / 20
+
+    def pull(self) -> Floats:
+        """The gradient of the log evidence in the prior mean of the own vector."""
+        return self.precision @ (self.shared - self.mean)
+
+    def local_pull(self) -> Floats:
+        return self.local_precision * (self.local - self.local_mean)
+
+    def information(self) -> Floats:
+        """The curvature that goes with `pull`: what this product's sales can teach the chain."""
+        return self.precision - self.precision @ self.system.covariance @ self.precision
