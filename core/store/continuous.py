@@ -144,7 +144,8 @@ def _integrate(
 
     # The unknowns are margins over salvage, which keeps their digits when salvage dwarfs them.
     def growth(_share: float, margins: Floats) -> Floats:
-        return np.diff(np.asarray(gain(margins)), prepend=0.0)
+        gains: Floats = gain(margins)
+        return np.diff(gains, prepend=0.0)
 
     # Each unit depends only on the one before, so the stiff solver's Jacobian has two diagonals.
     solution = solve_ivp(
@@ -161,7 +162,7 @@ def _integrate(
     if not solution.success:
         raise SellthroughError(f"The continuous-time model did not converge: {solution.message}")
     margins: Floats = solution.y.T
-    return low + margins.clip(min=0.0)
+    return low + np.maximum(margins, 0.0)
 
 
 def _tabulate_gain(market: Market, low: float, high: float) -> CubicHermiteSpline:

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import socket
 import subprocess
 import sys
 import time
@@ -91,7 +92,8 @@ class LocalServer:
         with self._lock:
             state = self.running()
             if state is None:
-                return self.start(LOOPBACK, free_port(), _auth_from_environment())
+                log.info("Starting Prefect's server. It stays up until `sellthrough stop`.")
+                return self.start(LOOPBACK, free_port(), auth_from_environment())
             if state.database_port and state.database_port != self._postgres().port:
                 return self.start(state.host, state.port, state.auth)
             return self._wait_for(state)
@@ -99,14 +101,18 @@ class LocalServer:
     def start(self, host: str, port: int, auth: str | None) -> Listening:
         """Start a server at this address, in place of any that is running."""
         with self._lock:
+            state = self.running()
+            if state is None or state.port != port:
+                _require_free(host, port)
             self.stop()
-            log.info("Starting Prefect's server. It stays up until `sellthrough stop`.")
             self.folder.mkdir(mode=0o700, exist_ok=True)
             environment = {k: v for k, v in os.environ.items() if k not in _NOT_INHERITED}
             environment |= QUIET | {
                 "PREFECT_HOME": str(self.folder),
                 "PREFECT_UI_STATIC_DIRECTORY": str(self.folder / "ui"),
                 "PREFECT_UI_API_URL": "/api",
+                # A lease kept in memory dies with the server and leaves its slot taken for good.
+                "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": _LEASES_ON_DISK,
             }
             if auth:
                 environment["PREFECT_SERVER_API_AUTH_STRING"] = auth
@@ -137,6 +143,19 @@ class LocalServer:
             )
             write_private(self._state_file, state.model_dump_json())
             return self._wait_for(state)
+
+    def keep_running(self, wanted: Listening) -> bool:
+        """Bring this server and its database back after a crash. False once it has been stopped."""
+        with self._lock:
+            if not self._state_file.exists():
+                return False
+            state = self.running()
+            if state is None or state.port != wanted.port:
+                log.warning("Prefect's server has ended unasked. Starting it again.")
+                self.start(wanted.host, wanted.port, wanted.auth)
+            else:
+                self.ensure_running()
+            return True
 
     def stop(self) -> bool:
         """End the server, and say whether it was running."""
@@ -179,10 +198,14 @@ _COMMAND = (
     "-m",
     "uvicorn",
     "--factory",
-    "prefect.server.api.server:create_app",
+    "flows.orchestration.guard:create_app",
     "--log-level",
     "warning",
+    # Open WebSockets, such as a browser's, would otherwise hold up the shutdown.
+    "--timeout-graceful-shutdown",
+    "2",
 )
+_LEASES_ON_DISK = "prefect.server.concurrency.lease_storage.filesystem"
 _NOT_INHERITED = {
     "PREFECT_API_URL",
     "PREFECT_API_DATABASE_CONNECTION_URL",
@@ -193,5 +216,17 @@ _NOT_INHERITED = {
 }
 
 
-def _auth_from_environment() -> str | None:
+def auth_from_environment() -> str | None:
     return os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or None
+
+
+def _require_free(host: str, port: int) -> None:
+    """Another Prefect server on the port would pass for ours by answering the health check."""
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        socket.create_server((host, port), family=family).close()
+    except OSError as error:
+        reason = os.strerror(error.errno) if (error.errno or 0) > 0 else "no such address"
+        raise SellthroughError(
+            f"Cannot listen on {host}, port {port}: {reason}. Choose another with --port or --host."
+        ) from error
