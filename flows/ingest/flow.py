@@ -1,0 +1,21 @@
+"""The ingest flow."""
+
+from pathlib import Path
+
+from prefect import flow
+
+from db.engine import open_database
+from flows.config import Config
+from flows.ingest.load import load_folder
+from flows.ingest.summary import LoadSummary
+
+
+@flow(name="ingest", persist_result=False)
+def ingest(folder: str, config: Config | None = None, only_new: bool = False) -> LoadSummary:
+    """Validate a folder's files and load them in one transaction.
+
+    With `only_new`, files whose content is loaded already are passed over, and a folder with
+    nothing new is no error.
+    """
+    settings = (config or Config()).input
+    return load_folder(open_database(), Path(folder), settings, only_new=only_new)

@@ -1,0 +1,183 @@
+"""Whether a sales file's rows are days or weeks, and which period it speaks for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from db.load import LatestSale
+from flows.config.input import InputSettings
+from flows.ingest.dates import as_date
+from flows.ingest.layouts import WEEK_ENDING, squeezed
+from flows.ingest.limits import InputError
+from flows.ingest.records import codes, keys
+from flows.ingest.rows import Rows
+
+DAY, WEEK = 1, 7
+LONGEST_GAP = 28  # days without a row that a file is still taken to speak for
+
+_STRAY_SHARE = 0.05
+_SETTING = 'Say which under [input]: period = "day" or "week".'
+
+
+@dataclass(frozen=True)
+class Grain:
+    days: int
+    reason: str
+
+
+def settle_periods(
+    files: Sequence[tuple[Rows, pd.DataFrame]], latest: LatestSale | None, settings: InputSettings
+) -> list[pd.DataFrame]:
+    """Each file's lines with `days`, and with `date` the first day of the period."""
+    grains = [_own_grain(rows, lines, settings) for rows, lines in files]
+    # A folder of one file a day, or one a week, shows its grain only as a whole.
+    unsettled = [lines for (_, lines), grain in zip(files, grains, strict=True) if grain is None]
+    together = _spacing(pd.concat(unsettled)) if len(unsettled) > 1 else None
+    neighbours = {grain.days for grain in grains if grain}
+    if together is None and len(neighbours) == 1:
+        together = Grain(neighbours.pop(), "like the other files")
+    return [
+        _dated(rows, lines, grain or together or _lone_date(rows, lines, latest), settings)
+        for (rows, lines), grain in zip(files, grains, strict=True)
+    ]
+
+
+def period_covered(frame: pd.DataFrame) -> pd.DataFrame:
+    """The stretches (`store_id`, `date`, `days`) whose stored rows the frame replaces.
+
+    A store's stretch runs from its first row to its last, and at least as far as half of the
+    stores' do, since a vanished row may have been its first or last. Other stores' late rows, or
+    one mistyped year, must not widen it; hence the half, and the cut at long gaps.
+    """
+    days = int(frame["days"].iloc[0])
+    dates = np.unique(frame["date"].to_numpy())
+    starts = dates[np.diff(dates, prepend=-np.inf) > LONGEST_GAP + days]
+    stretch = np.searchsorted(starts, frame["date"].to_numpy(), "right")
+    spans = frame["date"].groupby([stretch, frame["store_id"]]).agg(["min", "max"])
+    usual = spans.groupby(level=0)
+    first = np.minimum(spans["min"], usual["min"].transform("quantile", 0.5, "lower"))
+    last = np.maximum(spans["max"], usual["max"].transform("quantile", 0.5, "higher"))
+    # Whole periods only, as stores' weeks may start on different days.
+    first = spans["min"] - (spans["min"] - first) // days * days
+    last = spans["max"] + (last - spans["max"]) // days * days
+    cover = pd.DataFrame({"date": first, "days": last - first + days})
+    return cover.reset_index("store_id").reset_index(drop=True)
+
+
+def _title(rows: Rows) -> str:
+    return squeezed(rows.sheet.header.title("date"))
+
+
+def _own_grain(rows: Rows, lines: pd.DataFrame, settings: InputSettings) -> Grain | None:
+    if settings.period:
+        return Grain(DAY if settings.period == "day" else WEEK, "as the settings say")
+    if lines.empty:
+        return None
+    _refuse_other_periods(rows, np.unique(lines["date"].to_numpy(np.int64), return_counts=True))
+    title = _title(rows)
+    if "week" in title or title in (*WEEK_ENDING.split(), "wc"):
+        return Grain(WEEK, "as the header says")
+    spacing = _spacing(lines)
+    times = rows.cells("date").matching(r"\d:\d\d")
+    if (
+        times.any()
+        and len(np.unique(rows.cells("date").codes[lines.index])) > 2 * lines["date"].nunique()
+    ):
+        return Grain(DAY, "since rows have times of day")
+    if spacing is None and (title == "day" or settings.week_label):
+        return Grain(DAY, "as the header says") if title == "day" else Grain(WEEK, "as labelled")
+    return spacing
+
+
+def _off_weekday(lines: pd.DataFrame) -> np.ndarray:
+    """The lines that are not on their store's commonest weekday."""
+    stores, weekdays = codes(lines, "store_id"), lines["date"].to_numpy(np.int64) % WEEK
+    tally = np.bincount(stores * WEEK + weekdays, minlength=(stores.max() + 1) * WEEK)
+    return np.asarray(weekdays != tally.reshape(-1, WEEK).argmax(axis=1)[stores])
+
+
+def _spacing(lines: pd.DataFrame) -> Grain | None:
+    """What the dates show, if there is more than one."""
+    dates = np.flatnonzero(np.bincount(lines["date"].to_numpy(np.int64)))
+    if len(dates) < 2:
+        return None
+    weekly = Grain(WEEK, "since the dates are whole weeks apart")
+    if not (np.diff(dates) % WEEK).any():
+        return weekly
+    # A few mistyped dates, or stores whose weeks start on different days, leave a file weekly.
+    # A sparse daily file can look the same by chance, but not over several weeks of each store.
+    stray = _off_weekday(lines)
+    weeks = lines["date"][~stray].groupby(lines["store_id"][~stray]).nunique()
+    if stray.mean() <= _STRAY_SHARE and (weeks - 1).sum() >= 3 and weeks.median() >= 2:
+        return weekly
+    return Grain(DAY, "since the dates are not whole weeks apart")
+
+
+def _refuse_other_periods(rows: Rows, tally: tuple[np.ndarray, np.ndarray]) -> None:
+    dates, counts = tally
+    gaps = np.diff(dates)
+    month_edge = all(1 in (as_date(day).day, as_date(day + 1).day) for day in dates)
+    if len(dates) > 2 and month_edge and gaps.min() >= 28:
+        raise InputError(
+            f"{rows.sheet.file} looks monthly, and a sales row must cover a day or a week. "
+            f"Export it by week or by day. If it is one of those already: {_SETTING}"
+        )
+    # Weeks followed by days: read as either, one part would be wrong sevenfold.
+    busy = counts >= max(np.median(counts) / 2, 1)
+    busy_gaps = np.diff(dates[busy])
+
+    def first_run(gap: int, length: int) -> int | None:
+        at = (busy_gaps == gap).tobytes().find(b"\x01" * length)
+        return int(dates[busy][at]) if at >= 0 else None
+
+    weeks, days = first_run(WEEK, 3), first_run(DAY, 2)
+    if weeks is not None and days is not None:
+        between = (dates > weeks) & (dates < weeks + 3 * WEEK) & ((dates - weeks) % WEEK != 0)
+        if not between.any():
+            raise InputError(
+                f"{rows.sheet.file} seems to mix weekly rows (from {as_date(weeks)}) with daily "
+                f"rows (from {as_date(days)}). Put each in a file of its own. If they are all "
+                f"alike: {_SETTING}"
+            )
+
+
+def _lone_date(rows: Rows, lines: pd.DataFrame, latest: LatestSale | None) -> Grain:
+    """One date shows nothing, so the file is taken to carry on from what is stored."""
+    if lines.empty:
+        return Grain(WEEK, "")
+    date = int(lines["date"].iloc[0])
+    if latest is None:
+        if len(np.unique(keys(lines))) < len(lines):
+            return Grain(DAY, "since it has one date and several lines to a product")
+        # The safer guess: if it is wrong, the next day's file does not fit and is refused.
+        rows.remarks.append(
+            "It has one date and no sales are stored, so each row is assumed to be a week. "
+            'If it is a day, load it again with period = "day" under [input].'
+        )
+        return Grain(WEEK, "by assumption")
+    if latest.days == WEEK and (as_date(date) - latest.date).days % WEEK:
+        raise InputError(
+            f"{rows.sheet.file} has the one date {as_date(date)}, a {as_date(date):%A}, and the "
+            f"stored sales are weeks that start on a {latest.date:%A}. Its rows could be days or "
+            f'weeks. {_SETTING} For weeks labelled by their last day: week_label = "last-day".'
+        )
+    return Grain(latest.days, "like the stored sales")
+
+
+def _dated(rows: Rows, lines: pd.DataFrame, grain: Grain, settings: InputSettings) -> pd.DataFrame:
+    if lines.empty:
+        return lines.assign(days=np.int8(grain.days))
+    reading = f"; a row is a {'day' if grain.days == DAY else 'week'}, {grain.reason}"
+    if grain.days == WEEK:
+        stray = _off_weekday(lines)
+        rows.reject(lines.index[stray], "The store's other weeks fall on another weekday.", "date")
+        lines = lines[~stray] if stray.any() else lines
+        ending = _title(rows) in WEEK_ENDING.split() or "ending" in _title(rows)
+        if settings.week_label == "last-day" or (ending and settings.week_label is None):
+            lines = lines.assign(date=lines["date"] - (WEEK - 1))
+            reading += ", labelled by its last day"
+        rows.week_starts_on = as_date(lines["date"].max()).isoweekday()
+    rows.readings[rows.sheet.header.positions["date"]] += reading
+    return lines.assign(days=np.int8(grain.days))

@@ -1,0 +1,110 @@
+"""A file's cells as text, whatever format they came in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from flows.ingest.layouts import Header
+
+Mask = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+Integers = NDArray[np.integer[Any]]
+
+CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
+NO_VALUE = ["", "-", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", r"\n"]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One column: row `i` holds `texts[codes[i]]`.
+
+    Exports repeat themselves, so reading each distinct text once is far less work than reading
+    each row. `typed` marks texts that were numbers in the file, so that their decimal mark is
+    known to be a point.
+    """
+
+    texts: pa.StringArray
+    codes: Integers
+    typed: Mask
+
+    @classmethod
+    def of(cls, column: pa.ChunkedArray) -> Self:
+        """From an Arrow column of any plain type."""
+        if column.null_count == len(column):
+            return cls(pa.array([""]), np.zeros(len(column), np.int32), np.zeros(1, bool))
+        if not pa.types.is_dictionary(column.type):
+            column = column.dictionary_encode()
+        coded = column.unify_dictionaries().combine_chunks()
+        values = coded.dictionary
+        texts = pa.concat_arrays([_as_text(values), pa.array([""])])
+        codes = coded.indices.cast(pa.int32()).fill_null(len(values)).to_numpy()
+        typed = pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)
+        return cls(texts, codes, np.full(len(texts), typed))
+
+    def __getitem__(self, row: int) -> str:
+        return str(self.texts[self.codes[row]])
+
+    def take(self, rows: Mask | Integers) -> "Cells":
+        """Those rows, without the texts that only other rows held."""
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.texts)) > 0
+        renumbered = np.cumsum(used, dtype=np.int32) - 1
+        return Cells(self.texts.filter(used), renumbered[codes], self.typed[used])
+
+    def counts(self) -> Integers:
+        """How many rows hold each text."""
+        return np.bincount(self.codes, minlength=len(self.texts))
+
+    def where(self, chosen: Mask | pa.BooleanArray) -> Mask:
+        """The rows that hold one of the chosen texts."""
+        return np.asarray(chosen, bool)[self.codes]
+
+    def matching(self, pattern: str) -> Mask:
+        return self.where(pc.match_substring_regex(self.texts, pattern, ignore_case=True))
+
+    def blank(self) -> Mask:
+        return self.where(pc.equal(self.texts, ""))
+
+    def no_value(self) -> Mask:
+        """The texts that stand for a missing number or date."""
+        return np.asarray(pc.is_in(pc.utf8_lower(self.texts), pa.array(NO_VALUE)), bool)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows below a header. `faults` says, by row number, why a row's cells are misplaced."""
+
+    file: str
+    format: str
+    header: Header
+    columns: Sequence[Cells]
+    row_numbers: Integers
+    faults: dict[int, str] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+    semicolons: bool = False
+
+    def place(self, row: int) -> str:
+        return f"{self.file}, row {self.row_numbers[row]}"
+
+
+def quoted(text: str) -> str:
+    """A user's text, made short and harmless enough to show in a message."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:60])
+    return f'"{shown}{"…" if len(text) > 60 else ""}"'
+
+
+def _as_text(values: pa.Array) -> pa.StringArray:
+    if pa.types.is_floating(values.type):
+        # Whole floats are often identifiers, which must not turn into 4.006381333931e+12.
+        whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 1e18))
+        digits = pc.if_else(whole, values, None).cast(pa.int64(), safe=False).cast(pa.string())
+        return pc.coalesce(digits, pc.if_else(pc.is_nan(values), "", values.cast(pa.string())))
+    texts = values.cast(pa.string()).fill_null("")
+    # ="0017" is how exports stop Excel from dropping zeros; a space hides a quote from the parser.
+    texts = pc.replace_substring_regex(texts, r'^(?:=| +)"([^"]*)" *$', r"\1")
+    return pc.utf8_trim(pc.utf8_trim_whitespace(texts), "\ufeff\u200b")
