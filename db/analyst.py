@@ -48,7 +48,7 @@ def analyst_url(engine: Engine) -> str:
         except psycopg.errors.InsufficientPrivilege as error:
             raise SellthroughError(
                 f'The database user "{raw.info.user}" may not make a read-only login. Have the '
-                "server's administrator grant it CREATEROLE, or make a login with SELECT on the views."
+                "server's administrator grant it CREATEROLE, or make one with SELECT on the views."
             ) from error
     url = engine.url.set(
         "postgresql", login.analyst, login.analyst_password, database=database

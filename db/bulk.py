@@ -5,6 +5,7 @@ from typing import Any
 
 import psycopg
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 from psycopg import sql
 from sqlalchemy import Connection
@@ -30,8 +31,17 @@ def copy_in(connection: Connection, table: str, rows: pa.Table) -> None:
     with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
         for batch in rows.to_batches(_ROWS_A_WRITE):
             text = pa.BufferOutputStream()
-            pyarrow.csv.write_csv(batch, text, options)
+            columns = [_as_postgres_reads_it(column) for column in batch.columns]
+            pyarrow.csv.write_csv(pa.record_batch(columns, rows.column_names), text, options)
             copy.write(memoryview(text.getvalue()).cast("B"))
+
+
+def _as_postgres_reads_it(column: pa.Array) -> pa.Array:
+    """A list of numbers becomes an array's text, such as {1,2.5}."""
+    if not pa.types.is_list(column.type):
+        return column
+    items = pc.binary_join(column.cast(pa.list_(pa.string())), ",")
+    return pc.binary_join_element_wise("{", items, "}", "")
 
 
 def read_arrow(

@@ -43,7 +43,7 @@ def upgrade(engine: Engine) -> None:
         version = connection.dialect.server_version_info
         if version and version < (OLDEST_POSTGRES,):
             raise SellthroughError(
-                f"The server is Postgres {version[0]}. Sellthrough needs {OLDEST_POSTGRES} or later."
+                f"The server is Postgres {version[0]}. It must be {OLDEST_POSTGRES} or later."
             )
         locks.take(connection, locks.Lock.MIGRATION)
         command.upgrade(alembic_config(connection), "head")

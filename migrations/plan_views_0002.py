@@ -59,7 +59,7 @@ VIEWS["runs"] = (
         "started_at": "When it started.",
         "finished_at": "When it ended; null if it has not, or was killed.",
         "error": "Why it failed.",
-        "settings": "The whole configuration, defaults included.",
+        "settings": "The configuration. A rule that is absent had that release's default.",
     },
 )
 
@@ -228,7 +228,8 @@ VIEWS["current_follow_up"] = (
            x.current_price, x.prices[1], seen.current_price,
            CASE WHEN x.prices[1] <> x.current_price
                 THEN abs(seen.current_price - x.prices[1]) <= 0.01 * x.prices[1]
-                 AND abs(seen.current_price - x.prices[1]) < abs(seen.current_price - x.current_price)
+                 AND abs(seen.current_price - x.prices[1])
+                     < abs(seen.current_price - x.current_price)
            END,
            moved.advised, moved.seen,
            CASE WHEN moved.advised <> 0 THEN abs(moved.seen - moved.advised) < abs(moved.seen) END
@@ -261,5 +262,55 @@ VIEWS["current_follow_up"] = (
         "recommended_units": "Net units that the store was to receive; negative to send.",
         "received_units": "Stock now, plus sales since, less stock then.",
         "transfer_followed": "Whether that is nearer the recommended than none; null if none was.",
+    },
+)
+
+VIEWS["current_price_changes"] = (
+    """
+    SELECT x.store_id, x.product_id, p.name, x.review_date, x.current_price, x.price,
+           least(x.current_price,
+                 (SELECT min(price) FROM sales s
+                  WHERE (s.product_id, s.store_id) = (x.product_id, x.store_id)
+                    AND s.date < x.review_date AND s.date + s.days > x.review_date - 30),
+                 (SELECT min(price) FROM inventory i
+                  WHERE (i.product_id, i.store_id) = (x.product_id, x.store_id)
+                    AND i.date < x.review_date AND i.date >= x.review_date - 30)),
+           x.opening_stock, x.status, x.run_id
+    FROM current_recommendations x JOIN products p USING (product_id)
+    WHERE x.price <> x.current_price AND x.status <> 'rejected'
+    """,
+    "The tickets to change at the as-of review, less those rejected.",
+    {
+        **_STORE,
+        **_PRODUCT,
+        "name": "The product's name.",
+        "effective_date": "The day on which the new price takes effect.",
+        "old_price": "The ticket price now, in the input's currency.",
+        "new_price": "The price to put on the ticket.",
+        "lowest_price_30_days": "The lowest price recorded in the store in the 30 days before, "
+        "promotions included.",
+        "units": "Units to ticket, after transfers.",
+        **_STATUS,
+        **_RUN,
+    },
+)
+
+VIEWS["current_pick_list"] = (
+    """
+    SELECT x.from_store_id, x.to_store_id, x.product_id, p.name, x.units, x.review_date, x.status,
+           x.run_id
+    FROM current_transfers x JOIN products p USING (product_id)
+    WHERE x.status <> 'rejected'
+    """,
+    "The units that each store should pick and send at the as-of review, less those rejected.",
+    {
+        "from_store_id": "The store that picks and sends.",
+        "to_store_id": "The store that receives.",
+        **_PRODUCT,
+        "name": "The product's name.",
+        "units": "Units to send.",
+        "send_date": "The as-of review.",
+        **_STATUS,
+        **_RUN,
     },
 )

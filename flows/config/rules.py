@@ -2,7 +2,12 @@
 
 from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import (
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from core.house_rules import HouseRules
 from flows.config.section import Section
@@ -17,12 +22,26 @@ class RuleTable(Section, HouseRules):
         """TOML has no null, so `max_markdowns = false` stands for it."""
         if not isinstance(values, dict):
             return values
-        fields = HouseRules.model_fields
+        lifted = {}
+        for key, field in HouseRules.model_fields.items():
+            if isinstance(values.get(key), bool) and field.annotation is not bool:
+                if values[key]:
+                    raise ValueError(f"{key} is true. Give it a value, or false to lift the rule.")
+                lifted[key] = field.default
+        return values | lifted
+
+    @field_validator("discounts")
+    @classmethod
+    def _in_percent(cls, discounts: list[float]) -> list[float]:
+        if 0 < max(discounts) < 1:
+            raise ValueError("these are in percent, so write 20 and not 0.2.")
+        return discounts
+
+    @model_serializer(mode="wrap")
+    def _only_what_is_stated(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Written out in full, a table's defaults would override the tables above it."""
         return {
-            key: fields[key].default
-            if value is False and key in fields and fields[key].annotation is not bool
-            else value
-            for key, value in values.items()
+            key: value for key, value in serialise(self).items() if key in self.model_fields_set
         }
 
     @model_validator(mode="after")

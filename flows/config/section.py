@@ -22,6 +22,8 @@ class Section(BaseModel):
 
     @classmethod
     def _advise(cls, key: str, known: list[str]) -> str:
+        if key in ("policy", "seed", "appraise"):
+            return "It belongs at the top of the file, above the first heading."
         for name, field in cls.model_fields.items():
             inner = field.annotation
             if isinstance(inner, type) and issubclass(inner, Section) and key in inner.model_fields:

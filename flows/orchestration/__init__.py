@@ -14,3 +14,8 @@ def connect_prefect() -> None:
     os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "sellthrough")
     if not os.environ.get("PREFECT_API_URL"):
         os.environ.update(LocalServer(home()).ensure_running().client_environment())
+
+    from flows.orchestration.abandoned import claim_flow_runs, end_abandoned_flow_runs
+
+    end_abandoned_flow_runs()
+    claim_flow_runs()

@@ -1,0 +1,62 @@
+"""Marking the flow runs of killed commands as crashed, which Prefect cannot notice by itself."""
+
+import contextlib
+import os
+import socket
+from urllib.parse import urlsplit
+
+import httpx
+import psutil
+from prefect import get_client, tags
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.settings import get_current_settings
+from prefect.states import Crashed
+
+from core.errors import SellthroughError
+
+_THIS_MACHINE = f"command on {socket.gethostname()}, process "
+_UNFINISHED = FlowRunFilter.model_validate({"state": {"type": {"any_": ["PENDING", "RUNNING"]}}})
+_for_the_process_s_life = contextlib.ExitStack()
+
+
+def claim_flow_runs() -> None:
+    """Tag every flow run that this process starts from now on."""
+    _for_the_process_s_life.enter_context(tags(f"{_THIS_MACHINE}{os.getpid()}"))
+
+
+def end_abandoned_flow_runs() -> None:
+    """This is a command's first call to Prefect, so it also says when that cannot be reached."""
+    try:
+        with get_client(sync_client=True) as client:
+            for run in client.read_flow_runs(flow_run_filter=_UNFINISHED):
+                owners = [
+                    tag.removeprefix(_THIS_MACHINE)
+                    for tag in run.tags
+                    if tag.startswith(_THIS_MACHINE)
+                ]
+                if owners and owners[0].isdigit() and not _is_alive(int(owners[0])):
+                    ended = Crashed(message="The command was killed before the run ended.")
+                    client.set_flow_run_state(run.id, ended, force=True)
+    except httpx.HTTPStatusError as error:
+        refused = error.response.status_code in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN)
+        setting = "PREFECT_API_AUTH_STRING" if refused else "PREFECT_API_URL, which ends in /api"
+        raise SellthroughError(
+            f"Prefect at {_address()} answered {error.response.status_code}. Check {setting}."
+        ) from error
+    except httpx.TransportError as error:
+        raise SellthroughError(
+            f"Cannot reach Prefect at {_address()}. Check PREFECT_API_URL, "
+            "or unset it to use the local server."
+        ) from error
+
+
+def _is_alive(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def _address() -> str:
+    """Without any password that the URL may hold."""
+    return urlsplit(get_current_settings().api.url or "").netloc.rpartition("@")[2]
