@@ -1,6 +1,7 @@
 """`sellthrough db` and `sellthrough stop`."""
 
 import importlib.util
+from typing import Annotated
 
 import typer
 
@@ -30,6 +31,17 @@ def upgrade() -> None:
 
     with open_database().connect() as connection:
         out.print(f"The schema is up to date, at revision {revision(connection)}.")
+
+
+@database.command()
+def prune(
+    keep: Annotated[int, typer.Option("--keep", min=1, help="How many published runs to keep.")],
+) -> None:
+    """Delete the runs older than those kept. Sales, stock and the review log stay."""
+    from db.engine import open_database
+    from db.retention import prune_runs
+
+    out.print(f"Runs deleted: {prune_runs(open_database(), keep):,}.")
 
 
 @app.command()

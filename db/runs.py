@@ -1,0 +1,94 @@
+"""A run's life: begun, then published in one transaction or failed and cleared away."""
+
+import contextlib
+import importlib.metadata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import Any
+
+from sqlalchemy import Connection, Engine, Row, delete, func, insert, select, text, update
+from sqlalchemy.exc import DBAPIError
+
+from core.errors import SellthroughError
+from db import locks
+from db.faults import explain
+from db.models.inputs import Load, Sale
+from db.models.plans import ProductFit, Run
+
+# The view `runs` looks for this lock, keyed by run, to tell a live run from a killed one.
+_ALIVE = locks.NAMESPACE + 1
+
+
+@contextmanager
+def sole_run(engine: Engine) -> Iterator[Connection]:
+    """A transaction during which no other run is made, so runs publish in order of their ids."""
+    with engine.begin() as connection:
+        connection.execute(text("SET LOCAL idle_in_transaction_session_timeout = 0"))
+        locks.take(connection, locks.Lock.RUN)
+        yield connection
+
+
+@contextmanager
+def drafting(guard: Connection, outcome: str, **record: Any) -> Iterator[int]:
+    """Give a new run's id. It gets the status `outcome` when `guard`, a `sole_run`, commits.
+
+    `record` holds the run's other columns.
+    """
+    run_id = guard.scalars(select(func.nextval("plan_runs_run_id_seq"))).one()
+    guard.execute(text(f"SELECT pg_advisory_xact_lock({_ALIVE}, {run_id:d})"))
+    record = {
+        "first_run_id": run_id,
+        "version": importlib.metadata.version("sellthrough"),
+        **record,
+    }
+    with guard.engine.begin() as connection:
+        _fail(connection, Run.status == "running", error="The process ended before the run did.")
+        connection.execute(insert(Run).values(run_id=run_id, status="running", **record))
+    try:
+        yield run_id
+        finished = {"status": outcome, "finished_at": func.clock_timestamp()}
+        guard.execute(update(Run).where(Run.run_id == run_id).values(finished))
+    except BaseException as error:
+        why = explain(error) or str(error) or type(error).__name__
+        # If the database is what failed, the next run clears this one away.
+        with contextlib.suppress(DBAPIError):
+            guard.rollback()
+            with guard.engine.begin() as connection:
+                _fail(connection, Run.run_id == run_id, error=why, finished_at=func.now())
+        raise
+
+
+def _fail(connection: Connection, which: Any, **record: Any) -> None:
+    failed = update(Run).where(which).values(status="failed", **record).returning(Run.run_id)
+    run_ids = connection.scalars(failed).all()
+    connection.execute(delete(ProductFit).where(ProductFit.run_id.in_(run_ids)))
+
+
+def record_data_seen(reading: Connection, writing: Connection, run_id: int, as_of: date) -> None:
+    """Note on the run what the snapshot `reading` holds."""
+    ended = (Sale.date < as_of) & (Sale.date + Sale.days <= as_of)
+    last_start = select(func.max(Sale.date)).where(ended).scalar_subquery()
+    # A week that began earlier can end later than the last day that began.
+    last_day = select(func.max(Sale.date + Sale.days - 1)).where(ended, Sale.date > last_start - 7)
+    seen = {
+        "data_cutoff": reading.scalar(last_day),
+        "last_load_id": reading.scalar(select(func.max(Load.load_id))),
+    }
+    writing.execute(update(Run).where(Run.run_id == run_id).values(seen))
+
+
+def finished_run(connection: Connection, run_id: int | None = None) -> Row[Any]:
+    """A published or what-if run; the current one by default."""
+    if run_id is None:
+        newest = select(Run).where(Run.status == "published").order_by(Run.run_id.desc()).limit(1)
+        run = connection.execute(newest).first()
+        if run is None:
+            raise SellthroughError("No plan has been published yet. Run `sellthrough run` first.")
+        return run
+    run = connection.execute(select(Run).where(Run.run_id == run_id)).first()
+    if run is None or run.status not in ("published", "what-if"):
+        raise SellthroughError(
+            f"There is no finished run {run_id}. `sellthrough export runs` lists the runs."
+        )
+    return run
