@@ -12,8 +12,9 @@ from core.rules.free_prices import is_continuous, price_grid
 from core.rules.moves import allowed_moves, no_price_state
 from core.rules.network import network_of
 
-# About 500 MB, and about a minute.
-_MOST_STATES = 40_000_000
+# About 800 MB, and under a minute.
+_MOST_CELLS = 100_000_000
+_WORKING_TABLES = 4
 _MOST_WORK = 5e10
 _WORK_A_FREE_PRICE = 150
 _COARSER_GRIDS = (120, 60)
@@ -124,7 +125,8 @@ def _affordable_program(problem: Problem) -> TwoStores:
         each = (
             _WORK_A_FREE_PRICE * max(first, second) if free else moves.levels + (first + second) / 8
         )
-        if max(states, max(first, second) ** 2) <= _MOST_STATES and states * each <= _MOST_WORK:
+        cells = states + _WORKING_TABLES * max(states // reviews, max(first, second) ** 2)
+        if cells <= _MOST_CELLS and states * each <= _MOST_WORK:
             return program
         if not coarser:
             raise _too_large(

@@ -178,16 +178,29 @@ def _best_price_pairs(markets: Floats, future: Floats, total: int) -> tuple[Floa
                     ahead, revenue = by_other[own][stock[other] - sold], price[other] * sold
                     for units in range(stock[own] + 1):
                         own_future[0, units] += chances[index] * (ahead[units] + revenue)
-                previous, value = value, own_future[0, 0]
-                low, high = markets[own, 3], markets[own, 4]
-                price[own] = min(max(price[own], low), high)
-                if stock[own]:
-                    market = markets[own, 0:1], markets[own, 1:2], markets[own, 2]
-                    value, price[own] = best_price(
-                        market, low, high, own_future, 1, stock[own], price[own], chances
-                    )
+                previous = value
+                value, price[own] = _best_reply(
+                    markets[own], own_future, stock[own], price[own], chances
+                )
                 if turn > 1 and value - previous <= _SETTLED * abs(value):
                     break
             values[first, second] = value
             prices[0, first, second], prices[1, first, second] = price[0], price[1]
     return values, prices
+
+
+@kernel
+def _best_reply(
+    store: Floats, future: Floats, units: int, guess: float, chances: Floats
+) -> tuple[float, float]:
+    market, low, high = (store[0:1], store[1:2], store[2]), store[3], store[4]
+    if units == 0:
+        return future[0, 0], min(max(guess, low), high)
+    best = best_price(market, low, high, future, 1, units, guess, chances)
+    # Where leftovers cost money, giving stock away can be a second peak.
+    if future[0, units] < future[0, units - 1]:
+        for start in (low, store[1] * store[2] ** (-1 / store[2])):
+            trial = best_price(market, low, high, future, 1, units, start, chances)
+            if trial[0] > best[0]:
+                best = trial
+    return best

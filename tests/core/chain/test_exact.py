@@ -165,6 +165,12 @@ def test_free_markdowns_lie_between_one_price_and_prices_that_may_rise():
     assert max(policy.decide(1, [1, 1], [150.123, 150.123]).prices) <= 150.123
 
 
+def test_stock_that_is_dear_to_scrap_is_given_away_when_that_beats_selling_it():
+    seller = {"id": "A", "stock": 3, "arrival_rate": 0.1, "shape": 0.5, "scale": 60}
+    problem = Problem(periods=[1], stores=[seller, SECOND | {"arrival_rate": 0}], salvage=-40)
+    assert exact_policy(problem).decide(0, [3, 0]).prices[0] < 0.01
+
+
 def test_an_override_holds_at_the_first_review_only():
     stores = [FIRST | {"stock": 3, "fixed_price": 77}, SECOND | {"stock": 2}]
     policy = exact_policy(Problem(periods=[0.01, 1], stores=stores, transfer_cost=500))
