@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from core.problem import Floats, Ints, Problem
 
@@ -35,4 +35,29 @@ class Policy(Protocol):
 
     def decide(self, review: int, stock: Stock, prices: Prices) -> Decision:
         """Decide at a review (0 is the first), given each store's stock and current price."""
+        ...
+
+
+class Action(NamedTuple):
+    """The decisions at one review in many states of the chain; the arrays are [paths, stores]."""
+
+    stock: Ints
+    state: Ints
+    """What the policy remembers of each store, such as its price and its markdowns so far."""
+    prices: Floats
+    costs: Floats
+    """Of changing prices and of the units received."""
+    unit_values: Floats
+    """Roughly what one more unit would be worth. It serves only to cut a simulation's noise."""
+
+
+@runtime_checkable
+class BatchPolicy(Policy, Protocol):
+    """A policy that can decide for many simulated seasons at once."""
+
+    @property
+    def opening_state(self) -> Ints: ...
+
+    def act(self, review: int, stock: Ints, state: Ints, *, rough: bool = False) -> Action:
+        """`rough` lets a hard allocation stop short of proof, which a simulation cannot afford."""
         ...

@@ -1,0 +1,1 @@
+"""House rules as data: the price moves and the transfers that they allow."""

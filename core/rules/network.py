@@ -1,0 +1,56 @@
+"""The transfer rules of a problem, reduced to who may trade with whom."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core.problem import Flags, Ints, Problem
+
+
+class Network(NamedTuple):
+    """Only regions in which some unit could move are listed."""
+
+    members: Ints
+    """The stores, region by region."""
+    bounds: Ints
+    """Region r is `members[bounds[r]:bounds[r + 1]]`."""
+    region: Ints
+    """[stores]; a store that cannot trade has the number of regions."""
+    may_send: Flags
+    may_receive: Flags
+
+    @property
+    def regions(self) -> int:
+        return len(self.bounds) - 1
+
+    def stores_in(self, region: int) -> Ints:
+        return self.members[self.bounds[region] : self.bounds[region + 1]]
+
+    def within_reach(self, stock: Ints) -> Ints:
+        """The most units that each store could come to hold, [stores]."""
+        totals = np.bincount(self.region, stock, self.regions + 1).astype(np.int64)
+        return np.where(self.may_receive, totals[self.region], stock)
+
+
+def network_of(problem: Problem, *, transfers: bool = True) -> Network:
+    stores = problem.stores
+    by_name: dict[str | None, list[int]] = {}
+    for index, store in enumerate(stores if transfers and problem.rules.transfers else ()):
+        if store.may_send or store.may_receive:
+            by_name.setdefault(store.region, []).append(index)
+    regions = [
+        found
+        for found in by_name.values()
+        if len(found) > 1
+        and any(stores[index].may_send for index in found)
+        and any(stores[index].may_receive for index in found)
+    ]
+    members = np.array([index for found in regions for index in found], dtype=np.int64)
+    bounds = np.cumsum([0, *map(len, regions)])
+    region = np.full(len(stores), len(regions))
+    may_send, may_receive = np.zeros((2, len(stores)), dtype=np.bool_)
+    for number, found in enumerate(regions):
+        region[found] = number
+        may_send[found] = [stores[index].may_send for index in found]
+        may_receive[found] = [stores[index].may_receive for index in found]
+    return Network(members, bounds, region, may_send, may_receive)

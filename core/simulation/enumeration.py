@@ -1,0 +1,114 @@
+"""A policy's exact value, by carrying the chance of every state of the chain through the season."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy.special import gammaln, pdtrc, xlogy
+
+from core.decision import BatchPolicy, Policy
+from core.errors import SellthroughError
+from core.problem import Floats, Ints
+from core.simulation.batch import batched
+from core.simulation.paths import Shoppers
+from core.store.poisson import expected_sales
+
+_NEGLIGIBLE = 1e-15
+_MOST_STORES = 6
+
+
+@dataclass(frozen=True)
+class Enumeration:
+    value: float
+    expected_prices: Floats
+    """[reviews, stores], over the states in which the store has stock; NaN if there are none."""
+
+
+def enumerate_season(policy: BatchPolicy, most_states: int) -> Enumeration | None:
+    """None if the season passes through more than about `most_states` states."""
+    problem, shoppers = policy.problem, Shoppers(policy.problem)
+    reviews, stores = len(problem.periods), len(problem.stores)
+    if stores > _MOST_STORES and reviews > 1:
+        return None
+    stock, state, chance = problem.opening_stock()[None], policy.opening_state[None], np.ones(1)
+    value, prices, budget = 0.0, np.empty((reviews, stores)), most_states
+    for review in range(reviews):
+        action = policy.act(review, stock, state)
+        means = shoppers.buyers(review, action.prices)
+        sales = expected_sales(means, action.stock)
+        value += chance @ (action.prices * sales - action.costs).sum(axis=1)
+        stocked = chance[:, None] * (action.stock > 0)
+        with np.errstate(invalid="ignore"):
+            prices[review] = (stocked * action.prices).sum(axis=0) / stocked.sum(axis=0)
+        if review == reviews - 1:
+            value += problem.salvage * chance @ (action.stock - sales).sum(axis=1)
+            break
+        reached = _next_states(action.stock, action.state, means, chance, budget)
+        if reached is None:
+            return None
+        stock, state, chance = reached
+        budget -= len(chance)
+    return Enumeration(float(value), prices)
+
+
+def expected_prices(policy: Policy) -> Floats:
+    """The price expected at each review while stock lasts, [reviews, stores]."""
+    season = enumerate_season(batched(policy), most_states=2_000_000)
+    if season is None:
+        raise SellthroughError("The chain has too many states for an exact path of prices.")
+    return season.expected_prices
+
+
+def _next_states(
+    stock: Ints, state: Ints, means: Floats, chance: Floats, budget: int
+) -> tuple[Ints, Ints, Floats] | None:
+    stores = stock.shape[1]
+    decisions = np.hstack([stock, state, means])
+    _, first, same = np.unique(decisions, axis=0, return_index=True, return_inverse=True)
+    stock, state, means, chance = (
+        stock[first],
+        state[first],
+        means[first],
+        np.bincount(same, chance),
+    )
+    spread = 7.5 * np.sqrt(means)
+    most = np.minimum(np.where(means > 0, means + spread + 14, 0), stock).astype(np.int64)
+    least = np.clip(means - spread - 1, 0, most).astype(np.int64)
+    sizes = (most - least + 1.0).prod(axis=1)
+    if sizes.max() > budget or sizes.sum() > 400 * budget or 4 * len(first) > budget:
+        return None
+
+    rows: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for row, key in enumerate(state.tolist()):
+        rows[tuple(key)].append(row)
+    leftovers = _leftover_chances(means, least, most)
+    found, cells = [], 50 * budget
+    for key, members in rows.items():
+        low, high = (stock - most)[members].min(axis=0), (stock - least)[members].max(axis=0)
+        cells -= math.prod((high - low + 1).tolist())
+        if cells < 0:
+            return None
+        total = np.zeros(high - low + 1)
+        for row in members:
+            parts = [leftovers[row, s, : most[row, s] - least[row, s] + 1] for s in range(stores)]
+            corner = (stock[row] - most[row] - low).tolist()
+            box = tuple(slice(at, at + len(part)) for at, part in zip(corner, parts, strict=True))
+            total[box] += reduce(np.multiply.outer, parts, chance[row])
+        left = np.argwhere(total > _NEGLIGIBLE)
+        found.append((left + low, np.tile(key, (len(left), 1)), total[tuple(left.T)]))
+        budget -= len(left)
+        if budget < 0:
+            return None
+    stocks, states, chances = (np.concatenate(part) for part in zip(*found, strict=True))
+    return np.ascontiguousarray(stocks), states, chances
+
+
+def _leftover_chances(means: Floats, least: Ints, most: Ints) -> Floats:
+    """Entry j is the chance of selling `most - j`; [decisions, stores, outcomes]."""
+    sales = np.maximum(most[..., None] - np.arange((most - least).max() + 1), 0)
+    mean = means[..., None]
+    chances: Floats = np.exp(xlogy(sales, mean) - mean - gammaln(sales + 1))
+    chances[..., 0] = np.where(most > 0, pdtrc(np.maximum(most - 1, 0), means), 1.0)
+    return chances

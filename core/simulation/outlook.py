@@ -1,0 +1,34 @@
+"""A policy's projection and its simulation, run in step so that they share each review's tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.decision import Action, BatchPolicy
+from core.problem import Problem
+from core.simulation.paths import Paths, opening_action
+from core.simulation.projection import Projection
+
+_DECISIONS = 20_000
+_FEWEST_PATHS, _MOST_PATHS = 16, 400
+
+
+@dataclass(frozen=True)
+class Outlook:
+    projection: Projection
+    paths: Paths
+
+
+def paths_for(problem: Problem) -> int:
+    """A small chain needs more paths than a large one, whose luck averages out over its stores."""
+    affordable = _DECISIONS // (len(problem.stores) * len(problem.periods))
+    return int(np.clip(affordable, _FEWEST_PATHS, _MOST_PATHS))
+
+
+def look_out(policy: BatchPolicy, count: int, seed: int, opening: Action | None = None) -> Outlook:
+    opening = opening or opening_action(policy)
+    outlook = Outlook(Projection(policy), Paths(policy, count, np.random.default_rng(seed)))
+    for review in range(len(policy.problem.periods)):
+        outlook.projection.advance(review, opening)
+        outlook.paths.advance(review, opening)
+    return outlook

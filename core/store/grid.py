@@ -1,0 +1,44 @@
+"""The levels of stock at which a store's tables are kept: every unit, or coarser for deep stock."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core.compiled import kernel
+from core.problem import Floats, Ints
+
+
+class StockGrid(NamedTuple):
+    """Store s has the points 0, step[s], ..., top[s] * step[s]."""
+
+    step: Ints
+    top: Ints
+
+    @classmethod
+    def covering(cls, units: Ints, most_points: int) -> "StockGrid":
+        step = np.maximum(-(-units // most_points), 1)
+        return cls(step, np.maximum(-(-units // step), 1))
+
+    @property
+    def width(self) -> int:
+        return int(self.top.max()) + 1
+
+    @property
+    def is_exact(self) -> bool:
+        return bool(self.step.max() == 1)
+
+    @property
+    def units(self) -> Ints:
+        return self.step * self.top
+
+
+@kernel
+def value_at(curves: Floats, row: int, step: int, units: int) -> float:
+    """Read `curves[row]`, kept on a grid, at any number of units; it is linear between points."""
+    if step == 1:
+        return float(curves[row, units])
+    point = units // step
+    value, share = curves[row, point], (units - point * step) / step
+    if share > 0:
+        value += share * (curves[row, point + 1] - value)
+    return float(value)

@@ -1,0 +1,43 @@
+"""What a store earns by holding one price to the season's end: the values that HEUR1 compares."""
+
+import numpy as np
+
+from core.compiled import kernel
+from core.problem import Flags, Floats
+from core.store.grid import StockGrid
+from core.store.poisson import band_on_grid, band_room
+
+
+def held_values(
+    prices: Floats, means: Floats, wanted: Flags, grid: StockGrid, salvage: float
+) -> Floats:
+    """Revenue and salvage where `wanted`, [stores, levels, points], from [stores, levels]."""
+    values = np.empty((*prices.shape, grid.width))
+    _fill(prices, means, wanted, grid, float(salvage), values)
+    return values
+
+
+@kernel
+def _fill(
+    prices: Floats, means: Floats, wanted: Flags, grid: StockGrid, salvage: float, values: Floats
+) -> None:
+    for store in range(len(prices)):
+        step, top, largest = grid.step[store], grid.top[store], 0.0
+        for mean in means[store]:
+            largest = max(largest, min(mean, 2.0 * top * step + 400))
+        chances = np.empty(band_room(largest))
+        for level in range(prices.shape[1]):
+            if not wanted[store, level]:
+                continue
+            first, count = band_on_grid(means[store, level], step, top, chances)
+            curve, margin = values[store, level], (prices[store, level] - salvage) * step
+            for point in range(first + 1):
+                curve[point] = (margin + salvage * step) * point
+            sold, beyond, uncertain = float(first), 1.0, curve[first + 1 :]
+            for index in range(count - 1):
+                beyond -= chances[index]
+                sold += beyond
+                uncertain[index] = margin * sold + salvage * step * (first + 1 + index)
+            unsold = curve[first + count :]
+            for index in range(top + 1 - first - count):
+                unsold[index] = margin * sold + salvage * step * (first + count + index)

@@ -1,0 +1,296 @@
+"""Periodic review on a ladder (Bitran and Mondschein, equation 5), for each store on its own.
+
+With n units in price state q, review k has two values, before and after its decisions:
+
+    after[k, q, n]  = E[price(q) min(D, n) + before[k + 1, q, n - min(D, n)]]
+    before[k, q, n] = max over allowed q' and stock j of
+                      after[k, q', j] - fee + sell[k] (n - j)+ - buy[k] (j - n)+
+
+where D is the period's demand at that price, and before[K, q, n] = salvage n. The paper's store
+cannot trade, so j = n. The Lagrangian bound gives it a market. States that the season cannot reach
+are skipped, and their entries are left unwritten.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from core.compiled import kernel
+from core.problem import Floats, Ints, Problem
+from core.rules.moves import Moves, MoveTable
+from core.rules.states import BARRED
+from core.store.grid import StockGrid
+from core.store.poisson import band_on_grid, band_room, mean_demand
+
+_TAPS = 8
+_NEGLIGIBLE_MASS = 1e-6
+
+
+class Market(NamedTuple):
+    """What a store gets for a unit and pays for one, [reviews, stores]; infinite where barred."""
+
+    sell: Floats
+    buy: Floats
+
+    @classmethod
+    def closed(cls, reviews: int, stores: int) -> "Market":
+        return cls(np.full((reviews, stores), -np.inf), np.full((reviews, stores), np.inf))
+
+
+class Bands(NamedTuple):
+    """The distribution of demand for each [store, period, level], in steps of the stock grid."""
+
+    first: Ints
+    count: Ints
+    offset: Ints
+    chances: Floats
+    """All the bands end to end, each followed by at least _TAPS zeros."""
+
+
+@dataclass(frozen=True)
+class LadderProgram:
+    """The part of the program that stays the same from one market to the next."""
+
+    moves: MoveTable
+    start: Ints
+    grid: StockGrid
+    bands: Bands
+    salvage: float
+
+    @classmethod
+    def build(cls, means: Floats, moves: Moves, grid: StockGrid, salvage: float) -> "LadderProgram":
+        return cls(moves.table, moves.start, grid, Bands(*_bands(means, grid)), float(salvage))
+
+    def table(self, reviews: int, copies: int = 1) -> Floats:
+        """Room for values, [reviews, stores, copies * states, points]."""
+        _, stores, states, _ = self.moves.successor.shape
+        return np.empty((reviews, stores, copies * states, self.grid.width))
+
+    def solve(self, market: Market, after: Floats, before: Floats, copy: int = 0) -> None:
+        """Fill one copy in each table. A table with room for one review keeps the first."""
+        row = copy * self.moves.successor.shape[2]
+        _backward(self.moves, self.grid, self.bands, market, self.salvage, after, before, row)
+
+    def units_sent(self, market: Market, after: Floats, stock: Ints) -> Floats:
+        """The net units that each store expects to sell to the market, [reviews, stores]."""
+        sent = np.zeros(market.sell.shape)
+        _forward(self.moves, self.grid, self.bands, market, after, self.start, stock, sent)
+        return sent
+
+
+def ladder_means(problem: Problem, moves: Moves) -> Floats:
+    """Buyers expected, [stores, periods, levels]."""
+    return mean_demand(problem.shoppers(), problem.shapes(), problem.scales(), moves.table.prices)
+
+
+@kernel
+def _bands(means: Floats, grid: StockGrid) -> tuple[Ints, Ints, Ints, Floats]:
+    stores, periods, levels = means.shape
+    first = np.empty(means.shape, np.int64)
+    count, offset = np.empty(means.shape, np.int64), np.empty(means.shape, np.int64)
+    room = longest = 0
+    for store in range(stores):
+        for mean in means[store].flat:
+            length = band_room(min(mean, 2.0 * grid.top[store] * grid.step[store] + 400))
+            room += min(length // grid.step[store] + 2, grid.top[store] + 1) + _TAPS
+            longest = max(longest, length)
+    chances, end = np.empty(room + longest), 0
+    for store in range(stores):
+        for period in range(periods):
+            for level in range(levels):
+                at = store, period, level
+                first[at], count[at] = band_on_grid(
+                    means[at], grid.step[store], grid.top[store], chances[end:]
+                )
+                offset[at] = end
+                end += count[at] + _TAPS
+                for index in range(end - _TAPS, end):
+                    chances[index] = 0.0
+    return first, count, offset, chances
+
+
+@kernel
+def _backward(
+    moves: MoveTable,
+    grid: StockGrid,
+    bands: Bands,
+    market: Market,
+    salvage: float,
+    after: Floats,
+    before: Floats,
+    row: int,
+) -> None:
+    reviews, (_, stores, states, levels) = len(moves.frozen), moves.successor.shape
+    margin = 2 * _TAPS
+    surplus, total = np.zeros(after.shape[3] + 3 * margin), np.empty(after.shape[3] + 2 * margin)
+    for store in range(stores):
+        step, points = grid.step[store], grid.top[store] + 1
+        for review in range(reviews - 1, -1, -1):
+            now, later = review % len(before), (review + 1) % len(before)
+            for state in range(states):
+                if not moves.reachable[review + 1, store, state]:
+                    continue
+                at = store, review, state % levels
+                revenue = moves.prices[store, state % levels] * step
+                # Counting every unit as sold, and each one left as a refund, makes the
+                # expectation one convolution of a sequence that is zero from no stock down.
+                ahead, refund, base = before[later, store, row + state], surplus[margin:], 0.0
+                if review == reviews - 1:
+                    for point in range(points):
+                        refund[point] = (salvage * step - revenue) * point
+                else:
+                    base = ahead[0]
+                    for point in range(points):
+                        refund[point] = ahead[point] - base - revenue * point
+                band = bands.chances[bands.offset[at] :]
+                _convolve(surplus, band, bands.first[at], bands.count[at], points, total)
+                values = after[review % len(after), store, row + state]
+                for point in range(points):
+                    values[point] = total[point] + base + revenue * point
+            for state in range(states):
+                if moves.reachable[review, store, state]:
+                    values = before[now, store, row + state][:points]
+                    best_over_moves(
+                        moves, review, store, state, after[review % len(after), store, row:], values
+                    )
+                    trade(
+                        values, market.sell[review, store] * step, market.buy[review, store] * step
+                    )
+
+
+@kernel
+def _convolve(
+    padded: Floats, chances: Floats, first: int, count: int, points: int, total: Floats
+) -> None:
+    """total[n] = sum of chances[j] * sequence[n - first - j]; `padded` has 2 * _TAPS zeros first.
+
+    Eight terms are added in each pass, so that `total` is read and written an eighth as often.
+    """
+    for point in range(points):
+        total[point] = 0.0
+    for tap in range(0, count, _TAPS):
+        c0, c1, c2, c3 = chances[tap], chances[tap + 1], chances[tap + 2], chances[tap + 3]
+        c4, c5, c6, c7 = chances[tap + 4], chances[tap + 5], chances[tap + 6], chances[tap + 7]
+        out, x = total[first + tap :], padded[_TAPS + 1 :]
+        # Running on to a whole number of vectors is quicker than finishing one by one.
+        for n in range((points - first - tap + 15) // 16 * 16):
+            out[n] += (
+                (c0 * x[n + 7] + c1 * x[n + 6] + c2 * x[n + 5] + c3 * x[n + 4])
+                + (c4 * x[n + 3] + c5 * x[n + 2] + c6 * x[n + 1] + c7 * x[n])
+            )  # fmt: skip
+
+
+@kernel
+def best_over_moves(
+    moves: MoveTable, review: int, store: int, state: int, after: Floats, best: Floats
+) -> None:
+    """The most that a price move can earn at each point. `after` has a row for each state, or
+    for each level where values do not depend on the counters.
+    """
+    levels = moves.prices.shape[1]
+    current, by_level = state % levels, len(after) == levels
+    for point in range(len(best)):
+        best[point] = -np.inf
+    for level in range(levels):
+        successor = moves.successor[moves.frozen[review, store], store, state, level]
+        if successor != BARRED:
+            row = level if by_level else successor
+            fee = 0.0 if level == current else moves.fee[store, current]
+            for point in range(len(best)):
+                value = after[row, point] - fee
+                best[point] = value if value > best[point] else best[point]
+
+
+@kernel
+def trade(values: Floats, sell: float, buy: float) -> None:
+    """Add the option to sell or buy any number of steps at these prices: two linear sweeps."""
+    if sell > -np.inf:
+        best = -np.inf
+        for point in range(len(values)):
+            best = max(best, values[point] - sell * point)
+            values[point] = best + sell * point
+    if buy < np.inf:
+        best = -np.inf
+        for point in range(len(values) - 1, -1, -1):
+            best = max(best, values[point] - buy * point)
+            values[point] = best + buy * point
+
+
+@kernel
+def _forward(
+    moves: MoveTable,
+    grid: StockGrid,
+    bands: Bands,
+    market: Market,
+    after: Floats,
+    start: Ints,
+    stock: Ints,
+    sent: Floats,
+) -> None:
+    reviews, (_, stores, states, levels) = len(moves.frozen), moves.successor.shape
+    width = after.shape[3]
+    mass, kept = np.zeros((states, width)), np.zeros((states, width))
+    occupied, chosen = np.zeros(states, np.int64), np.zeros(states, np.int64)
+    best, target = np.empty(width), np.empty(width, np.int64)
+    for store in range(stores):
+        step, points = grid.step[store], grid.top[store] + 1
+        point, share = stock[store] // step, stock[store] % step / step
+        mass[start[store], point] = 1 - share
+        mass[start[store], min(point + 1, points - 1)] += share
+        occupied[start[store]] = 1
+        for review in range(reviews):
+            values, options = (
+                after[review, store],
+                moves.successor[moves.frozen[review, store], store],
+            )
+            sell, buy = market.sell[review, store] * step, market.buy[review, store] * step
+            for state in range(states):
+                if not occupied[state]:
+                    continue
+                occupied[state] = 0
+                best_over_moves(moves, review, store, state, values, best[:points])
+                _trade_targets(best[:points], sell, buy, target)
+                current = state % levels
+                for point in range(points):
+                    chance, mass[state, point] = mass[state, point], 0.0
+                    if chance < _NEGLIGIBLE_MASS:
+                        continue
+                    to, pick, most = target[point], 0, -np.inf
+                    for level in range(levels):
+                        successor = options[state, level]
+                        if successor != BARRED:
+                            value = values[successor, to]
+                            value -= 0.0 if level == current else moves.fee[store, current]
+                            if value > most:
+                                pick, most = successor, value
+                    kept[pick, to] += chance
+                    chosen[pick] = 1
+                    sent[review, store] += chance * (point - to) * step
+            for state in range(states):
+                if not chosen[state]:
+                    continue
+                at = store, review, state % levels
+                first, band = bands.first[at], bands.chances[bands.offset[at] :]
+                chosen[state], occupied[state] = 0, review < reviews - 1
+                for point in range(points):
+                    chance, kept[state, point] = kept[state, point], 0.0
+                    if chance > 0 and occupied[state]:
+                        sold_out = chance
+                        for index in range(min(bands.count[at], point - first)):
+                            mass[state, np.uint64(point - first - index)] += chance * band[index]
+                            sold_out -= chance * band[index]
+                        mass[state, 0] += sold_out
+
+
+@kernel
+def _trade_targets(values: Floats, sell: float, buy: float, target: Ints) -> None:
+    """The point that `trade` moves to from each point; ties stay. `values` is overwritten."""
+    target[0] = 0
+    for point in range(1, len(values)):
+        target[point] = point
+        if values[point - 1] + sell > values[point]:
+            values[point], target[point] = values[point - 1] + sell, target[point - 1]
+    for point in range(len(values) - 2, -1, -1):
+        if values[point + 1] - buy > values[point]:
+            values[point], target[point] = values[point + 1] - buy, target[point + 1]

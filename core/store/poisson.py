@@ -1,0 +1,130 @@
+"""One period's demand: Poisson, with its tails cut where they can no longer show in a result."""
+
+import numpy as np
+from scipy.special import pdtr, pdtrc
+
+from core.compiled import kernel
+from core.problem import Floats, Ints
+
+NEGLIGIBLE = 1e-12
+"""Outcomes less likely than this share of the likeliest one are dropped."""
+
+
+def mean_demand(shoppers: Floats, shapes: Floats, scales: Floats, prices: Floats) -> Floats:
+    """Buyers expected, [stores, periods, prices], from prices [stores, prices]; 0 at a NaN."""
+    with np.errstate(over="ignore"):
+        hazard = (prices[:, None, :] / scales[:, :, None]) ** shapes[:, None, None]
+    means: Floats = np.fmax(shoppers[:, :, None] * np.exp(-hazard), 0.0)
+    return means
+
+
+def expected_sales(mean: Floats, stock: Floats | Ints) -> Floats:
+    """E min(demand, stock). Between whole units it is linear, as it must be."""
+    whole = np.floor(stock)
+    below = np.where(whole > 0, pdtr(np.maximum(whole - 1, 0), mean), 0.0)
+    sales: Floats = mean * below + stock * pdtrc(whole, mean)
+    return sales
+
+
+def demand_ceiling(mean: Floats, chance: float) -> Ints:
+    """Units that demand passes with at most this chance, by Bernstein's inequality."""
+    surprise = -np.log(min(chance, 1.0))
+    excess = surprise / 3 + np.sqrt(surprise**2 / 9 + 2 * surprise * mean)
+    return np.where(mean > 0, np.ceil(np.minimum(mean + excess, 2.0**60)), 0).astype(np.int64)
+
+
+@kernel
+def band_room(mean: float) -> int:
+    """The length of array that `poisson_band` needs, for this mean or any lower."""
+    return int(16 * np.sqrt(mean)) + 48
+
+
+@kernel
+def poisson_band(mean: float, chances: Floats) -> tuple[int, int]:
+    """Write P(first), P(first + 1), ... into `chances`, and return (first, how many).
+
+    The recurrence runs outwards from the mode, so nothing underflows however large the mean.
+    """
+    mode = int(mean)
+    first, weight, total, inverse = mode, 1.0, 1.0, 1.0 / max(mean, 1.0)
+    while first > 0 and weight > NEGLIGIBLE:
+        weight *= first * inverse
+        total += weight
+        first -= 1
+    count = mode - first + 1
+    chances[count - 1] = 1.0
+    for index in range(count - 1, 0, -1):
+        chances[index - 1] = chances[index] * ((first + index) * inverse)
+    weight = 1.0
+    while weight > NEGLIGIBLE:
+        weight *= mean / (first + count)
+        chances[count] = weight
+        total += weight
+        count += 1
+    for index in range(count):
+        chances[index] *= 1.0 / total
+    return first, count
+
+
+@kernel
+def band_on_grid(mean: float, step: int, top: int, chances: Floats) -> tuple[int, int]:
+    """`poisson_band` in multiples of `step` units, with all demand beyond `top` steps put there.
+
+    Demand between two multiples is shared between them in a way that keeps its mean.
+    """
+    if mean - 8 * np.sqrt(mean) - 30 > top * step:
+        chances[0] = 1.0
+        return top, 1
+    first, count = poisson_band(mean, chances)
+    if step > 1:
+        offset, cell, here, above = first % step, 0, 0.0, 0.0
+        for index in range(count):
+            here += chances[index] * (1 - offset / step)
+            above += chances[index] * (offset / step)
+            offset += 1
+            if offset == step:
+                chances[cell] = here
+                offset, cell, here, above = 0, cell + 1, above, 0.0
+        chances[cell], chances[cell + 1] = here, above
+        first, count = first // step, cell + 2
+    last = max(top - first, 0)
+    for index in range(last + 1, count):
+        chances[last] += chances[index]
+    return min(first, top), min(count, last + 1)
+
+
+@kernel
+def sell(means: Floats, stock: Ints, draws: Floats, sales: Ints, expected: Floats) -> None:
+    """Turn uniform draws into sales, and give the sales expected too. All arrays are flat.
+
+    Inversion lets two policies be compared on the same luck.
+    """
+    largest = 0.0
+    for index in range(len(means)):
+        largest = max(largest, min(means[index], 2.0 * stock[index] + 200))
+    chances = np.empty(band_room(largest))
+    for index in range(len(means)):
+        mean, units, draw = means[index], stock[index], draws[index]
+        if mean > 2.0 * units + 200:
+            sales[index], expected[index] = units, units
+            continue
+        sold, total = 0, 0.0
+        if mean < 30:
+            chance = np.exp(-mean)
+            beyond = 1.0 - chance
+            for demand in range(1, units + 1):
+                sold += beyond > draw
+                total += beyond
+                chance *= mean / demand
+                beyond -= chance
+                if beyond < 1e-9:
+                    break
+        else:
+            first, count = poisson_band(mean, chances)
+            sold, beyond = min(first, units), 1.0
+            total = float(sold)
+            for offset in range(min(count, units - first)):
+                beyond -= chances[offset]
+                sold += beyond > draw
+                total += beyond
+        sales[index], expected[index] = sold, total
