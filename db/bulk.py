@@ -1,6 +1,5 @@
-"""Moving many rows between Arrow and Postgres with COPY."""
+"""Sending many rows from Arrow to Postgres with COPY."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import psycopg
@@ -42,33 +41,3 @@ def _as_postgres_reads_it(column: pa.Array) -> pa.Array:
         return column
     items = pc.binary_join(column.cast(pa.list_(pa.string())), ",")
     return pc.binary_join_element_wise("{", items, "}", "")
-
-
-def read_arrow(
-    connection: Connection,
-    query: str,
-    parameters: Mapping[str, Any],
-    types: Mapping[str, pa.DataType],
-) -> pa.Table:
-    """A query's rows. It takes `%(name)s` parameters; `types` names its columns in order."""
-    text = bytearray()
-    with driver(connection).cursor() as cursor:
-        cursor.execute("SET LOCAL DateStyle = ISO")
-        with cursor.copy(f"COPY ({query}) TO STDOUT (FORMAT csv)".encode(), parameters) as copy:
-            for row in copy:
-                text += row
-    if not text:
-        return pa.schema(types).empty_table()
-    return pyarrow.csv.read_csv(
-        pa.py_buffer(text),
-        pyarrow.csv.ReadOptions(column_names=list(types), use_threads=False),
-        pyarrow.csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False),
-        pyarrow.csv.ConvertOptions(
-            column_types=types,
-            null_values=[""],
-            true_values=["t"],
-            false_values=["f"],
-            strings_can_be_null=True,
-            quoted_strings_can_be_null=False,
-        ),
-    )

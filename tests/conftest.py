@@ -17,6 +17,8 @@ from db.home import free_port
 from db.schema import upgrade
 from flows.orchestration.local_server import QUIET, LocalServer
 
+pytest_plugins = ["tests.planned_chain"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -1,0 +1,50 @@
+"""Each store's recommendation and its reason, in a line."""
+
+import numpy as np
+
+from core.plan import ProductPlan
+from core.problem import Problem
+
+
+def reasons(problem: Problem, plan: ProductPlan) -> list[str]:
+    """One line a store. The problem's time unit is the week, and every store has a price."""
+    today = problem.opening_prices()
+    with np.errstate(over="ignore"):
+        buying = np.exp(-((today / problem.scales()[:, 0]) ** problem.shapes()))
+    shoppers = problem.shoppers()
+    weekly_units = shoppers[:, 0] / problem.periods[0] * buying
+    weeks_left = f"{round(sum(problem.periods), 1):g}"
+    lines = []
+    for i, store in enumerate(problem.stores):
+        stock = round(plan.opening_stock[0, i])
+        action = _action(today[i], plan.prices[0, i], store.fixed_price is not None)
+        if not shoppers[i].any():
+            situation = "it holds stock without selling"
+        elif store.stock == 0:
+            situation = "sold out"
+        else:
+            situation = f"{_cover(store.stock, weekly_units[i])} of cover with {weeks_left} left"
+        lines.append(
+            f"{action}{_move(stock - store.stock)}: {situation}; "
+            f"expects {plan.store_values[i]:,.2f} against {plan.hold_values[i]:,.2f} if held."
+        )
+    return lines
+
+
+def _action(today: float, price: float, overridden: bool) -> str:
+    if overridden:
+        return f"Overridden to {price:,.2f}"
+    if price == today:
+        return "Hold the price"
+    change = 100 * abs(price / today - 1)
+    return f"{'Mark down' if price < today else 'Raise'} {change:.{0 if change >= 1 else 1}f}%"
+
+
+def _move(received: int) -> str:
+    if received == 0:
+        return ""
+    return f" and {'receive' if received > 0 else 'send'} {abs(received):,}"
+
+
+def _cover(stock: int, weekly_units: float) -> str:
+    return "over 99 weeks" if stock > 99 * weekly_units else f"{stock / weekly_units:.1f} weeks"
