@@ -1,0 +1,58 @@
+"""What differs between two runs, product by product."""
+
+from dataclasses import dataclass, fields
+from decimal import Decimal
+
+from sqlalchemy import Connection, text
+
+_BY_PRODUCT = """
+WITH prices AS (
+    SELECT product_id, count(*) AS changed
+    FROM (SELECT * FROM store_plans WHERE run_id = :first) a
+    JOIN (SELECT * FROM store_plans WHERE run_id = :second) b USING (product_id, store_id)
+    WHERE a.prices[1] <> b.prices[1] GROUP BY 1
+), moves AS (
+    SELECT product_id, sum(units) FILTER (WHERE run_id = :first) AS first,
+           sum(units) FILTER (WHERE run_id = :second) AS second
+    FROM shipments WHERE run_id IN (:first, :second) GROUP BY 1
+), revenue AS (
+    SELECT product_id, sum(value) FILTER (WHERE run_id = :first) AS first,
+           sum(value) FILTER (WHERE run_id = :second) AS second
+    FROM product_plans WHERE run_id IN (:first, :second) AND value IS NOT NULL GROUP BY 1
+)
+SELECT product_id, coalesce(changed, 0), coalesce(revenue.first, 0), coalesce(revenue.second, 0),
+       coalesce(moves.first, 0), coalesce(moves.second, 0)
+FROM revenue LEFT JOIN prices USING (product_id) LEFT JOIN moves USING (product_id)
+ORDER BY abs(coalesce(revenue.second, 0) - coalesce(revenue.first, 0)) DESC, product_id
+"""
+
+
+@dataclass(frozen=True)
+class Difference:
+    product_id: str
+    prices_changed: int
+    """Stores, planned in both runs, whose price at the as-of review differs."""
+    first_value: Decimal
+    second_value: Decimal
+    first_units_moved: int
+    second_units_moved: int
+
+    def exists(self) -> bool:
+        return (0, self.first_value, self.first_units_moved) != (
+            self.prices_changed,
+            self.second_value,
+            self.second_units_moved,
+        )
+
+
+def differences(connection: Connection, first: int, second: int) -> list[Difference]:
+    """Every product that either run planned, the largest change in revenue first."""
+    rows = connection.execute(text(_BY_PRODUCT), {"first": first, "second": second})
+    return [Difference(*row) for row in rows]
+
+
+def total(products: list[Difference]) -> Difference:
+    figures = (
+        sum(getattr(row, field.name) for row in products) for field in fields(Difference)[1:]
+    )
+    return Difference("All", *figures)

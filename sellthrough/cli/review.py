@@ -1,0 +1,145 @@
+"""`sellthrough approve`, `reject`, `override` and `compare`."""
+
+import getpass
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+from rich.table import Table
+
+from sellthrough.cli.options import out
+
+if TYPE_CHECKING:
+    from flows.review import Signature
+
+app = typer.Typer()
+
+Products = Annotated[
+    list[str] | None, typer.Option("--product", metavar="ID", help="A product. May be repeated.")
+]
+Categories = Annotated[
+    list[str] | None,
+    typer.Option("--category", metavar="NAME", help="A category. May be repeated."),
+]
+Everything = Annotated[bool, typer.Option("--all", help="Every product in the plan.")]
+Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="Why, for the record.")]
+Actor = Annotated[
+    str | None, typer.Option("--by", metavar="NAME", help="Who, if not the user logged in.")
+]
+
+_MOST_ROWS = 20
+
+
+@app.command()
+def approve(
+    reason: Reason,
+    product: Products = None,
+    category: Categories = None,
+    everything: Everything = False,
+    by: Actor = None,
+) -> None:
+    """Approve the current plan's prices and transfers, by product or category."""
+    _judge("approve", product or [], category or [], everything, _sign(by, reason))
+
+
+@app.command()
+def reject(
+    reason: Reason,
+    product: Products = None,
+    category: Categories = None,
+    everything: Everything = False,
+    by: Actor = None,
+) -> None:
+    """Reject them, which keeps them out of the stores' files."""
+    _judge("reject", product or [], category or [], everything, _sign(by, reason))
+
+
+@app.command()
+def override(
+    product: Annotated[str, typer.Option("--product", metavar="ID", help="The product.")],
+    price: Annotated[float, typer.Option("--price", help="Its price at this review.")],
+    reason: Reason,
+    store: Annotated[
+        list[str] | None,
+        typer.Option("--store", metavar="ID", help="Only this store. May be repeated."),
+    ] = None,
+    by: Actor = None,
+) -> None:
+    """Set a price by hand, replan around it, and show what that costs."""
+    from db.engine import open_database
+    from flows.review import override_price
+
+    done = override_price(open_database(), product, store or [], price, _sign(by, reason))
+    where = "1 store" if done.stores == 1 else f"{done.stores:,} stores"
+    out.print(f"Published run {done.run_id}: {product} at {price:,.2f} in {where}.", style="bold")
+    cost = done.recommended_value - done.value
+    out.print(
+        f"  It expects {done.value:,.2f} against the recommended {done.recommended_value:,.2f}: "
+        f"a {'cost' if cost >= 0 else 'gain'} of {abs(cost):,.2f} "
+        f"(simulated; standard error {done.standard_error:,.2f})."
+    )
+    for caution in done.cautions:
+        out.print(f"  {caution}")
+
+
+@app.command()
+def compare(
+    first: Annotated[int, typer.Argument(min=1, max=2**62, help="A run's number.")],
+    second: Annotated[int, typer.Argument(min=1, max=2**62, help="The run to set against it.")],
+) -> None:
+    """Compare two runs: prices changed, revenue and units moved."""
+    from db.compare import differences, total
+    from db.engine import open_database, snapshot
+    from db.runs import finished_run
+
+    with snapshot(open_database()) as connection:
+        runs = [finished_run(connection, run_id) for run_id in (first, second)]
+        products = differences(connection, first, second)
+    for run in runs:
+        out.print(f"Run {run.run_id}: {run.policy} as of {run.as_of}, {run.status}.")
+    table = Table("Product", box=None, pad_edge=False)
+    for heading in (
+        "Prices changed",
+        f"Revenue {first}",
+        f"Revenue {second}",
+        "Change",
+        "Units moved",
+    ):
+        table.add_column(heading, justify="right")
+    changed = [product for product in products if product.exists()]
+    for row in (total(products), *changed[:_MOST_ROWS]):
+        table.add_row(
+            row.product_id,
+            f"{row.prices_changed:,}",
+            f"{row.first_value:,.0f}",
+            f"{row.second_value:,.0f}",
+            f"{row.second_value - row.first_value:+,.0f}",
+            f"{row.first_units_moved:,} → {row.second_units_moved:,}",
+        )
+    out.print(table)
+    out.print(
+        f"{len(changed):,} of {len(products):,} products differ. "
+        "Revenue is net, and simulated under each run's own fit."
+    )
+
+
+def _sign(by: str | None, reason: str) -> "Signature":
+    from flows.review import Signature
+
+    return Signature(by or getpass.getuser(), reason)
+
+
+def _judge(
+    action: Literal["approve", "reject"],
+    products: list[str],
+    categories: list[str],
+    everything: bool,
+    signature: "Signature",
+) -> None:
+    from db.engine import open_database
+    from flows.review import record_verdict
+
+    if everything == bool(products or categories):
+        raise typer.BadParameter("Give --product or --category, or else --all.")
+    run_id, count = record_verdict(open_database(), action, products, categories, signature)
+    verb = {"approve": "Approved", "reject": "Rejected"}[action]
+    out.print(f"{verb} {count:,} product{'s' * (count != 1)} of run {run_id}.")
