@@ -1,0 +1,51 @@
+"""The public Python names. Nothing here imports Prefect or SQLAlchemy."""
+
+from collections.abc import Callable
+
+from core.chain.lagrangian import lagrangian_bound
+from core.chain.pooled import pooled_bound
+from core.decision import Decision, Policy
+from core.errors import SellthroughError
+from core.policies import solve
+from core.problem import Problem, RuleClash, Rules, Store
+from core.simulation.enumeration import expected_prices
+from core.simulation.evaluate import Value, evaluate
+from core.store.continuous import solve_continuous
+from core.store.opening_stock import best_opening_stock
+from core.store.reservation import Exponential, Uniform, Weibull
+
+__all__ = [
+    "Decision",
+    "Exponential",
+    "Policy",
+    "Problem",
+    "RuleClash",
+    "Rules",
+    "SellthroughError",
+    "Store",
+    "Uniform",
+    "Value",
+    "Weibull",
+    "best_opening_stock",
+    "evaluate",
+    "expected_prices",
+    "solve",
+    "solve_continuous",
+    "upper_bound",
+]
+
+_BOUNDS: dict[str, Callable[[Problem], float]] = {
+    "pooled": pooled_bound,
+    "lagrangian": lagrangian_bound,
+}
+
+
+def upper_bound(problem: Problem, method: str = "lagrangian") -> float:
+    """A net revenue that no policy can expect to exceed.
+
+    "pooled" is the paper's bound, which ignores transfer costs, the ladder and the rules.
+    "lagrangian" counts them, and is the tighter on all but the smallest chains.
+    """
+    if method not in _BOUNDS:
+        raise SellthroughError(f"There is no bound {method!r}. Choose from {', '.join(_BOUNDS)}.")
+    return _BOUNDS[method](problem)
