@@ -1,0 +1,95 @@
+"""What a run's report shows, aggregated in the database so that a large chain is quick to read."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Row, text
+
+_PRODUCTS = """
+SELECT x.product_id, p.name, p.category, f.list_price::float8,
+       x.value::float8, x.standard_error::float8, x.hold_value::float8, x.bound::float8,
+       x.lookahead_value::float8, x.target_cost::float8,
+       concat_ws(' ', f.notes, x.notes) AS notes,
+       s.stores, s.stock, s.changes, s.rises, s.lowest::float8, s.highest::float8, s.flagged,
+       coalesce(m.units, 0) AS units_moved
+FROM product_plans x
+JOIN product_fits f USING (run_id, product_id)
+JOIN products p USING (product_id)
+JOIN (SELECT product_id, count(*) AS stores, sum(current_stock) AS stock, count(flags) AS flagged,
+             count(*) FILTER (WHERE prices[1] <> current_price) AS changes,
+             count(*) FILTER (WHERE prices[1] > current_price) AS rises,
+             min(prices[1]) FILTER (WHERE prices[1] <> current_price) AS lowest,
+             max(prices[1]) FILTER (WHERE prices[1] <> current_price) AS highest
+      FROM store_plans WHERE run_id = :run GROUP BY 1) AS s USING (product_id)
+LEFT JOIN (SELECT product_id, sum(units) AS units FROM shipments WHERE run_id = :run GROUP BY 1)
+    AS m USING (product_id)
+WHERE x.run_id = :run
+ORDER BY x.value - x.hold_value DESC, x.product_id
+"""
+
+_STORES = """
+SELECT store_id, name, region, changes, sent::bigint, received::bigint
+FROM (SELECT store_id, count(*) FILTER (WHERE prices[1] <> current_price) AS changes,
+             sum(greatest(current_stock - opening_stock[1], 0)) AS sent,
+             sum(greatest(opening_stock[1] - current_stock, 0)) AS received
+      FROM store_plans WHERE run_id = :run GROUP BY 1) AS work
+JOIN stores USING (store_id)
+ORDER BY store_id
+"""
+
+_UNPLANNED = """
+SELECT product_id, name, reason FROM product_results JOIN products USING (product_id)
+WHERE run_id = :run AND NOT planned ORDER BY reason, product_id
+"""
+
+# One pass over the schedules serves both a product's own charts and the chain's.
+_DETAILS = """
+SELECT x.product_id, f.list_price::float8, cells.*, json_build_object(
+    'listPrice', f.list_price, 'stockLow', x.stock_low, 'stockHigh', x.stock_high,
+    'observed', json_build_array(f.observed_price, f.observed_units, f.observed_weight),
+    'cells', json_build_array(cells.reviews, cells.prices, cells.stock, cells.units),
+    'stores', (
+        SELECT json_agg(json_build_array(
+                   store_id, current_price, current_stock, opening_stock[1], prices, reason, flags)
+               ORDER BY store_id)
+        FROM store_plans s WHERE (s.run_id, s.product_id) = (x.run_id, x.product_id)),
+    'fits', (
+        SELECT json_agg(json_build_array(arrival_rate::float4, shape::float4, scale::float4))
+        FROM demand_fits d WHERE (d.run_id, d.product_id) = (x.run_id, x.product_id)),
+    'transfers', (
+        SELECT json_agg(json_build_array(from_store_id, to_store_id, units, cost)
+               ORDER BY units DESC, from_store_id, to_store_id)
+        FROM shipments m WHERE (m.run_id, m.product_id) = (x.run_id, x.product_id))
+    )::text AS json
+FROM product_plans x JOIN product_fits f USING (run_id, product_id),
+LATERAL (
+    SELECT array_agg(review) AS reviews, array_agg(price::float8) AS prices,
+           array_agg(stock::float4) AS stock, array_agg(units::float4) AS units
+    FROM (SELECT review, price, sum(stock) AS stock, sum(units) AS units
+          FROM (SELECT generate_series(0, cardinality(prices) - 1) AS review,
+                       unnest(prices) AS price, unnest(opening_stock) AS stock,
+                       unnest(expected_units) AS units
+                FROM store_plans s WHERE (s.run_id, s.product_id) = (x.run_id, x.product_id)) AS k
+          GROUP BY 1, 2) AS by_price) AS cells
+WHERE x.run_id = :run AND x.value IS NOT NULL
+"""
+
+
+def planned_products(connection: Connection, run_id: int) -> Sequence[Row[Any]]:
+    """This week's work and its worth for each product, the largest gain over holding first."""
+    return connection.execute(text(_PRODUCTS), {"run": run_id}).all()
+
+
+def work_by_store(connection: Connection, run_id: int) -> Sequence[Row[Any]]:
+    return connection.execute(text(_STORES), {"run": run_id}).all()
+
+
+def unplanned_products(connection: Connection, run_id: int) -> Sequence[Row[Any]]:
+    return connection.execute(text(_UNPLANNED), {"run": run_id}).all()
+
+
+def product_details(connection: Connection, run_id: int) -> Iterator[Row[Any]]:
+    """Each product's stock and sales by review and price, and the JSON that its panel shows."""
+    # The planner's estimate for nested aggregates sets off a compilation that outlasts the query.
+    connection.execute(text("SET LOCAL jit = off"))
+    yield from connection.execute(text(_DETAILS).execution_options(yield_per=100), {"run": run_id})

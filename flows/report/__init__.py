@@ -1,0 +1,5 @@
+"""One self-contained page for each run and backtest, and its summary as a Prefect artifact."""
+
+from flows.report.run import write_run_report
+
+__all__ = ["write_run_report"]

@@ -1,0 +1,91 @@
+"""Turning templates into a page on disk and an artifact, with users' text kept as text."""
+
+import base64
+import hashlib
+import re
+import sys
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from db.home import home
+
+_TEMPLATES = Path(__file__).parent / "templates"
+_MISSING = "–"
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "\n": " ", "\r": " "})
+
+
+def publish(kind: str, number: int, context: Mapping[str, Any]) -> Path:
+    """Write `reports/KIND-NUMBER.html` in the home and, inside a flow, make the artifact."""
+    path = home() / "reports" / f"{kind}-{number}.html"
+    path.parent.mkdir(exist_ok=True)
+    draft = path.with_suffix(".draft")
+    draft.write_text(_page(kind, context), encoding="utf-8")
+    draft.replace(path)
+    if _inside_a_flow():
+        from prefect.artifacts import create_markdown_artifact
+
+        template = _environment(finalize=markdown_text).get_template(f"{kind}.md")
+        create_markdown_artifact(template.render(context, path=path), key=f"{kind}-report")
+    return path
+
+
+def markdown_text(value: object) -> str:
+    """Text that shows as itself in a markdown paragraph or table cell."""
+    return re.sub(r"([\\`*_\[\]|~$])", r"\\\1", str(value)).translate(_ENTITIES)
+
+
+def _page(kind: str, context: Mapping[str, Any]) -> str:
+    style, script = (
+        "".join((_TEMPLATES / name).read_text(encoding="utf-8") for name in names)
+        for names in (["page.css"], ["charts.js", "product.js", "list.js"])
+    )
+    # The page's policy lets only this very script run, and lets nothing be fetched.
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    template = _environment(autoescape=True).get_template(f"{kind}.html")
+    return template.render(context, style=Markup(style), script=Markup(script), digest=digest)
+
+
+def _environment(**options: Any) -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(_TEMPLATES),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        **options,
+    )
+    environment.filters.update(number=_number, percent=_percent, count=_count, day=_day)
+    return environment
+
+
+def _inside_a_flow() -> bool:
+    if "prefect" not in sys.modules:  # importing it only to ask would cost seconds
+        return False
+    from prefect.context import FlowRunContext
+
+    return FlowRunContext.get() is not None
+
+
+def _number(value: float | None, digits: int = 0, signed: bool = False) -> str:
+    if value is None:
+        return _MISSING
+    sign = "+" if signed and round(value, digits) else ""
+    return f"{value:{sign}z,.{digits}f}".replace("-", "−")
+
+
+def _percent(part: float | None, whole: float | None = 1, signed: bool = False) -> str:
+    if part is None or not whole:
+        return _MISSING
+    return _number(100 * float(part) / abs(float(whole)), 1, signed) + "%"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _day(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"

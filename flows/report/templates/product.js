@@ -1,0 +1,123 @@
+// A product's panel. Its figures stay packed in the page until it is first opened.
+const money = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+const shortDay = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", timeZone: "UTC" });
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+
+async function unpack(packed) {
+  const bytes = Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0));
+  const text = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const product = await new Response(text).json();
+  product.stores = product.stores.map(([id, price, stock, stockAfter, prices, reason, flags]) =>
+    ({ id, price, stock, stockAfter, prices, reason, flags }));
+  return product;
+}
+
+function byReview(product) {
+  const reviews = product.stores[0].prices.map(() => ({ stock: 0, units: 0, worth: 0 }));
+  const [indices, prices, stock, units] = product.cells;
+  indices.forEach((index, cell) => {
+    reviews[index].stock += stock[cell];
+    reviews[index].units += units[cell];
+    reviews[index].worth += stock[cell] * prices[cell];
+  });
+  return reviews;
+}
+
+function priceChart(product, reviews, weeks) {
+  const steps = (prices) => prices.flatMap((price, week) => [[week, price], [week + 1, price]]);
+  const paths = [...new Map(product.stores.map((store) => [String(store.prices), store.prices])).values()];
+  const mean = reviews.map(({ stock, worth }, week) =>
+    stock > 0 ? worth / stock : sum(paths.map((path) => path[week])) / paths.length);
+  const lowest = Math.min(...paths.map((path) => Math.min(...path)));
+  return chart("Price path", "Each store, and the mean weighted by stock", weeks, 0.9 * lowest, [
+    ...paths.map((path) => ({ kind: "faint", points: steps(path) })),
+    { kind: "line", points: steps(mean) },
+  ]);
+}
+
+function stockChart(product, reviews, weeks) {
+  const weekly = (values) => values.map((value, week) => [week, value]);
+  const left = Math.max(reviews.at(-1).stock - reviews.at(-1).units, 0);
+  return chart("Stock run-down", "Units expected in the chain, with an 80% band", weeks, 0, [
+    { kind: "band", points: [...weekly(product.stockHigh), ...weekly(product.stockLow).reverse()] },
+    { kind: "line", points: weekly([...reviews.map((review) => review.stock), left]) },
+  ]);
+}
+
+function demandChart(product) {
+  const [prices, units, weights] = product.observed.map((column) => column ?? []);
+  const known = [...prices, product.listPrice, ...product.cells[1]];
+  const ticks = roundTicks(0.95 * Math.min(...known), 1.02 * Math.max(...known));
+  const [low, high] = [ticks[0], ticks.at(-1)];
+  const selling = product.fits.filter(([rate]) => rate > 0);
+  const curve = Array.from({ length: 49 }, (_, index) => {
+    const price = low + ((high - low) * index) / 48;
+    const sales = selling.map(([rate, shape, scale]) => rate * Math.exp(-((price / scale) ** shape)));
+    return [price, sum(sales) / (selling.length || 1)];
+  });
+  const heaviest = Math.max(...weights) || 1;
+  const dots = prices.map((price, i) => [price, units[i], 2.5 + 4.5 * Math.sqrt(weights[i] / heaviest)]);
+  const axis = { low, high, ticks, label: compact.format };
+  return chart("Demand curve", "Weekly units a store by price; dots are sales, at today’s level", axis, 0, [
+    { kind: "line", points: curve },
+    { kind: "dot", points: dots },
+  ]);
+}
+
+// A column is [heading, class, row => text, row => whether to highlight].
+function table(title, columns, rows) {
+  const head = html("tr", {}, ...columns.map(([heading, kind]) => html("th", { class: kind }, heading)));
+  const body = rows.map((row) => html("tr", {}, ...columns.map(([, kind, cell, changed]) =>
+    html("td", { class: changed?.(row) ? "changed" : kind }, cell(row)))));
+  const grid = html("table", {}, html("thead", {}, head), html("tbody", {}, ...body));
+  return html("div", {}, html("h3", {}, title), html("div", { class: "sheet scroll" }, grid));
+}
+
+function flagNotes(stores, storeName) {
+  const flagged = new Map();
+  for (const { id, flags } of stores) {
+    for (const flag of flags?.split(/(?<=\.) (?=[A-Z])/) ?? []) flagged.set(flag, [...(flagged.get(flag) ?? []), id]);
+  }
+  return [...flagged].map(([flag, ids]) => {
+    const where = ids.length === stores.length ? "Every store" : ids.map(storeName).join(", ");
+    return html("p", { class: "flag" }, flag, " ", html("small", {}, where));
+  });
+}
+
+async function productPanel(packed, asOf, storeNames) {
+  const product = await unpack(packed);
+  const reviews = byReview(product);
+  const storeName = (id) => (Object.hasOwn(storeNames, id) ? `${id} ${storeNames[id]}` : id);
+  const label = (week) => shortDay.format(Date.parse(asOf) + week * 7 * 86_400_000);
+  const every = Math.ceil(reviews.length / 5);
+  const ticks = [...reviews.keys()].filter((week) => week % every === 0);
+  const weeks = { low: 0, high: reviews.length, ticks, label };
+  const nextChange = ({ prices }) => {
+    const week = prices.findIndex((price) => price !== prices[0]);
+    return week < 0 ? "–" : `${money.format(prices[week])} on ${label(week)}`;
+  };
+
+  const panel = html("div", { class: "panel" },
+    html("div", { class: "trio" },
+      priceChart(product, reviews, weeks), stockChart(product, reviews, weeks), demandChart(product)),
+    ...flagNotes(product.stores, storeName),
+    table("Stores", [
+      ["Store", "text", (store) => storeName(store.id)],
+      ["Price now", "", (store) => money.format(store.price)],
+      ["This week", "", (store) => money.format(store.prices[0]), (store) => store.prices[0] !== store.price],
+      ["Next change", "", nextChange],
+      ["Stock", "", (store) => whole.format(store.stock)],
+      ["After moves", "", (store) => whole.format(store.stockAfter), (store) => store.stockAfter !== store.stock],
+      ["Reason", "text", (store) => store.reason],
+    ], product.stores));
+  if (product.transfers) {
+    panel.append(table("Transfers", [
+      ["From", "text", (move) => storeName(move[0])],
+      ["To", "text", (move) => storeName(move[1])],
+      ["Units", "", (move) => whole.format(move[2])],
+      ["Cost", "", (move) => money.format(move[3])],
+    ], product.transfers));
+  }
+  return panel;
+}
