@@ -77,7 +77,8 @@ def absent_zeros(
 
 def _rough_mean(units: Floats, recorded: Bools, absent: Bools, trade: Floats) -> Floats:
     """Each store's share of the product's pace in each period."""
-    counted = recorded | (absent & (latest(recorded) >= 0))
+    started = latest(recorded) >= 0
+    counted = recorded | (absent & started)
     pace = units.sum(axis=0) / np.maximum(counted.sum(axis=0), 1) / trade
     # A silent period takes the slower pace of the periods on either side.
     selling = recorded.any(axis=0, keepdims=True)
@@ -85,7 +86,9 @@ def _rough_mean(units: Floats, recorded: Bools, absent: Bools, trade: Floats) ->
     usual = np.nan_to_num(around[0]) * trade
     between = recorded | (counted & (earliest(recorded) < units.shape[1]))
     share = (units.sum(axis=1) + 1) / (between @ usual + 1)
-    return np.asarray(share[:, None] * usual)
+    # A trial in a few stores, or a slow roll-out, says little of what the others would have sold.
+    average = units.sum() / max(float(counted.sum(axis=0) @ trade), 1e-9) * trade
+    return np.asarray(share[:, None] * np.where(started, usual, np.maximum(usual, average)))
 
 
 def _run_totals(values: Floats, breaks: Bools) -> Floats:

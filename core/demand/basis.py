@@ -7,6 +7,7 @@ A product's log demand in week t, at its reference price and in an average store
 Those coefficients, with log elasticity, the shape and the covariates' effects, are its *terms*.
 Each term is the chain's value plus the category's departure plus the product's. Each store then
 departs from its product in a few *store terms*: level, log elasticity, recent drift, covariates.
+A staple, whose launch is not on record, has a slight trend in place of the fade and its bends.
 Weeks count from the as-of date, so week -1 is the last one seen.
 """
 
@@ -22,23 +23,25 @@ ELASTICITY, SHAPE = 0, 1
 STORE_LEVEL, STORE_ELASTICITY = 0, 1
 
 _YEAR_WEEKS = 365.25 / WEEK
-_OLDEST = 52.0  # past a year a product is a staple: it drifts, but no longer fades
+_OLDEST = 52.0  # past a year a product drifts, but no longer fades
 _BENDS = np.array([2.0, 4.0, 8.0, 13.0, 26.0])
 _HARMONICS = np.array([1.0, 2.0, 3.0])
 _STORE_MEMORY_WEEKS = np.array([6.0, 26.0])
 _DRIFT_WEEKS = 4.0, 40.0
 _CHAIN_DRIFT_WEEKS = 13.0
+_PUSH_OF_COVARIATE = 0.15
 
 # What is assumed before any data: a fashion product's response, which sales soon overrule.
 _ASSUMED_ELASTICITY, _ASSUMED_SHAPE = 2.0, 2.0
 
-# First guesses at standard deviations. Each counts as one observation when the spread is learned.
+# First guesses at standard deviations. They count as a few observations when the spread is learned.
 _TERM_SPREADS = {  # chain, category, product
     "elasticity": (0.6, 0.25, 0.2),
     "shape": (1.0, 0.3, 0.2),
     "covariate": (0.5, 0.15, 0.15),
     "level": (4.0, 0.7, 0.7),
     "fade": (0.03, 0.01, 0.015),
+    "trend": (0.005, 0.002, 0.002),
     "bends": (0.03, 0.02, 0.01),
     "harmonics": (0.07, 0.05, 0.02),
 }
@@ -48,8 +51,17 @@ _STORE_SPREADS = {  # a store over all its products, a store for one product
     "drift": (0.05, 0.1),
     "covariate": (0.05, 0.1),
 }
-_DRIFT_SPREADS = 0.05, 0.05, 0.1  # one week, weeks, months
+_DRIFT_SPREADS = 0.05, 0.05, 0.1, 0.2  # one week, weeks, months, a push
 _CALENDAR_SPREADS = 0.03, 0.05, 0.03  # one week, months, the same week each year
+
+
+def push(log_discount: Floats, covariates: Floats) -> Floats:
+    """How hard a product is pushed by a cut below its regular price and by covariates, in logs.
+
+    No two campaigns work equally well, so the harder the push, the less a week says of the level.
+    """
+    by_covariates = _PUSH_OF_COVARIATE * np.abs(covariates).sum(axis=-1)
+    return np.asarray(np.maximum(-log_discount, 0) + by_covariates)
 
 
 @dataclass(frozen=True)
@@ -61,7 +73,7 @@ class Spreads:
     product: Floats  # [terms]
     store: Floats  # [store terms]
     pair: Floats  # [store terms]
-    drift: Floats  # [drift kernels]
+    drift: Floats  # [drift kernels + 1] the last is for pushes
     calendar: Floats  # [calendar kernels]
 
 
@@ -79,7 +91,9 @@ class Basis:
 
     @cached_property
     def term_names(self) -> list[str]:
-        names = ["elasticity", "shape"] + ["covariate"] * self.covariates + ["level", "fade"]
+        names = (
+            ["elasticity", "shape"] + ["covariate"] * self.covariates + ["level", "fade", "trend"]
+        )
         return names + ["bends"] * len(_BENDS) + ["harmonics"] * (2 * len(_HARMONICS))
 
     @cached_property
@@ -102,7 +116,7 @@ class Basis:
         """The week that holds each period's middle."""
         return (2 * (day - self.as_of) + days) // (2 * WEEK)
 
-    def week_terms(self, weeks: Ints, launch: int) -> Floats:
+    def week_terms(self, weeks: Ints, launch: int, staple: bool) -> Floats:
         """What each term adds to log demand in each week, per unit, [weeks, terms]."""
         middle = self.as_of / WEEK + weeks[:, None] + 0.5
         age = np.clip(middle - launch / WEEK, 0, _OLDEST) * self.ageing
@@ -110,8 +124,9 @@ class Basis:
         columns = [
             np.zeros((len(weeks), self.responses)),
             np.ones_like(age),
-            age,
-            np.minimum(age, _BENDS) / np.sqrt(_BENDS),
+            age * (not staple),
+            age * staple,
+            np.minimum(age, _BENDS) / np.sqrt(_BENDS) * (not staple),
             np.cos(turn) / _HARMONICS * self.seasonal,
             np.sin(turn) / _HARMONICS * self.seasonal,
         ]

@@ -111,7 +111,7 @@ def _rises_with_price(posterior: Posterior) -> bool:
     """Whether the product's sales alone put its elasticity a standard error below zero."""
     fit = posterior.fit
     column = fit.precision[ELASTICITY]
-    information = column[ELASTICITY] - column @ fit.system.covariance @ column
+    information = column[ELASTICITY] - column @ fit.covariance @ column
     if information < 1e-6:
         return False
     # In units of the fitted elasticity, around which the likelihood was linearised.

@@ -39,12 +39,14 @@ class Demand:
 
         `covariates`, [stores, periods, covariates], replaces the planned events.
         """
-        day, days = _indices(period_starts), _indices(period_days)
+        trading, day, days = self.prior.trading, _indices(period_starts), _indices(period_days)
         if covariates is None:
             standard = self._planned(product, day, days)
         else:
-            standard = self.prior.trading.standardise(covariates)
-        return self._posterior(product).curves(_indices(stores), day, days, standard)
+            standard = trading.standardise(covariates)
+        return self._posterior(product).curves(
+            _indices(stores), day, days, trading.with_overlap(standard)
+        )
 
     def forecast(
         self, product: int, stores: Ints, day: Ints, days: Ints, price: Floats, covariates: Floats
@@ -55,7 +57,8 @@ class Demand:
         standard = np.where(
             stated, trading.standardise(covariates), self._planned(product, day, days)
         )
-        return self._posterior(product).forecast(stores, day, days, price, standard)
+        effects = trading.with_overlap(standard)
+        return self._posterior(product).forecast(stores, day, days, price, effects)
 
     def diagnose(self, product: int, stores: ArrayLike, prices: ArrayLike) -> Diagnostics:
         current = np.asarray(prices, dtype=np.float64)

@@ -28,7 +28,7 @@ def build_panel(
 ) -> Panel:
     """Lay out a product that was on sale from `first_day` to the day before `until`."""
     if not len(sales):
-        return _empty_panel(len(trading.covariates))
+        return _empty_panel(trading.effects)
     stores = np.flatnonzero(np.bincount(np.concatenate([sales.store, counts.store])))
     # Daily rows, and weekly rows for each weekday that starts a week, need a table each.
     calendar = np.where(sales.days == 1, WEEK, sales.day % WEEK)
@@ -91,8 +91,12 @@ def _lay_out(
         stock = np.where(unproven & (closing > 0), np.nan, closing)
         on_sale |= absent_zeros(units, recorded, possible, stock, trading.weeks_of_trade(day, days))
 
-    covariates = table(trading.standardise(sales.covariates), 0.0)
-    price = _fill_prices(table(sales.price, np.nan), on_sale, covariates.any(axis=2))
+    covariates = table(trading.with_overlap(trading.standardise(sales.covariates)), 0.0)
+    price = _fill_prices(
+        table(sales.price, np.nan),
+        on_sale,
+        (covariates[..., : len(trading.usual)][..., trading.usual == 0] > 0).any(axis=2),
+    )
     if (on_sale & ~recorded).any():
         typical = covariates.sum(axis=0) / np.maximum(recorded.sum(axis=0), 1)[:, None]
         covariates = np.where(recorded[..., None], covariates, typical)

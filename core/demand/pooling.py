@@ -5,7 +5,7 @@ about its prior mean, so the chain's and the categories' terms and the calendar 
 together, by generalised least squares. That matters: price and age are nearly collinear, and
 updating them in turn would crawl. Each variance then moves by MacKay's rule,
 
-    variance = (sum of squared estimates + first guess) / (number of well-measured estimates + 1)
+    variance = (sum of squared estimates + 4 * first guess) / (well-measured estimates + 4)
 """
 
 from collections.abc import Sequence
@@ -28,6 +28,10 @@ ROUNDS = 10
 _ROUGHLY = 10.0  # within a round, a step this short leaves a product near enough its mode
 _WEEKS_FOR_SEASONALITY = 58  # a year, and enough overlap to tell a season from a trend
 _ASSUMED_DISPERSION, _ITS_STRENGTH = 0.1, 50.0
+_CLUSTERING_DOUBT, _MOST_CLUSTERING = 1e4, 0.02
+_ASSUMED_CLUSTERING, _ITS_WEEKS = 0.01, 6.0
+_TAILS = 4.0
+_GUESS_WEIGHT = 4.0
 _TIED = "bends", "harmonics"  # terms that share one variance
 
 
@@ -63,7 +67,7 @@ def _assumed_prior(
     stores = len(catalogue.store_ids)
     trading = Trading.learn(sample.sales, stores)
     seasonal = trading.until - trading.first_day >= _WEEKS_FOR_SEASONALITY * WEEK
-    basis = Basis(as_of, len(trading.covariates), seasonal and settings.ageing, settings.ageing)
+    basis = Basis(as_of, trading.effects, seasonal and settings.ageing, settings.ageing)
     spreads, terms = basis.assumed_spreads(), basis.assumed_terms()
     terms[basis.responses] = np.log((sample.sales.units * WEEK / sample.sales.days).mean() + 0.01)
     weeks = np.unique(basis.week(np.arange(trading.first_day - WEEK, trading.until), np.array(1)))
@@ -72,6 +76,7 @@ def _assumed_prior(
         basis=basis,
         spreads=spreads,
         dispersion=_ASSUMED_DISPERSION,
+        clustering=0.0,
         chain=Belief(terms, np.diag(spreads.chain)),
         categories={},
         store_terms=np.zeros((stores, len(spreads.store))),
@@ -99,6 +104,7 @@ def _learn(prior: Prior, fits: Sequence[ProductFit]) -> Prior:
         store_terms=store_terms,
         store_doubt=store_doubt,
         dispersion=_pool_dispersion(fits),
+        clustering=_pool_clustering(fits),
     )
 
 
@@ -152,7 +158,7 @@ def _pool_terms(
     evidence = _kernel_evidence(spreads.calendar, kernels, weights, curvature)
     return pooled, replace(
         spreads,
-        chain=np.where(np.isin(basis.term_names, _TIED), chain_spread, guess.chain),
+        chain=np.where(np.isin(basis.term_names, [*_TIED, "trend"]), chain_spread, guess.chain),
         category=category_spread,
         calendar=_mackay(evidence[0], evidence[1], guess.calendar),
     )
@@ -173,8 +179,10 @@ def _product_spreads(
         gram = fit.loadings.T @ curvature @ fit.loadings
         # What went into measuring the category's own terms is not evidence of spread around them.
         spent = np.minimum(((gram @ belief.covariance) * gram).sum(axis=1), gram.diagonal())
-        terms += (variance * (pull @ fit.loadings)) ** 2, variance * (gram.diagonal() - spent)
-        drift += _kernel_evidence(spreads.drift, fit.kernels, pull[n:], curvature[n:, n:])
+        squares = (variance * (pull @ fit.loadings)) ** 2
+        terms += _tamed(np.array([squares, variance * (gram.diagonal() - spent)]), variance)
+        evidence = _kernel_evidence(spreads.drift, fit.kernels, pull[n:], curvature[n:, n:])
+        drift += _tamed(evidence, spreads.drift)
     tied, guess = _ties(prior.basis), prior.basis.assumed_spreads()
     product = _mackay(tied @ terms[0], tied @ terms[1], guess.product)
     return product, _mackay(drift[0], drift[1], guess.drift)
@@ -220,6 +228,20 @@ def _pool_dispersion(fits: Sequence[ProductFit]) -> float:
     return float(np.clip(pooled, LEAST_DISPERSION, MOST_DISPERSION))
 
 
+def _pool_clustering(fits: Sequence[ProductFit]) -> float:
+    excess, per_unit = np.array([fit.clustering_evidence() for fit in fits]).sum(axis=0)
+    # A few weeks cannot show it, because the fit follows them all.
+    unproven = _ITS_WEEKS / (_ITS_WEEKS + np.mean([len(fit.weeks) for fit in fits]))
+    excess += unproven**2 * (_ASSUMED_CLUSTERING * per_unit - excess)
+    return float(np.clip(excess / (per_unit + _CLUSTERING_DOUBT), 0, _MOST_CLUSTERING))
+
+
+def _tamed(evidence: Floats, variance: Floats) -> Floats:
+    """Weigh one product's evidence as under Student's t, so that an odd one cannot set a spread."""
+    squares, measured = evidence
+    return np.asarray(evidence * (_TAILS + measured) / (_TAILS + squares / variance))
+
+
 def _kernel_evidence(variance: Floats, kernels: Floats, pull: Floats, curvature: Floats) -> Floats:
     """For each kernel, the squared size of its estimate and how many values that measures."""
     squares = variance**2 * (kernels @ pull @ pull)
@@ -227,7 +249,7 @@ def _kernel_evidence(variance: Floats, kernels: Floats, pull: Floats, curvature:
 
 
 def _mackay(squares: Floats, measured: Floats, guess: Floats) -> Floats:
-    return (squares + guess) / (np.maximum(measured, 0) + 1)
+    return (squares + _GUESS_WEIGHT * guess) / (np.maximum(measured, 0) + _GUESS_WEIGHT)
 
 
 def _ties(basis: Basis) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import nbinom
 
-from core.demand.basis import ELASTICITY, SHAPE, STORE_ELASTICITY, STORE_LEVEL
+from core.demand.basis import ELASTICITY, SHAPE, STORE_ELASTICITY, STORE_LEVEL, push
 from core.demand.data import Bools, Floats, Ints
 from core.demand.prior import Prior
 from core.demand.product import MOST_LOG_UNITS, ProductFit
@@ -75,17 +75,15 @@ class Posterior:
     def path(self, weeks: Ints) -> Floats:
         """The log of mean weekly demand at the reference price, in an average store."""
         fit, prior = self.fit, self.prior
-        weeks, back = np.unique(np.append(weeks, fit.weeks[-1:]), return_inverse=True)
-        terms, drift = prior.basis.week_terms(weeks, self.subject.launch), self._drift(weeks)
+        weeks, back = np.unique(weeks, return_inverse=True)
+        terms, drift = self._week_terms(weeks), self._drift(weeks)
         mode = terms @ self.terms + prior.calendar(weeks) + drift @ self.pull
+        if len(fit.weeks):
+            ceiling = fit.shared[fit.responses :].max() + _MOST_GROWTH
+            return np.asarray(np.minimum(mode, ceiling))[back]
+        # With no sales the level is log-normal around its category's, and its mean is wanted.
         doubt = self._product_variance(terms, drift, 0.0) + self._drift_variance(weeks)
-        if not len(fit.weeks):
-            return np.asarray(mode + np.minimum(doubt, _MOST_LOG_VARIANCE) / 2)[back]
-        # For a week that was seen, the mode of a log rate is already the log of its mean.
-        last = back[-1]
-        added = np.clip(doubt - doubt[last], 0, _MOST_LOG_VARIANCE) * (weeks > weeks[last])
-        ceiling = fit.shared[fit.responses :].max() + _MOST_GROWTH
-        return np.asarray(np.minimum(mode + added / 2, ceiling))[back[:-1]]
+        return np.asarray(mode + np.minimum(doubt, _MOST_LOG_VARIANCE) / 2)[back]
 
     def forecast(
         self, stores: Ints, day: Ints, days: Ints, price: Floats, covariates: Floats
@@ -102,12 +100,15 @@ class Posterior:
             level = np.log(max(self.flat_rate, 1e-300)) - elasticity / shape
         mean = np.exp(level + lift) * self.prior.trading.weeks_of_trade(day, days)
 
-        terms = basis.week_terms(weeks, self.subject.launch)
+        terms = self._week_terms(weeks)
         terms[:, 2:n] = covariates
         if self.subject.own is None:
             local[:, STORE_ELASTICITY] = terms[:, ELASTICITY] = lift
             terms[:, SHAPE] = shape_slope * lift_by_shape(log_price, elasticity, shape, lift)
         doubt = self.variance(stores, local, terms, self._drift(weeks))
+        (rows, seen), regular = self.places(stores), np.zeros(len(stores))
+        regular[seen] = self.fit.regular[rows]
+        doubt += self.prior.spreads.drift[-1] * push(log_price - regular, covariates) ** 2
         doubt = np.clip(doubt + self._drift_variance(weeks), 0, _MOST_LOG_VARIANCE)
         size = 1 / ((1 + self.fit.dispersion) * np.exp(doubt * (self.flat_rate is None)) - 1)
         low, high = nbinom.ppf(
@@ -139,22 +140,27 @@ class Posterior:
         with_own = (terms * self.term_variance) @ fit.loadings.T + drift
         regression = with_own @ fit.precision
         unexplained = terms**2 @ self.term_variance - (regression * with_own).sum(axis=1)
-        spread = (regression - offset) @ fit.system.covariance
+        spread = (regression - offset) @ fit.covariance
         variance = unexplained + (spread * (regression - offset)).sum(axis=1)
         borrowed = terms + (spread @ fit.precision - regression) @ fit.loadings
         return np.asarray(
             variance + whole * ((borrowed @ self.belief.covariance) * borrowed).sum(1)
         )
 
+    def _week_terms(self, weeks: Ints) -> Floats:
+        return self.prior.basis.week_terms(weeks, self.subject.launch, self.subject.staple)
+
     def _drift(self, weeks: Ints) -> Floats:
         """The covariance of each week's drift with the own vector, [weeks, own vector]."""
         kernels = self.prior.basis.drift_kernels(weeks, self.fit.weeks)
-        covariance = np.einsum("k,kij->ij", self.prior.spreads.drift, kernels)
+        covariance = np.einsum("k,kij->ij", self.prior.spreads.drift[:-1], kernels)
         return np.hstack([np.zeros((len(weeks), self.fit.responses)), covariance])
 
     def _drift_variance(self, weeks: Ints) -> Floats:
         at_once = self.prior.basis.drift_kernels(weeks[:1], weeks[:1]).ravel()
-        return np.asarray(self.prior.spreads.drift @ at_once + self.prior.calendar_doubt(weeks))
+        return np.asarray(
+            self.prior.spreads.drift[:-1] @ at_once + self.prior.calendar_doubt(weeks)
+        )
 
     def _covariate_columns(self) -> Ints:
         return self.fit.response_slopes[2:]

@@ -24,6 +24,7 @@ class Prior:
     basis: Basis
     spreads: Spreads
     dispersion: float
+    clustering: float  # how much stores' errors in one week move together; see `ProductFit`
     chain: Belief
     categories: Mapping[str | None, Belief]
     store_terms: Floats  # [stores, store terms]

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.demand.arrowhead import Arrowhead, invert
-from core.demand.basis import ELASTICITY, SHAPE, STORE_ELASTICITY, STORE_LEVEL, Basis
-from core.demand.data import Catalogue, Floats, Sales, StockCounts
+from core.demand.basis import ELASTICITY, SHAPE, STORE_ELASTICITY, STORE_LEVEL, Basis, push
+from core.demand.data import WEEK, Bools, Catalogue, Floats, Sales, StockCounts
 from core.demand.likelihood import (
     LEAST_DISPERSION,
     MOST_DISPERSION,
@@ -26,6 +26,7 @@ from core.demand.trading import Trading
 
 MOST_LOG_UNITS = 25.0
 _MOST_STEPS, _MOST_HALVINGS = 40, 12
+_ROUGH_DISPERSION = 0.05
 _CLOSE_ENOUGH = 0.05  # the squared length of a step, in standard errors
 
 
@@ -35,6 +36,7 @@ class Subject:
 
     category: str | None
     launch: int
+    staple: bool
     reference_price: float
     panel: Panel
     own: OwnParameters | None
@@ -68,13 +70,21 @@ def prepare(
         # A list price far from every price charged, say one for a whole case, is no anchor.
         typical = float(np.median(panel.price[panel.on_sale]))
         reference = reference if 0.2 < typical / reference < 2 else typical
-    return Subject(catalogue.category[product], launch, reference, panel, own)
+    staple = np.isnan(start) and launch < trading.first_day + 2 * WEEK and not end < as_of
+    return Subject(catalogue.category[product], launch, bool(staple), reference, panel, own)
 
 
 class ProductFit:
-    """`shared` is the product's own vector, and `local` its store terms, [stores, store terms]."""
+    """`shared` is the product's own vector, and `local` its store terms, [stores, store terms].
+
+    Stores that run the same campaign err together, so a hundred of them in one week are not a
+    hundred trials of its price. The evidence about the own vector is divided by a design effect,
+    1 + clustering * (the weight of a week), as for a clustered survey.
+    """
 
     system: Arrowhead
+    covariance: Floats  # of the own vector
+    residuals: Likelihood
 
     def __init__(self, subject: Subject, prior: Prior) -> None:
         panel, basis = subject.panel, prior.basis
@@ -83,12 +93,18 @@ class ProductFit:
         self.weeks, self.week_of = np.unique(basis.week(panel.day, panel.days), return_inverse=True)
         self.log_price = np.log(np.where(panel.on_sale, panel.price / subject.reference_price, 1))
         self.log_trade = np.log(prior.trading.weeks_of_trade(panel.day, panel.days))
-        self.kernels = basis.drift_kernels(self.weeks, self.weeks)
+        self.regular = _medians(self.log_price, panel.on_sale)
+        pushes = push(self.log_price - self.regular[:, None], panel.covariates) * panel.on_sale
+        pushed = self._by_week(pushes.sum(axis=0)) / self._by_week(1.0 * panel.on_sale.sum(axis=0))
+        drifts = basis.drift_kernels(self.weeks, self.weeks)
+        self.kernels = np.concatenate([drifts, np.diag(pushed**2)[None]])
+        mean = panel.units.sum(axis=1) / panel.on_sale.sum(axis=1)
+        self.week_weight = float((mean / (1 + _ROUGH_DISPERSION * mean)).sum())
         # [own vector, terms]: how the terms set the own vector's prior mean.
         self.loadings = np.vstack(
             [
                 np.eye(self.responses, len(basis.term_names)),
-                basis.week_terms(self.weeks, subject.launch),
+                basis.week_terms(self.weeks, subject.launch, subject.staple),
             ]
         )
         self._lay_out_slopes(basis)
@@ -117,6 +133,7 @@ class ProductFit:
         self.local_mean = prior.store_terms[stores]
         self.local_precision = 1 / (prior.spreads.pair + prior.store_doubt[stores])
         self.usual_dispersion = prior.dispersion
+        self.design_effect = 1 + prior.clustering * self.week_weight
 
     def _guess(self) -> None:
         """Start from the prior, scaled to the totals of the product, its stores and its weeks."""
@@ -186,7 +203,8 @@ class ProductFit:
             self.dispersion,
         )
         local_penalty = np.vdot((local - self.local_mean) ** 2, self.local_precision)
-        return fit.total - float(away @ self.precision @ away + local_penalty) / 2, fit
+        shared_penalty = self.design_effect * (away @ self.precision @ away)
+        return fit.total - float(shared_penalty + local_penalty) / 2, fit
 
     def _linearise(self, fit: Likelihood) -> tuple[Floats, Floats, float]:
         """Set `system`, and return the gradients with the curvature that Gauss-Newton omits."""
@@ -204,7 +222,7 @@ class ProductFit:
         by_week = self._by_week(weighted)
         all_stores = by_week.sum(axis=0)
 
-        corner = self.precision.copy()
+        corner = self.design_effect * self.precision
         corner[:n, :n] += gram.sum(axis=0)[responses][:, responses]
         corner[:n, n:] += all_stores[responses]
         corner[n:, :n] += all_stores[responses].T
@@ -212,11 +230,12 @@ class ProductFit:
         blocks = gram[:, :-1, :-1] + self.local_precision[:, None] * np.eye(self.local.shape[1])
         cross = np.concatenate([gram[:, :-1, responses], by_week[:, :-1]], axis=2)
         self.system = Arrowhead(blocks, cross, corner)
+        self.covariance = self.design_effect * self.system.covariance
 
         data = np.concatenate([score.sum(axis=0)[responses], self._by_week(fit.score.sum(axis=0))])
         return (
             score[:, :-1] - self.local_pull(),
-            data - self.pull(),
+            data - self.design_effect * self.pull(),
             # Without this, steps overshoot when the data would have sales rise with price.
             max(-float(data[ELASTICITY]), 0.0),
         )
@@ -229,10 +248,10 @@ class ProductFit:
 
     def _update_dispersion(self, fit: Likelihood) -> float:
         """Move to the product's own dispersion, drawn towards the chain's."""
-        panel, system = self.subject.panel, self.system
+        panel, system, self.residuals = self.subject.panel, self.system, fit
         local_variance = np.diagonal(system.block_inverse, axis1=1, axis2=2)
         used = self.local.size - np.vdot(local_variance, self.local_precision)
-        used += len(self.shared) - np.vdot(system.covariance, self.precision)
+        used += len(self.shared) - np.vdot(self.covariance, self.precision)
         leverage = min(float(used) / max(int(panel.on_sale.sum()), 1), 0.9)
         score, information = dispersion_evidence(fit, panel.sold_out, self.dispersion, leverage)
         self.dispersion_evidence = information * self.dispersion + score, information
@@ -252,4 +271,27 @@ class ProductFit:
 
     def information(self) -> Floats:
         """The curvature that goes with `pull`: what this product's sales can teach the chain."""
-        return self.precision - self.precision @ self.system.covariance @ self.precision
+        return self.precision - self.precision @ self.covariance @ self.precision
+
+    def clustering_evidence(self) -> tuple[float, float]:
+        """By how much weeks disagree about the response, beyond chance, and per unit of clustering.
+
+        Each week's contrast between its stores is one trial of the fitted response.
+        """
+        weight, score = self.residuals.weight, self.residuals.score
+        effects = self.slopes[:, self.response_slopes[2:]]
+        contrast = self.slopes[:, STORE_ELASTICITY] + self.shared[2 : self.responses] @ effects
+        for axis in (0, 1, 0):
+            total = np.maximum(weight.sum(axis, keepdims=True), 1e-12)
+            contrast = contrast - (weight * contrast).sum(axis, keepdims=True) / total
+        scores = self._by_week((score * contrast).sum(axis=0))
+        information = self._by_week((weight * contrast**2).sum(axis=0))
+        # The fit has absorbed the weeks that dominate it.
+        expected = information.sum() - (information**2).sum() / max(information.sum(), 1e-12)
+        return float((scores**2).sum() - expected), float(expected * self.week_weight)
+
+
+def _medians(values: Floats, present: Bools) -> Floats:
+    """The upper median of each row's present values."""
+    ranked = np.sort(np.where(present, values, np.inf), axis=1)
+    return np.asarray(ranked[np.arange(len(values)), present.sum(axis=1) // 2])

@@ -49,6 +49,19 @@ class Trading:
         start = day % WEEK
         return np.asarray(days // WEEK + running[start + days % WEEK] - running[start])
 
+    @property
+    def effects(self) -> int:
+        """How many columns `with_overlap` gives."""
+        return self.with_overlap(self.usual).shape[-1]
+
+    def with_overlap(self, standardised: Floats) -> Floats:
+        """Add a column for promotions that run together, which seldom add up in full."""
+        if np.count_nonzero(self.usual == 0) < 2:
+            return standardised
+        flags = standardised[..., self.usual == 0]
+        pairs = (flags.sum(axis=-1) ** 2 - (flags**2).sum(axis=-1)) / 2
+        return np.concatenate([standardised, pairs[..., None]], axis=-1)
+
     def standardise(self, covariates: Floats) -> Floats:
         """[..., all covariates] as [..., recorded covariates], with 0 for usual or unknown."""
         departure = (covariates[..., self.covariates] - self.usual) / self.unit
