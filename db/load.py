@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from sqlalchemy import Connection, inspect, select, text
+from sqlalchemy import Connection, Double, func, inspect, select, text
 
 from core.errors import SellthroughError
 from db.bulk import copy_in
@@ -23,6 +23,7 @@ _SAME_KEY = " AND ".join(f"new.{name} = old.{name}" for name in _KEY)
 class LatestSale(NamedTuple):
     date: dt.date
     days: int
+    units: float  # the mean of that date's rows
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,12 @@ def read_stored(connection: Connection) -> Stored:
         "stores": connection.scalars(select(Store.store_id)).all(),
         "products": connection.scalars(select(Product.product_id)).all(),
     }
-    latest = connection.execute(select(Sale.date, Sale.days).order_by(Sale.date.desc()).limit(1))
+    latest = connection.execute(
+        select(Sale.date, Sale.days, func.avg(Sale.units).cast(Double))
+        .where(Sale.date == select(func.max(Sale.date)).correlate(None).scalar_subquery())
+        .group_by(Sale.date, Sale.days)
+        .order_by(func.count().desc())
+    )
     return Stored(ids, next((LatestSale(*row) for row in latest), None))
 
 

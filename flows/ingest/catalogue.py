@@ -41,7 +41,7 @@ def _check_seasons(rows: Rows) -> None:
     rows.reject(weeks.index[weeks <= 0], "It is before the season's start.", "season_end")
     if len(weeks):
         limits.enforce(
-            f"{rows.sheet.place(int(weeks.idxmax()))}: the season",
+            f"{rows.sheet.place(weeks.index[int(weeks.argmax())])}: the season",
             weeks.max(),
             limits.SEASON_WEEKS,
             "weeks",

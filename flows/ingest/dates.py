@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -114,7 +115,7 @@ def decide_order(sheet: Sheet, columns: Sequence[Dates]) -> DateOrder | None:
 
 def _readings(text: str) -> tuple[float, ...]:
     """A text's day number in each of the orders."""
-    text = _WEEKDAY.sub("", text.lower().removeprefix("'"))
+    text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text).lower().removeprefix("'"))
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
     if (day := _self_evident(text)) is not None:
         return (day,) * len(_ORDERS)

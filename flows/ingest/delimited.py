@@ -5,6 +5,7 @@ import gzip
 import io
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,12 +28,15 @@ def read_delimited(path: Path, packed: bool, layout: Layout, settings: InputSett
     file = path.name
     data, encoding, remarks = to_utf8(file, _contents(path, packed), settings.encoding)
     start = data[:_SAMPLE_BYTES].decode(errors="ignore")
-    samples = {delimiter: _first_rows(file, start, delimiter) for delimiter in _DELIMITERS}
+    samples = {d: _first_rows(file, start, d) for d in _DELIMITERS if d in start or d == ","}
     headers = {d: find_header(rows, layout, settings) for d, (rows, _) in samples.items()}
     delimiter = max(headers, key=lambda d: headers[d].score)
     header, (sample, ends) = headers[delimiter], samples[delimiter]
+    limits.enforce_shape(file, 0, len(header.titles))
     require_fields(file, header, layout, sample)
 
+    titled = len(header.titles)
+    header = _as_wide_as_rows(header, sample[header.index + 1 :])
     width = len(header.titles)
     body = pa.py_buffer(data)[len(start[: ends[header.index]].encode()) :]
     first_row = header.index + 2
@@ -49,6 +53,10 @@ def read_delimited(path: Path, packed: bool, layout: Layout, settings: InputSett
     if ragged:
         order = np.argsort(numbers, kind="stable")
         columns, numbers = [cells.take(order) for cells in columns], numbers[order]
+
+    for cells in columns[titled:]:
+        overflowing = numbers[~cells.blank()].tolist()
+        faults |= dict.fromkeys(overflowing, f"The row has more cells than the header's {titled}.")
 
     form = f"{encoding} text with {_DELIMITERS[delimiter]}{', gzip' if packed else ''}"
     sheet = Sheet(file, form, header, columns, numbers, faults, remarks, delimiter == ";")
@@ -88,9 +96,7 @@ def _first_rows(file: str, text: str, delimiter: str) -> tuple[list[list[str]], 
     ends = []
     try:
         for row in itertools.islice(reader, limits.ROWS_ABOVE_HEADER + 1):
-            if not rows or delimiter != "|":
-                limits.enforce_shape(file, 0, len(row))
-            rows.append(row)
+            rows.append(row[: limits.COLUMNS + 1])
             ends.append(stream.tell())
     except (
         csv.Error
@@ -98,6 +104,14 @@ def _first_rows(file: str, text: str, delimiter: str) -> tuple[list[list[str]], 
         if not rows:
             limits.enforce_cell(f"{file}, row 1", csv.field_size_limit())
     return rows, ends
+
+
+def _as_wide_as_rows(header: Header, rows: Sequence[Sequence[str]]) -> Header:
+    """Some exports end every row but the header with a delimiter, or the header alone."""
+    widths = {len(row) for row in rows if row}
+    if len(widths) != 1 or any(header.titles[(width := widths.pop()) :]):
+        return header
+    return replace(header, titles=[*header.titles, *[""] * width][:width])
 
 
 def _parse(
@@ -164,9 +178,7 @@ def _mend(
 
 def _refuse_swallowed_rows(sheet: Sheet, delimiter: str) -> None:
     """A quotation mark left open makes one cell of the rows below it, which would lose them."""
-    cell = rf"[^\r\n\{delimiter}]*" if delimiter != "\t" else r"[^\r\n\t]*"
-    mark = rf"\{delimiter}" if delimiter != "\t" else r"\t"
-    whole_row = rf"[\r\n]({cell}{mark}){{{len(sheet.columns) - 1}}}"
+    whole_row = rf"[\r\n]([^\r\n{delimiter}]*[{delimiter}]){{{len(sheet.columns) - 1}}}"
     for cells in sheet.columns:
         swallowing = pc.match_substring_regex(cells.texts, whole_row)
         if pc.any(swallowing).as_py():

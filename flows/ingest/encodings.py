@@ -107,7 +107,7 @@ def _require_western(file: str, data: bytes) -> str:
 
 def _looks_western(word: str) -> bool:
     accented = {c for c in word.lower() if not c.isascii() and c not in _WESTERN_SIGNS}
-    misplaced = r"[À-ÿ]{4}|^[À-ÿ]{3}$|[£¥¢³¼½¾±][^\W\d]|[^\W\d]{2}[³¾]|[^\W\d][ºª][^\W\d]|\w¿"
+    misplaced = r"[^ -~]{4}|^[^ -~]{3}$|[£¥¢³¼½¾±][^\W\d]|[^\W\d]{2}[³¾]|[^\W\d][ºª][^\W\d]|\w¿"
     return not re.search(misplaced, word) and any(
         accented <= set(alphabet) for alphabet in _WESTERN_ALPHABETS
     )

@@ -27,7 +27,7 @@ def prepare_inventory(files: Sequence[Rows], known: Known, settings: InputSettin
         counts = pd.concat(frame for _, frame in parts).groupby(list(COLUMNS[:3]), as_index=False)
         parts = [(files[0], counts.agg({"on_hand": "sum", "price": "last", "days": "first"}))]
     frame, cover = merge_files(parts, _dates_counted, settings)
-    return Replacement("inventory", to_arrow(frame, COLUMNS), to_arrow(cover, list(cover)))
+    return Replacement("inventory", to_arrow(frame, COLUMNS), to_arrow(cover, list(cover.columns)))
 
 
 def _counts(rows: Rows, known: Known) -> pd.DataFrame:

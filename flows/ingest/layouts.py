@@ -166,7 +166,7 @@ SALES = Layout(
 INVENTORY = Layout(
     "inventory",
     (
-        Field("date", "date", True, "stockdate inventorydate snapshotdate asof asofdate", "day"),
+        Field("date", "date", True, "stockdate inventorydate snapshotdate asof asofdate countdate", "day businessdate reportdate timestamp"),
         _STORE,
         _PRODUCT,
         Field("on_hand", "quantity", True, f"{_ON_HAND} openingstock", "qty quantity units"),
@@ -209,13 +209,15 @@ class Header:
 
 
 def find_header(rows: Sequence[Sequence[str]], layout: Layout, settings: InputSettings) -> Header:
-    """The row that names the most fields; of equals, the first."""
+    """The first row that names all that is needed, else the one that comes nearest."""
     mapping = settings.columns.get(layout.kind, {})
     best = Header(0, [], {})
     for index, row in enumerate(rows):
         header = _match(index, [title.strip() for title in row], layout, mapping)
         if header.score > best.score:
             best = header
+        if len(best.positions) > 1 and not best.lacks(layout):
+            break
     return best
 
 

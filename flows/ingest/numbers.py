@@ -20,6 +20,7 @@ _SAME_CURRENCY = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥"
 _SPELLINGS = str.maketrans(
     {"\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-", "–": "-"}
 )
+_FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | {0xFFE5: "¥"}
 _WITH_POINT = re.compile(
     r"(?=\.?\d)(\d*|[1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d\d)+,\d{3}|[1-9]\d{0,2}([ ']\d{3})+)"
     r"(\.\d*)?([eE][-+]?\d{1,3})?",
@@ -67,7 +68,7 @@ def read_numbers(cells: Cells, *, covariate: bool = False) -> Numbers:
     with_comma = np.where(whole, with_point, np.nan)
 
     currencies = set()
-    spelled = ~plain & np.asarray(pc.match_substring_regex(cells.texts, r"\d|^.{1,5}$"), bool)
+    spelled = ~plain & np.asarray(pc.match_substring_regex(cells.texts, r"\pN|^.{1,5}$"), bool)
     for index, text in zip(
         np.flatnonzero(spelled), cells.texts.filter(spelled).to_pylist(), strict=True
     ):
@@ -102,7 +103,7 @@ def is_documented_form(column: Numbers, *, money: bool) -> bool:
 
 def _readings(text: str, covariate: bool) -> tuple[float, float, str]:
     """A text's value under a decimal point and under a decimal comma, and its currency sign."""
-    text = text.translate(_SPELLINGS).removeprefix("'")
+    text = text.translate(_FULL_WIDTH).translate(_SPELLINGS).removeprefix("'")
     factor = 1.0
     if covariate and (flag := _FLAGS.get(text.lower())) is not None:
         return flag, flag, ""

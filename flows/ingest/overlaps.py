@@ -1,4 +1,4 @@
-"""Joining the files of one load, so that what two of them hold is counted once."""
+"""The period that a file speaks for, and joining files so that nothing is counted twice."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,6 +11,30 @@ from flows.ingest.limits import InputError
 from flows.ingest.records import DAY_SPAN, codes, in_key_order, keys
 from flows.ingest.rows import Rows
 from flows.ingest.sheet import Integers, Mask, quoted
+
+LONGEST_GAP = 28  # days without a row that a file is still taken to speak for
+
+
+def period_covered(frame: pd.DataFrame) -> pd.DataFrame:
+    """The stretches (`store_id`, `date`, `days`) whose stored rows the frame replaces.
+
+    A store's stretch runs from its first row to its last, and at least as far as half of the
+    stores' do, since a vanished row may have been its first or last. Other stores' late rows, or
+    one mistyped year, must not widen it; hence the half, and the cut at long gaps.
+    """
+    days = int(frame["days"].iloc[0])
+    dates = np.unique(frame["date"].to_numpy())
+    starts = dates[np.diff(dates, prepend=-np.inf) > LONGEST_GAP + days]
+    stretch = np.searchsorted(starts, frame["date"].to_numpy(), "right")
+    spans = frame["date"].groupby([stretch, frame["store_id"]]).agg(["min", "max"])
+    usual = spans.groupby(level=0)
+    first = np.minimum(spans["min"], usual["min"].transform("quantile", 0.5, "lower"))
+    last = np.maximum(spans["max"], usual["max"].transform("quantile", 0.5, "higher"))
+    # Whole periods only, as stores' weeks may start on different days.
+    first = spans["min"] - (spans["min"] - first) // days * days
+    last = spans["max"] + (last - spans["max"]) // days * days
+    cover = pd.DataFrame({"date": first, "days": last - first + days})
+    return cover.reset_index("store_id").reset_index(drop=True)
 
 
 def merge_files(

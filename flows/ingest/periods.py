@@ -1,4 +1,4 @@
-"""Whether a sales file's rows are days or weeks, and which period it speaks for."""
+"""Whether a sales file's rows are days or weeks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,14 +8,13 @@ import pandas as pd
 
 from db.load import LatestSale
 from flows.config.input import InputSettings
-from flows.ingest.dates import as_date
+from flows.ingest.dates import as_date, seconds_into_day
 from flows.ingest.layouts import WEEK_ENDING, squeezed
 from flows.ingest.limits import InputError
 from flows.ingest.records import codes, keys
 from flows.ingest.rows import Rows
 
 DAY, WEEK = 1, 7
-LONGEST_GAP = 28  # days without a row that a file is still taken to speak for
 
 _STRAY_SHARE = 0.05
 _SETTING = 'Say which under [input]: period = "day" or "week".'
@@ -31,7 +30,7 @@ def settle_periods(
     files: Sequence[tuple[Rows, pd.DataFrame]], latest: LatestSale | None, settings: InputSettings
 ) -> list[pd.DataFrame]:
     """Each file's lines with `days`, and with `date` the first day of the period."""
-    grains = [_own_grain(rows, lines, settings) for rows, lines in files]
+    grains = [_own_grain(rows, lines, latest, settings) for rows, lines in files]
     # A folder of one file a day, or one a week, shows its grain only as a whole.
     unsettled = [lines for (_, lines), grain in zip(files, grains, strict=True) if grain is None]
     together = _spacing(pd.concat(unsettled)) if len(unsettled) > 1 else None
@@ -44,33 +43,13 @@ def settle_periods(
     ]
 
 
-def period_covered(frame: pd.DataFrame) -> pd.DataFrame:
-    """The stretches (`store_id`, `date`, `days`) whose stored rows the frame replaces.
-
-    A store's stretch runs from its first row to its last, and at least as far as half of the
-    stores' do, since a vanished row may have been its first or last. Other stores' late rows, or
-    one mistyped year, must not widen it; hence the half, and the cut at long gaps.
-    """
-    days = int(frame["days"].iloc[0])
-    dates = np.unique(frame["date"].to_numpy())
-    starts = dates[np.diff(dates, prepend=-np.inf) > LONGEST_GAP + days]
-    stretch = np.searchsorted(starts, frame["date"].to_numpy(), "right")
-    spans = frame["date"].groupby([stretch, frame["store_id"]]).agg(["min", "max"])
-    usual = spans.groupby(level=0)
-    first = np.minimum(spans["min"], usual["min"].transform("quantile", 0.5, "lower"))
-    last = np.maximum(spans["max"], usual["max"].transform("quantile", 0.5, "higher"))
-    # Whole periods only, as stores' weeks may start on different days.
-    first = spans["min"] - (spans["min"] - first) // days * days
-    last = spans["max"] + (last - spans["max"]) // days * days
-    cover = pd.DataFrame({"date": first, "days": last - first + days})
-    return cover.reset_index("store_id").reset_index(drop=True)
-
-
 def _title(rows: Rows) -> str:
     return squeezed(rows.sheet.header.title("date"))
 
 
-def _own_grain(rows: Rows, lines: pd.DataFrame, settings: InputSettings) -> Grain | None:
+def _own_grain(
+    rows: Rows, lines: pd.DataFrame, latest: LatestSale | None, settings: InputSettings
+) -> Grain | None:
     if settings.period:
         return Grain(DAY if settings.period == "day" else WEEK, "as the settings say")
     if lines.empty:
@@ -79,16 +58,26 @@ def _own_grain(rows: Rows, lines: pd.DataFrame, settings: InputSettings) -> Grai
     title = _title(rows)
     if "week" in title or title in (*WEEK_ENDING.split(), "wc"):
         return Grain(WEEK, "as the header says")
+    cells = rows.cells("date")
+    if (seconds := seconds_into_day(cells)).any():
+        moments = lines["date"] * 86400 + seconds[cells.codes[lines.index]]
+        if moments.nunique() > lines["date"].nunique():
+            return Grain(DAY, "since rows have times of day")
     spacing = _spacing(lines)
-    times = rows.cells("date").matching(r"\d:\d\d")
-    if (
-        times.any()
-        and len(np.unique(rows.cells("date").codes[lines.index])) > 2 * lines["date"].nunique()
-    ):
-        return Grain(DAY, "since rows have times of day")
     if spacing is None and (title == "day" or settings.week_label):
         return Grain(DAY, "as the header says") if title == "day" else Grain(WEEK, "as labelled")
+    if spacing and spacing.days == WEEK and latest and latest.days == DAY:
+        _refuse_a_few_days(rows, lines, latest)
     return spacing
+
+
+def _refuse_a_few_days(rows: Rows, lines: pd.DataFrame, latest: LatestSale) -> None:
+    """Three Mondays of a daily feed, read as weeks, would replace the days between them."""
+    if lines["date"].nunique() <= 3 and lines["units"].mean() < 2 * latest.units:
+        raise InputError(
+            f"{rows.sheet.file} has a few dates whole weeks apart, but its units are like those "
+            f"of the stored daily sales. Its rows could be days or weeks. {_SETTING}"
+        )
 
 
 def _off_weekday(lines: pd.DataFrame) -> np.ndarray:
@@ -163,7 +152,23 @@ def _lone_date(rows: Rows, lines: pd.DataFrame, latest: LatestSale | None) -> Gr
             f"stored sales are weeks that start on a {latest.date:%A}. Its rows could be days or "
             f'weeks. {_SETTING} For weeks labelled by their last day: week_label = "last-day".'
         )
+    _question_size(rows, lines, latest)
     return Grain(latest.days, "like the stored sales")
+
+
+def _question_size(rows: Rows, lines: pd.DataFrame, latest: LatestSale) -> None:
+    """Speak up if rows taken for days sell like weeks, or the reverse."""
+    pairs = len(np.unique(keys(lines)))
+    units = lines["units"].sum() / pairs
+    larger, smaller = (units, latest.units) if latest.days == DAY else (latest.units, units)
+    if not 4.5 * smaller < larger < 10 * smaller:
+        return
+    stored, other = ("day", "week") if latest.days == DAY else ("week", "day")
+    doubt = f"has one date and the stored rows are {stored}s, but its units are like a {other}'s."
+    # A new period may be a holiday; a correction that large, of many rows, is hardly one.
+    if pairs >= 20 and as_date(lines["date"].iloc[0]) <= latest.date:
+        raise InputError(f"{rows.sheet.file} {doubt} {_SETTING}")
+    rows.remarks.append(f'It {doubt} If it is one, load it again with period = "{other}".')
 
 
 def _dated(rows: Rows, lines: pd.DataFrame, grain: Grain, settings: InputSettings) -> pd.DataFrame:
@@ -179,5 +184,6 @@ def _dated(rows: Rows, lines: pd.DataFrame, grain: Grain, settings: InputSetting
             lines = lines.assign(date=lines["date"] - (WEEK - 1))
             reading += ", labelled by its last day"
         rows.week_starts_on = as_date(lines["date"].max()).isoweekday()
+    rows.period = "daily" if grain.days == DAY else "weekly"
     rows.readings[rows.sheet.header.positions["date"]] += reading
     return lines.assign(days=np.int8(grain.days))

@@ -11,7 +11,7 @@ from flows.config.input import InputSettings
 from flows.ingest import limits
 from flows.ingest.dates import as_date, decide_order, read_dates
 from flows.ingest.files import open_sheet
-from flows.ingest.layouts import Layout, snake_case
+from flows.ingest.layouts import Layout, snake_case, squeezed
 from flows.ingest.limits import InputError
 from flows.ingest.numbers import Numbers, is_documented_form, read_numbers, shown_mark
 from flows.ingest.rows import Rows, other_column
@@ -28,6 +28,9 @@ def read_rows(path: Path, layout: Layout, settings: InputSettings) -> Rows:
     """A file's rows in order. Those with a value that cannot be read come back rejected."""
     _check_mapping(layout, settings)
     rows = Rows(open_sheet(path, layout, settings), layout)
+    for name, title in settings.columns.get(layout.kind, {}).items():
+        if squeezed(title) not in map(squeezed, rows.sheet.header.titles):
+            rows.remarks.append(f'It has no column "{title}", which the settings give for {name}.')
     _read_texts(rows)
     _read_dates(rows, settings)
     file_mark = _read_numbers(rows, settings)
@@ -93,7 +96,7 @@ def _read_dates(rows: Rows, settings: InputSettings) -> None:
         _store(rows, name, dates.cells, days, advice)
         known = days[~np.isnan(days)]
         span = f", {as_date(known.min())} to {as_date(known.max())}" if len(known) else ""
-        matters = not np.array_equal(*list(dates.days.values())[:2], equal_nan=True)
+        matters = not np.array_equal(dates.days["day-first"], dates.days["month-first"], True)
         rows.readings[positions[name]] = f"{name}, as {f'{order} ' if matters else ''}dates{span}"
 
 

@@ -10,7 +10,7 @@ from flows.ingest import limits
 from flows.ingest.rows import Rows
 from flows.ingest.sheet import Integers
 
-Known = Mapping[str, Sequence[str]]  # the sorted identifiers of "stores" and of "products"
+Known = Mapping[str, list[str]]  # the sorted identifiers of "stores" and of "products"
 
 DAY_SPAN = 2**16  # more than any day number, so a day fits beside a pair's number in one integer
 
@@ -61,7 +61,7 @@ def whole(rows: Rows, values: "pd.Series[float]", what: str) -> "pd.Series[float
 def usable_stock(rows: Rows, on_hand: "pd.Series[float]") -> "pd.Series[float]":
     if on_hand.notna().any():
         limits.enforce(
-            f"{rows.sheet.place(int(on_hand.idxmax()))}: the stock",
+            f"{rows.sheet.place(on_hand.index[int(on_hand.argmax())])}: the stock",
             on_hand.max(),
             limits.UNITS,
             "units of a product in a store",

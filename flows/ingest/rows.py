@@ -42,6 +42,7 @@ class Rows:
         self.readings: dict[int, str] = {}  # how each column was read, by position
         self.counts: Counter[str] = Counter()
         self.remarks = list(sheet.remarks)
+        self.period = ""  # "daily" or "weekly", in a file of sales
         self.week_starts_on: int | None = None  # the ISO weekday, in a file of weekly sales
         self._causes: list[Cause] = []
         self._fates = np.full(len(self.frame), _USABLE, np.int32)
@@ -67,7 +68,7 @@ class Rows:
         """The rejected rows that count towards refusing the file."""
         rejected = self.rejected
         routine = np.array([cause.routine for cause in self._causes], bool)
-        return rejected[~routine[self._fates[rejected]]]
+        return np.asarray(rejected[~routine[self._fates[rejected]]])
 
     def cells(self, name: str) -> Cells:
         return self.sheet.columns[self.sheet.header.positions[name]]
@@ -91,7 +92,7 @@ class Rows:
         self.counts += Counter({what: int(np.sum(rows))})
 
     def reason(self, row: int) -> str:
-        cause = self._causes[self._fates[row]]
+        cause = self._causes[int(self._fates[row])]
         if cause.column is None:
             return cause.explanation
         text = self.sheet.columns[cause.column][row]
@@ -128,7 +129,7 @@ class Rows:
         columns, header = self.sheet.columns, self.sheet.header
         filled = np.zeros(len(self.frame), np.int16)
         for cells in columns:
-            filled += ~cells.matching(r"^$|^[-=_]{3,}$")
+            filled += ~cells.matching(r"^$|^[-=_`]{3,}$")
         self._fates[filled == 0] = _SKIPPED
 
         repeated = self.usable
@@ -138,11 +139,18 @@ class Rows:
 
         keys = [self.cells(name) for name in self.layout.key]
         first = next(columns[i] for i, title in enumerate(header.titles) if title)
-        if len(columns) > 2:
-            note = (filled == 1) & first.matching(r"^#|\S+ \S+|:")
-            below_the_table = np.logical_and.accumulate((note | ~self.usable)[::-1])[::-1]
+        # A store needs nothing but its identifier, so a lone "New York" is no note.
+        words = r"\S+ \S+ \S+" if self.layout.kind == "stores" else r"\S+ \S+"
+        note = (filled == 1) & first.matching(rf"^#|: |{words}")
+        below_the_table = np.logical_and.accumulate((note | ~self.usable)[::-1])[::-1]
+        if (filled[~below_the_table] > 1).any():
             self.reject(below_the_table, "A note below the table.", routine=True)
         self._skip("Totals rows skipped", self._totals(keys, first))
+
+        for top in np.flatnonzero(self.usable)[:1]:
+            texts = "".join(cells[top] for cells in columns)
+            if not any(cells[top] for cells in keys) and not re.search(r"\d", texts):
+                self.reject([top], "A second row of headings, which is not read.", routine=True)
 
     def _totals(self, keys: list[Cells], first: Cells) -> Mask:
         """A store or product may be called Total, so the word alone is never enough."""
@@ -157,6 +165,9 @@ class Rows:
         words = sum(cells.matching(r"\pL").astype(np.int8) for cells in self.sheet.columns)
         label = r"^(grand )?totals?:?$"
         alone = (keys[0].matching(label) | (first.matching(label) & (blanks > 0))) & (words == 1)
+        for field in self.layout.fields:
+            if field.type == "date" and field.name in self.sheet.header.positions:
+                alone &= self.cells(field.name).blank()
         return np.asarray(last & alone)
 
     def _skip(self, what: str, rows: Mask) -> None:

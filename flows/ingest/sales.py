@@ -12,8 +12,8 @@ from db.load import LatestSale, Replacement
 from flows.config.input import InputSettings
 from flows.ingest import limits, schemas
 from flows.ingest.dates import seconds_into_day
-from flows.ingest.overlaps import merge_files
-from flows.ingest.periods import WEEK, period_covered, settle_periods
+from flows.ingest.overlaps import merge_files, period_covered
+from flows.ingest.periods import WEEK, settle_periods
 from flows.ingest.records import Known, keys, to_arrow, usable_stock, whole, with_known_ids
 from flows.ingest.rows import Rows, other_column
 
@@ -36,7 +36,7 @@ def prepare_sales(
     frame, cover = merge_files(parts, period_covered, settings)
     covariates = _covariates(frame, sorted({name for rows in files for name in rows.others}))
     table = to_arrow(frame, COLUMNS).append_column("covariates", covariates)
-    return Replacement("sales", table, to_arrow(cover, list(cover)))
+    return Replacement("sales", table, to_arrow(cover, list(cover.columns)))
 
 
 def _in_order(rows: Rows, lines: pd.DataFrame) -> pd.DataFrame:
@@ -132,7 +132,8 @@ def _summed(rows: Rows, lines: pd.DataFrame) -> pd.DataFrame:
     summed = {name: average(name) for name in lines.columns if name.startswith(other_column(""))}
     if "on_hand" in lines:
         summed["on_hand"] = lines["on_hand"].groupby(group).last().to_numpy()
-    return lines[opens].assign(
+    firsts: pd.DataFrame = lines[opens]
+    return firsts.assign(
         units=np.bincount(group, lines["units"]),
         price=price,
         revenue=np.bincount(group, takings),

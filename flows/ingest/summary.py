@@ -10,6 +10,7 @@ from flows.ingest.rows import Rows
 class FileSummary:
     file: str
     format: str
+    period: str
     rows_read: int
     rows_rejected: int
     columns: list[tuple[str, str | None]]  # each header, and how it was read if it was
@@ -27,10 +28,11 @@ class FileSummary:
         causes = [f"Rejected {cause}" for cause in rows.causes(rows.rejected)]
         form = f"{sheet.format}, header in row {sheet.header.index + 1}"
         notes = rows.remarks + counts + causes
-        return cls(sheet.file, form, rows.read, len(rows.rejected), columns, notes)
+        return cls(sheet.file, form, rows.period, rows.read, len(rows.rejected), columns, notes)
 
     def lines(self, *, in_full: bool) -> list[str]:
-        lines = [f"{self.file}: {self.rows_read:,} rows read, {self.rows_rejected:,} rejected"]
+        rows = f"{self.period} {'row' if self.rows_read == 1 else 'rows'}".strip()
+        lines = [f"{self.file}: {self.rows_read:,} {rows} read, {self.rows_rejected:,} rejected"]
         details = []
         if in_full:
             width = max(len(title) for title, _ in self.columns)

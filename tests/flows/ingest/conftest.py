@@ -1,0 +1,40 @@
+import itertools
+
+import pytest
+
+from flows.config.input import InputSettings
+from flows.ingest.load import load_folder
+from tests.flows.ingest.exports import CATALOGUE, write_folder
+
+
+@pytest.fixture(scope="session")
+def reused_database(new_database):
+    return new_database()
+
+
+@pytest.fixture
+def database(reused_database):
+    """An empty database. Emptying one is several times quicker than making one."""
+    with reused_database.begin() as connection:
+        for table in ("loads", "sales", "inventory", "products", "stores"):
+            connection.exec_driver_sql(f"DELETE FROM {table}")
+    return reused_database
+
+
+@pytest.fixture
+def load_files(database, tmp_path):
+    """Loads a new folder of the files given, each text or bytes by its name."""
+    numbers = itertools.count()
+
+    def run(files, **settings):
+        folder = write_folder(tmp_path / str(next(numbers)), files)
+        return load_folder(database, folder, InputSettings(**settings))
+
+    return run
+
+
+@pytest.fixture
+def load(load_files):
+    """The same, with a small catalogue loaded already."""
+    load_files(CATALOGUE)
+    return load_files
