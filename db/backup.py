@@ -1,0 +1,155 @@
+"""A backup: every table's rows from one snapshot, in a zip file with the schema's revision.
+
+`pg_dump` cannot read a server newer than itself, and its output does not load into an older one.
+This form moves between any servers that Sellthrough runs on, and leaves the schema to Alembic.
+"""
+
+import importlib
+import os
+import pkgutil
+import tempfile
+import zipfile
+import zlib
+from pathlib import Path
+
+import psycopg
+from alembic import command
+from alembic.script import ScriptDirectory
+from psycopg import sql
+from pydantic import BaseModel, ValidationError
+from sqlalchemy import Connection, Engine, Table, exists, select, text
+
+import db.models
+from core.errors import SellthroughError
+from db import locks
+from db.bulk import driver
+from db.engine import snapshot
+from db.models.base import Base
+from db.schema import alembic_config, revision
+
+_MANIFEST = "manifest.json"
+_BLOCK_BYTES = 2**20
+
+
+class Part(BaseModel):
+    table: str
+    columns: list[str]
+    rows: int
+
+
+class Manifest(BaseModel):
+    """`parts` are in an order that satisfies the foreign keys."""
+
+    revision: str
+    parts: list[Part]
+
+    @property
+    def rows(self) -> int:
+        return sum(part.rows for part in self.parts)
+
+
+def back_up(engine: Engine, path: Path) -> Manifest:
+    """Write the file in one step, private to its owner. Loads and runs may go on meanwhile."""
+    try:
+        descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+        try:
+            with os.fdopen(descriptor, "wb") as file, snapshot(engine) as connection:
+                with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+                    parts = [_save(connection, table, archive) for table in _tables()]
+                    manifest = Manifest(revision=str(revision(connection)), parts=parts)
+                    archive.writestr(_MANIFEST, manifest.model_dump_json(indent=2))
+                file.flush()
+                os.fsync(descriptor)
+            Path(draft).replace(path)
+        finally:
+            Path(draft).unlink(missing_ok=True)
+    except OSError as error:
+        raise SellthroughError(f"Cannot write {path}: {error.strerror}.") from error
+    return manifest
+
+
+def restore(engine: Engine, path: Path, *, replace: bool = False) -> Manifest:
+    """Make the database hold the backup's rows and no others, all or nothing."""
+    try:
+        with zipfile.ZipFile(path) as archive, engine.begin() as connection:
+            manifest = Manifest.model_validate_json(archive.read(_MANIFEST))
+            _require_known(path, manifest.revision)
+            for lock in (locks.Lock.RUN, locks.Lock.LOAD, locks.Lock.MIGRATION):
+                locks.take(connection, lock)
+            _empty(connection, replace)
+            # The rows go into the schema that they came from, and are migrated from there.
+            command.downgrade(alembic_config(connection), manifest.revision)
+            for part in manifest.parts:
+                _fill(connection, part, archive)
+            command.upgrade(alembic_config(connection), "head")
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValidationError, psycopg.DataError) as error:
+        raise SellthroughError(
+            f"{path} is not a Sellthrough backup, or is damaged. Nothing was changed."
+        ) from error
+    return manifest
+
+
+def _tables() -> list[Table]:
+    for module in pkgutil.iter_modules(db.models.__path__, "db.models."):
+        importlib.import_module(module.name)
+    return Base.metadata.sorted_tables
+
+
+def _copy(table: str, columns: list[str], direction: sql.SQL) -> sql.Composed:
+    names = sql.SQL(", ").join(map(sql.Identifier, columns))
+    return sql.SQL("COPY {} ({}) {} (FORMAT csv)").format(sql.Identifier(table), names, direction)
+
+
+def _save(connection: Connection, table: Table, archive: zipfile.ZipFile) -> Part:
+    columns = [column.name for column in table.columns]
+    connection.execute(text("SET LOCAL DateStyle = ISO; SET LOCAL extra_float_digits = 3"))
+    with (
+        archive.open(f"{table.name}.csv", "w", force_zip64=True) as member,
+        driver(connection).cursor() as cursor,
+    ):
+        block = bytearray()
+        with cursor.copy(_copy(table.name, columns, sql.SQL("TO STDOUT"))) as copy:
+            for row in copy:
+                block += row
+                if len(block) > _BLOCK_BYTES:
+                    member.write(block)
+                    block.clear()
+        member.write(block)
+        return Part(table=table.name, columns=columns, rows=cursor.rowcount)
+
+
+def _require_known(path: Path, found: str) -> None:
+    scripts = ScriptDirectory.from_config(alembic_config()).walk_revisions()
+    if found not in [script.revision for script in scripts]:
+        raise SellthroughError(
+            f"{path} was made by a newer Sellthrough (schema revision {found}). Upgrade first."
+        )
+
+
+def _empty(connection: Connection, replace: bool) -> None:
+    tables = _tables()
+    if not replace and any(connection.scalar(select(exists(table.select()))) for table in tables):
+        raise SellthroughError(
+            "The database already holds data. Restore into a new SELLTHROUGH_HOME or database, "
+            "or add --replace to discard what is there."
+        )
+    connection.execute(text(f"TRUNCATE {', '.join(table.name for table in tables)}"))
+
+
+def _fill(connection: Connection, part: Part, archive: zipfile.ZipFile) -> None:
+    table = sql.Identifier(part.table)
+    with archive.open(f"{part.table}.csv") as member, driver(connection).cursor() as cursor:
+        with cursor.copy(_copy(part.table, part.columns, sql.SQL("FROM STDIN"))) as copy:
+            while block := member.read(_BLOCK_BYTES):
+                copy.write(block)
+        if cursor.rowcount != part.rows:
+            raise zipfile.BadZipFile(f"{part.table} has {cursor.rowcount} of {part.rows} rows")
+        for column in part.columns:
+            found = cursor.execute("SELECT pg_get_serial_sequence(%s, %s)", [part.table, column])
+            for (sequence,) in found.fetchall():
+                if sequence:
+                    # Never backwards: sequences outlive a rollback, and old reports bear run ids.
+                    advance = "SELECT setval({0}, greatest(max({1}), nextval({0}) - 1)) FROM {2}"
+                    statement = sql.SQL(advance + " HAVING count(*) > 0")
+                    cursor.execute(statement.format(sequence, sql.Identifier(column), table))
+        cursor.execute(sql.SQL("ANALYZE {}").format(table))
