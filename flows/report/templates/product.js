@@ -59,7 +59,7 @@ function demandChart(product) {
   const heaviest = Math.max(...weights) || 1;
   const dots = prices.map((price, i) => [price, units[i], 2.5 + 4.5 * Math.sqrt(weights[i] / heaviest)]);
   const axis = { low, high, ticks, label: compact.format };
-  return chart("Demand curve", "Weekly units a store by price; dots are sales, at today’s level", axis, 0, [
+  return chart("Demand curve", "Weekly units a store by price; dots are sales", axis, 0, [
     { kind: "line", points: curve },
     { kind: "dot", points: dots },
   ]);

@@ -1,0 +1,47 @@
+"""Headless Chromium, kept from reaching anything but loopback."""
+
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import Error, expect, sync_playwright
+
+_NAMES = ("chromium", "chromium-browser", "google-chrome")
+_OFFLINE = [
+    "--disable-background-networking",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND , EXCLUDE 127.0.0.1",
+]
+PATIENCE_MS = 60_000
+
+
+@contextmanager
+def chromium_page():
+    """Playwright keeps an event loop on this thread, so run no flow inside the block."""
+    program = next(filter(None, map(shutil.which, _NAMES)), None)
+    with sync_playwright() as playwright:
+        try:
+            browser = playwright.chromium.launch(executable_path=program, args=_OFFLINE)
+        except Error:
+            if program:
+                raise
+            pytest.skip("needs Chromium on PATH, or `playwright install chromium`")
+        page = browser.new_page(viewport={"width": 1280, "height": 1000})
+        page.set_default_timeout(PATIENCE_MS)
+        expect.set_options(timeout=PATIENCE_MS)
+        yield page
+        browser.close()
+
+
+@contextmanager
+def report_page(path):
+    """A report, which must fetch nothing, raise no alert and log no error."""
+    with chromium_page() as page:
+        trouble = []
+        page.on("pageerror", trouble.append)
+        page.on("console", lambda message: trouble.append(message.text))
+        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+        page.goto(path.as_uri())
+        yield page
+        assert page.evaluate("performance.getEntriesByType('resource')") == []
+        assert trouble == []

@@ -1,0 +1,33 @@
+"""Names that would break a page or an artifact, and ways to see how they came out."""
+
+import html
+import re
+
+from markdown_it import MarkdownIt
+from prefect.artifacts import Artifact
+from sqlalchemy import text
+
+NAMES = [
+    "<script>alert(1)</script>",
+    "a|b",
+    "</script><img src=x onerror=alert(2)>",
+    "'\"&amp; {{ 7 * 7 }} \\| `x`",
+    "*bold* _it_ [a](b) ![c](d) ~~e~~ $f$",
+    "Malmö 東京",
+]
+
+
+def rename_everything(engine):
+    with engine.begin() as connection:
+        for table, key in (("products", "product_id"), ("stores", "store_id")):
+            statement = f"""UPDATE {table} SET name = (CAST(:names AS text[]))
+                            [CAST(right({key}, 3) AS int)]"""
+            connection.execute(text(statement), {"names": NAMES})
+
+
+def latest_artifact(kind):
+    """The artifact's markdown, and the cells of its tables as a reader would see them."""
+    markdown = Artifact.get(f"{kind}-report").data
+    rendered = MarkdownIt("commonmark").enable(["table", "strikethrough"]).render(markdown)
+    cells = re.findall("<td[^>]*>(.*)</td>", rendered)
+    return markdown, [html.unescape(cell) for cell in cells if "<" not in cell]

@@ -1,0 +1,90 @@
+from datetime import date
+
+from playwright.sync_api import expect
+from prefect import flow
+
+from flows.report import write_run_report
+from tests.browser import report_page
+from tests.flows.report.hostile import NAMES, latest_artifact, rename_everything
+from tests.planned_chain import execute, query, run
+
+
+def test_the_page_leads_with_this_weeks_work_its_worth_and_its_bound(planned):
+    report = run(appraise=True).report
+    totals = query(planned, "SELECT * FROM current_products").sum(numeric_only=True)
+    changes = len(
+        query(planned, "SELECT 1 FROM current_recommendations WHERE price <> current_price")
+    )
+    moved = query(planned, "SELECT units FROM current_transfers")["units"].sum()
+    value = totals.expected_net_revenue
+    with report_page(report) as page:
+        assert f"change {changes} prices" in page.inner_text(".lead")
+        assert f"move {moved:,} units" in page.inner_text(".lead")
+        assert page.locator(".figure").all_inner_texts()[:3] == [
+            f"{value - totals.hold_revenue:+,.0f}",
+            f"{value:,.0f}",
+            f"{1 - value / totals.upper_bound:.1%}",
+        ]
+        assert "under the fitted demand model" in page.inner_text(".caveat")
+        assert f"would add {totals.lookahead_revenue - value:,.0f}" in page.inner_text(".caveat")
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True, True]
+        assert "SP-001" in page.inner_text("#unplanned")
+        assert "Its season has ended" in page.inner_text("#unplanned")
+
+
+def test_opening_a_product_draws_its_charts_and_lists_its_stores_transfers_and_flags(planned):
+    execute(planned, "UPDATE store_plans SET flags = 'Odd <b>sales</b>.' WHERE store_id = 'S002'")
+    product = query(planned, "SELECT product_id FROM current_transfers").iloc[0, 0]
+    where = f"WHERE product_id = '{product}'"
+    advice = query(planned, f"SELECT * FROM current_recommendations {where} ORDER BY store_id")
+    moves = query(planned, f"SELECT units FROM current_transfers {where} ORDER BY 1 DESC")
+    with report_page(write_run_report(planned, 1)) as page:
+        assert page.locator("svg").count() == 0
+        page.fill("#search", product.lower())
+        page.locator("#list summary:visible").click()
+        expect(page.locator(".panel svg")).to_have_count(3)
+        assert page.locator("svg .band").count() == 1
+        assert page.locator("svg .dot").count() >= 1
+        assert "NaN" not in page.inner_html(".panel")
+        stores, transfers = page.locator(".panel tbody").all()
+        assert stores.locator("td:nth-child(3)").all_inner_texts() == [
+            f"{p:.2f}" for p in advice.price
+        ]
+        assert stores.locator("td:last-child").all_inner_texts() == list(advice.reason)
+        assert transfers.locator("td:nth-child(3)").all_inner_texts() == list(map(str, moves.units))
+        assert "Odd <b>sales</b>. S002 Market Square" in page.locator(".flag").all_inner_texts()
+
+
+def test_the_list_can_be_filtered_and_reordered(planned):
+    execute(
+        planned, "UPDATE store_plans SET flags = CASE WHEN product_id = 'AW-004' THEN 'Odd.' END"
+    )
+    by_revenue = query(
+        planned, "SELECT * FROM current_products WHERE planned ORDER BY expected_net_revenue DESC"
+    )
+    with report_page(write_run_report(planned, 1)) as page:
+        shown = page.locator("#list .name small:visible")
+        page.select_option("#order", "value")
+        assert [line[:6] for line in shown.all_inner_texts()] == list(by_revenue.product_id)
+        page.select_option("#filter", "flagged")
+        assert shown.all_inner_texts() == ["AW-004 · Trousers"]
+
+
+def test_hostile_names_show_as_text_in_the_page_and_the_artifact(planned):
+    rename_everything(planned)
+    report = flow(lambda: write_run_report(planned, 1), name="report")()
+    markdown, cells = latest_artifact("run")
+    assert set(NAMES) <= set(cells)
+    assert markdown.count("](data:image/svg+xml;base64,") == 2
+    with report_page(report) as page:
+        assert sorted(page.locator("#list .name b").all_inner_texts()) == sorted(NAMES)
+        page.locator("#list summary").first.click()
+        stores = page.locator(".panel tbody").first.locator("td:first-child")
+        expect(stores).to_have_text([f"S00{n} {name}" for n, name in enumerate(NAMES[:5], 1)])
+
+
+def test_a_run_with_nothing_to_plan_says_why(planned):
+    with report_page(run(date(2026, 3, 2), what_if=True).report) as page:
+        assert page.inner_text("h1").startswith("What-if plan")
+        assert page.inner_text(".lead") == "No product could be planned."
+        assert "12 products" in page.inner_text("#unplanned h2")
