@@ -1,0 +1,97 @@
+"""How long a large run's report takes to write, to load in Chromium, and to open a product.
+
+python -m benchmarks.report [--products 2000] [--stores 100]
+
+Twenty simulated products are planned, and their stored plans are copied up to the full number.
+"""
+
+import argparse
+import os
+import tempfile
+import time
+from pathlib import Path
+
+from sqlalchemy import text
+
+from db.embedded import EmbeddedServer
+from db.engine import open_database
+from db.models import plans
+from db.models.inputs import Product
+from flows.config import Config
+from flows.ingest.load import load_folder
+from flows.orchestration import connect_prefect
+from flows.orchestration.local_server import LocalServer
+from flows.report import write_run_report
+from sellthrough.demo import write_demo_chain
+from tests.browser import report_page
+
+PLANNED = 20
+TABLES = (
+    Product,
+    plans.ProductFit,
+    plans.DemandFit,
+    plans.ProductPlan,
+    plans.StorePlan,
+    plans.Shipment,
+)
+
+
+def plan_and_copy(folder, products, stores):
+    connect_prefect()
+    from flows.weekly.flow import weekly_markdown
+
+    engine, config = open_database(), Config(appraise=False)
+    chain = write_demo_chain(folder, stores=stores, products=PLANNED)
+    load_folder(engine, folder, config.input)
+    weekly_markdown(chain.as_of, config)
+    with engine.begin() as connection:
+        for model in TABLES:
+            columns = ", ".join(c.name for c in model.__table__.c if c.name != "product_id")
+            copying = f"""
+                INSERT INTO {model.__tablename__} (product_id, {columns})
+                SELECT product_id || '-' || copy, {columns}
+                FROM {model.__tablename__}, generate_series(2, :copies) AS copy
+                WHERE product_id LIKE 'AW-%'"""
+            connection.execute(text(copying), {"copies": products // PLANNED})
+        connection.execute(text("ANALYZE"))
+    return engine
+
+
+def timed(label, step):
+    started = time.perf_counter()
+    result = step()
+    print(f"{label:<18}{time.perf_counter() - started:6.2f} s")
+    return result
+
+
+def measure(engine):
+    report = timed("Write the page", lambda: write_run_report(engine, 1))
+    print(f"{'Its size':<18}{report.stat().st_size / 1e6:6.1f} MB")
+    with report_page(report) as page:
+        timed("Load it", page.reload)
+        print(page.inner_text("#shown"))
+        page.click("#more")
+        timed("Search", lambda: page.fill("#search", "AW-007"))
+        product = page.locator("#list summary:visible").first
+        timed("Open a product", lambda: (product.click(), page.wait_for_selector(".panel svg")))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--products", type=int, default=2000)
+    parser.add_argument("--stores", type=int, default=100)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        home = Path(folder).resolve()
+        os.environ["SELLTHROUGH_HOME"] = str(home)
+        for outside in ("SELLTHROUGH_DATABASE_URL", "PREFECT_API_URL"):
+            os.environ.pop(outside, None)
+        try:
+            measure(plan_and_copy(home / "input", arguments.products, arguments.stores))
+        finally:
+            LocalServer(home).stop()
+            EmbeddedServer(home).stop()
+
+
+if __name__ == "__main__":
+    main()
