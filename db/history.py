@@ -5,10 +5,10 @@ from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sqlalchemy import Connection, exists, select
 
 from core.demand import Catalogue, DemandSettings, History, Sales, StockCounts, day_number
+from core.demand.data import Floats, Ints
 from db.bulk import driver
 from db.models.inputs import Product, Sale, Store
 
@@ -42,7 +42,7 @@ def read_catalogue(connection: Connection) -> Catalogue:
     # Sorted here, so that the order does not depend on the server's collation.
     products = sorted(connection.execute(columns), key=lambda product: product.product_id)
 
-    def days(dates: Sequence[date | None]) -> NDArray[np.float64]:
+    def days(dates: Sequence[date | None]) -> Floats:
         return np.array([np.nan if day is None else day_number(day) for day in dates], dtype=float)
 
     return Catalogue(
@@ -81,12 +81,12 @@ def read_history(
     }
     figures = ["days", "units", "price", "on_hand"]
     figures += [f"covariates -> %({key})s::text" for key in covariates]
-    *keys, sold = _read(connection, "sales", figures, "date + days <= %(as_of)s", parameters)
+    keys, sold = _read(connection, "sales", figures, "date + days <= %(as_of)s", parameters)
     days, units, price, on_hand = np.ascontiguousarray(sold[:, :4].T)
     sales = Sales(*keys, days.astype(np.int64), units, price, on_hand, sold[:, 4:].copy())
-    *keys, counted = _read(connection, "inventory", ["on_hand", "price"], "true", parameters)
+    keys, counted = _read(connection, "inventory", ["on_hand", "price"], "true", parameters)
     counts = StockCounts(*keys, *np.ascontiguousarray(counted.T))
-    return History(tuple(parameters["products"]), sales, counts)
+    return History(tuple(map(int, products)), sales, counts)
 
 
 def _read(
@@ -95,8 +95,8 @@ def _read(
     figures: Sequence[str],
     complete: str,
     parameters: dict[str, Any],
-) -> tuple[NDArray[Any], ...]:
-    """Product, store, day number and [rows, figures], with NaN for null."""
+) -> tuple[tuple[Ints, Ints, Ints], Floats]:
+    """The product, store and day number, and [rows, figures], with NaN for null."""
     fields = " || ".join(f"float8send(coalesce(({figure})::float8, 'NaN'))" for figure in figures)
     query = _PACKED.format(table=table, fields=fields, complete=complete)
     with driver(connection).cursor(binary=True) as cursor:
@@ -104,12 +104,12 @@ def _read(
     record = np.dtype([("store", ">i4"), ("day", ">i4"), ("figures", ">f8", (len(figures),))])
     rows = np.frombuffer(b"".join(records for _, records in packed), record)
     lengths = [len(records) // record.itemsize for _, records in packed]
-    return (
+    keys = (
         np.repeat(np.array([product for product, _ in packed], dtype=np.int64), lengths),
         rows["store"].astype(np.int64),
         rows["day"].astype(np.int64) + _POSTGRES_EPOCH,
-        rows["figures"].astype(np.float64),
     )
+    return keys, rows["figures"].astype(np.float64)
 
 
 def covariate_names(connection: Connection, wanted: Sequence[str]) -> list[str]:

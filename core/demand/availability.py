@@ -14,12 +14,13 @@ _ASSUMED_DISPERSION = 0.3
 
 def latest(known: Bools) -> Ints:
     """The last period, up to each, in which something is known; -1 if there is none."""
-    return np.maximum.accumulate(np.where(known, np.arange(known.shape[1]), -1), axis=1)
+    periods = np.where(known, np.arange(known.shape[1]), -1)
+    return np.asarray(np.maximum.accumulate(periods, axis=1))
 
 
 def earliest(known: Bools) -> Ints:
     """The first period, from each on, in which something is known; past the end if none."""
-    return known.shape[1] - 1 - latest(known[:, ::-1])[:, ::-1]
+    return np.asarray(known.shape[1] - 1 - latest(known[:, ::-1])[:, ::-1])
 
 
 def pick(values: Floats, periods: Ints) -> Floats:
@@ -61,12 +62,12 @@ def absent_zeros(
     the shelf. A run in which a brisk product is absent everywhere is a gap in the feed.
     `trade` is the weeks of trade in each period.
     """
-    absent = possible & ~recorded & (closing != 0)
+    absent: Bools = possible & ~recorded & (closing != 0)
     if not absent.any():
         return absent
     expected = _rough_mean(units, recorded, absent, trade)
     surprise = np.log1p(_ASSUMED_DISPERSION * expected) / _ASSUMED_DISPERSION * absent
-    anywhere = recorded.any(axis=0, keepdims=True)
+    anywhere = np.atleast_2d(recorded.any(axis=0))
     everywhere = surprise.sum(axis=0, keepdims=True)
     # Judged period by period, so that stock which has stopped selling does count against the rate.
     feed_gap = ~anywhere & (everywhere > 2 * IMPLAUSIBLE)
@@ -81,7 +82,7 @@ def _rough_mean(units: Floats, recorded: Bools, absent: Bools, trade: Floats) ->
     counted = recorded | (absent & started)
     pace = units.sum(axis=0) / np.maximum(counted.sum(axis=0), 1) / trade
     # A silent period takes the slower pace of the periods on either side.
-    selling = recorded.any(axis=0, keepdims=True)
+    selling = np.atleast_2d(recorded.any(axis=0))
     around = np.fmin(pick(pace[None], latest(selling)), pick(pace[None], earliest(selling)))
     usual = np.nan_to_num(around[0]) * trade
     between = recorded | (counted & (earliest(recorded) < units.shape[1]))

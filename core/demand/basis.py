@@ -134,7 +134,7 @@ class Basis:
 
     def recency(self, weeks: Ints) -> Floats:
         """How much of a store's recent drift applies in each week, [drifts, weeks]."""
-        return np.exp(np.minimum(weeks + 1, 0) / _STORE_MEMORY_WEEKS[:, None])
+        return np.asarray(np.exp(np.minimum(weeks + 1, 0) / _STORE_MEMORY_WEEKS[:, None]))
 
     def drift_kernels(self, rows: Ints, columns: Ints) -> Floats:
         """Correlations between weeks of a product's own departures, [kernels, rows, columns]."""

@@ -1,6 +1,6 @@
 """What the estimator is given. Days count from 1970-01-01; products and stores are indices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date, timedelta
 from typing import Self
@@ -95,6 +95,8 @@ class History:
     products: tuple[int, ...]
     sales: Sales
     counts: StockCounts = field(default_factory=StockCounts.none)
+    # Products whose later rows are withheld, so that their silence is not read as zero sales.
+    unrecorded_from: Mapping[int, int] = field(default_factory=dict)
 
     def known_on(self, as_of: int, weeks: int) -> Self:
         """The periods of the last `weeks` weeks that had ended when `as_of` opened."""
@@ -114,6 +116,7 @@ class History:
             tuple(products),
             self.sales[np.isin(self.sales.product, products)],
             self.counts[np.isin(self.counts.product, products)],
+            self.unrecorded_from,
         )
 
     @staticmethod

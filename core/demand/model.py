@@ -9,8 +9,9 @@ from core.demand.data import Catalogue, Floats, History, Ints
 from core.demand.diagnostics import Diagnostics, ObservedCurve, diagnose, observed_curve
 from core.demand.posterior import Curves, Forecast, Posterior
 from core.demand.prior import Prior
-from core.demand.product import ProductFit, Subject, prepare
+from core.demand.product import ProductFit
 from core.demand.settings import DemandSettings
+from core.demand.subject import Subject, subjects
 from core.errors import SellthroughError
 
 # The analyst's curve may leave as few as one shopper in exp(200) buying at the list price.
@@ -67,9 +68,11 @@ class Demand:
     def observed(self, product: int) -> ObservedCurve:
         return observed_curve(self._posterior(product))
 
-    def dispersion(self, product: int) -> float:
-        """A period's sales have variance mean + dispersion * mean ** 2."""
-        return self._posterior(product).fit.dispersion
+    def weekly_dispersion(self, product: int) -> float:
+        """A week's sales have variance mean + dispersion * mean ** 2. Days' luck averages out."""
+        shares = self.prior.trading.weekday_shares
+        averaging = float(shares @ shares) if self.period_days(product) == 1 else 1.0
+        return self._posterior(product).fit.dispersion * averaging
 
     def period_days(self, product: int) -> int:
         """Whether the product's latest rows are days or weeks; the chain's, if it has none."""
@@ -99,11 +102,11 @@ def fit_demand(
 ) -> Demand:
     """Update the prior with each product's own sales. No product's result depends on another's."""
     posteriors, failures = {}, {}
-    for product, sales, counts in history.known_on(as_of, settings.history_weeks).by_product():
-        own = settings.own.get(catalogue.product_ids[product])
-        subject = prepare(catalogue, product, sales, counts, prior.trading, as_of, own)
+    known = history.known_on(as_of, settings.history_weeks)
+    for subject in subjects(catalogue, known, prior.trading, as_of, settings.own):
+        product = subject.product
         try:
-            _check_fittable(subject, sold=sales.units.any())
+            _check_fittable(subject)
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 fit = ProductFit(subject, prior)
                 fit.converge()
@@ -117,8 +120,8 @@ def fit_demand(
     return Demand(catalogue, prior, settings, posteriors, failures)
 
 
-def _check_fittable(subject: Subject, sold: np.bool_) -> None:
-    if sold and not subject.panel.units.any() and subject.own is None:
+def _check_fittable(subject: Subject) -> None:
+    if subject.unpriced and subject.own is None:
         raise SellthroughError("None of its sales has a price. Load them with a price or revenue.")
     response = subject.own_response()
     if response is not None and response[0] / response[1] > _MOST_OWN_EXPONENT:

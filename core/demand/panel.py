@@ -36,8 +36,7 @@ def build_panel(
     parts = []
     for kind in kinds:
         own = sales if len(kinds) == 1 else sales[calendar == kind]
-        start = np.maximum(first_day, np.minimum(trading.opened[stores], until))
-        end = np.full(len(stores), float(until))
+        start, end = np.full(len(stores), float(first_day)), np.full(len(stores), float(until))
         if len(kinds) > 1:
             _keep_clear(start, end, stores, own, sales[calendar != kind])
         parts.append(_lay_out(stores, own, counts, start, end, trading))
@@ -65,7 +64,7 @@ def _lay_out(
     first -= max(first - int(start.min()), 0) // step * step
     day = np.arange(first, max(int(sales.day.max()) + 1, int(end.max()) - step + 1), step)
     days = np.full(len(day), step)
-    size = len(stores), len(day)
+    size, opened = (len(stores), len(day)), trading.opened[stores]
     cells = np.searchsorted(stores, sales.store), (sales.day - first) // step
 
     def table(values: Floats, otherwise: float) -> Floats:
@@ -78,25 +77,17 @@ def _lay_out(
     closing = closing_stock(units, figures)
     on_sale = recorded & ((units > 0) | (closing != 0))
     if not recorded.all():
-        open_ = (day >= start[:, None]) | (latest(recorded) >= 0) & (start < end)[:, None]
-        # A count dated earlier shows that a store which has never sold anything was there to sell.
-        open_ |= (
-            (latest(figures > 0)[:, :-1] >= 0)
-            & (start >= end)[:, None]
-            & (trading.opened[stores] == np.inf)[:, None]
-        )
-        possible = open_ & (day + step <= end[:, None])
-        # For a store without a row, a later count does not say since when it has had the stock.
-        unproven = ~recorded.any(axis=1)[:, None] & (latest(figures > 0)[:, :-1] < 0)
-        stock = np.where(unproven & (closing > 0), np.nan, closing)
-        on_sale |= absent_zeros(units, recorded, possible, stock, trading.weeks_of_trade(day, days))
+        # A count that comes later does not show since when a store without a row has had stock.
+        stocked = (latest(recorded) >= 0) | (latest(figures > 0)[:, :-1] >= 0)
+        unproven = ~stocked & ~recorded.any(axis=1, keepdims=True) & (closing > 0)
+        possible = (stocked | (day >= opened[:, None])) & (day >= start[:, None])
+        possible &= day + step <= end[:, None]
+        stock, trade = np.where(unproven, np.nan, closing), trading.weeks_of_trade(day, days)
+        on_sale |= absent_zeros(units, recorded, possible, stock, trade)
 
-    covariates = table(trading.with_overlap(trading.standardise(sales.covariates)), 0.0)
-    price = _fill_prices(
-        table(sales.price, np.nan),
-        on_sale,
-        (covariates[..., : len(trading.usual)][..., trading.usual == 0] > 0).any(axis=2),
-    )
+    standardised = table(trading.standardise(sales.covariates), 0.0)
+    price = fill_prices(table(sales.price, np.nan), on_sale, trading.promoted(standardised))
+    covariates = trading.with_overlap(standardised)
     if (on_sale & ~recorded).any():
         typical = covariates.sum(axis=0) / np.maximum(recorded.sum(axis=0), 1)[:, None]
         covariates = np.where(recorded[..., None], covariates, typical)
@@ -130,7 +121,7 @@ def _stock_figures(
     return figures
 
 
-def _fill_prices(price: Floats, needed: Bools, promoted: Bools) -> Floats:
+def fill_prices(price: Floats, needed: Bools, promoted: Bools) -> Floats:
     """Give a price to periods without one.
 
     The store's own last ordinary price is the guess, unless the stores that shared that price

@@ -19,8 +19,9 @@ from core.demand.basis import Basis, Spreads
 from core.demand.data import WEEK, Catalogue, Floats, History
 from core.demand.likelihood import LEAST_DISPERSION, MOST_DISPERSION
 from core.demand.prior import Belief, Prior
-from core.demand.product import ProductFit, prepare
+from core.demand.product import ProductFit
 from core.demand.settings import DemandSettings
+from core.demand.subject import subjects
 from core.demand.trading import Trading
 from core.errors import SellthroughError
 
@@ -44,11 +45,8 @@ def pool(catalogue: Catalogue, sample: History, as_of: int, settings: DemandSett
             "demand cannot be estimated. Load sales, or choose another date."
         )
     prior = _assumed_prior(catalogue, sample, as_of, settings)
-    subjects = (
-        prepare(catalogue, product, sales, counts, prior.trading, as_of, None)
-        for product, sales, counts in sample.by_product()
-    )
-    fits = [ProductFit(subject, prior) for subject in subjects if subject.panel.on_sale.any()]
+    products = subjects(catalogue, sample, prior.trading, as_of, {})
+    fits = [ProductFit(subject, prior) for subject in products if subject.panel.on_sale.any()]
     if not fits:
         return prior
     for _ in range(ROUNDS):

@@ -4,13 +4,11 @@ The product's own vector is its responses (log elasticity, shape, covariates) fo
 demand in each week seen. Level, age, season and drift enter as the Gaussian prior of those weeks.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from core.demand.arrowhead import Arrowhead, invert
 from core.demand.basis import ELASTICITY, SHAPE, STORE_ELASTICITY, STORE_LEVEL, Basis, push
-from core.demand.data import WEEK, Bools, Catalogue, Floats, Sales, StockCounts
+from core.demand.data import Bools, Floats
 from core.demand.likelihood import (
     LEAST_DISPERSION,
     MOST_DISPERSION,
@@ -18,60 +16,14 @@ from core.demand.likelihood import (
     dispersion_evidence,
     likelihood,
 )
-from core.demand.panel import Panel, build_panel
 from core.demand.prior import Prior
 from core.demand.response import elasticity_from, lift_by_shape, log_lift, shape_from
-from core.demand.settings import OwnParameters
-from core.demand.trading import Trading
+from core.demand.subject import Subject
 
 MOST_LOG_UNITS = 25.0
 _MOST_STEPS, _MOST_HALVINGS = 40, 12
 _ROUGH_DISPERSION = 0.05
 _CLOSE_ENOUGH = 0.05  # the squared length of a step, in standard errors
-
-
-@dataclass(frozen=True)
-class Subject:
-    """A product to be fitted."""
-
-    category: str | None
-    launch: int
-    staple: bool
-    reference_price: float
-    panel: Panel
-    own: OwnParameters | None
-
-    def own_response(self) -> tuple[float, float] | None:
-        """The analyst's elasticity at the reference price, and shape."""
-        if self.own is None:
-            return None
-        shape, scale = self.own.shape, self.own.scale
-        if scale is None:
-            return self.own.elasticity or 0.0, shape
-        return shape * (self.reference_price / scale) ** shape, shape
-
-
-def prepare(
-    catalogue: Catalogue,
-    product: int,
-    sales: Sales,
-    counts: StockCounts,
-    trading: Trading,
-    as_of: int,
-    own: OwnParameters | None,
-) -> Subject:
-    start, end = catalogue.season_start[product], catalogue.season_end[product]
-    launch = int(np.fmin(start, sales.day.min()) if len(sales) else np.nan_to_num(start, nan=as_of))
-    until = max(trading.until, int((sales.day + sales.days).max(initial=0)))
-    first_day = max(launch, trading.first_day)
-    panel = build_panel(sales, counts, first_day, int(np.fmin(until, end + 1)), trading)
-    reference = float(catalogue.list_price[product])
-    if own is None and panel.on_sale.any():
-        # A list price far from every price charged, say one for a whole case, is no anchor.
-        typical = float(np.median(panel.price[panel.on_sale]))
-        reference = reference if 0.2 < typical / reference < 2 else typical
-    staple = np.isnan(start) and launch < trading.first_day + 2 * WEEK and not end < as_of
-    return Subject(catalogue.category[product], launch, bool(staple), reference, panel, own)
 
 
 class ProductFit:
@@ -244,7 +196,7 @@ class ProductFit:
         if len(self.weeks) == len(self.week_of):
             return values
         starts = np.searchsorted(self.week_of, np.arange(len(self.weeks)))
-        return np.add.reduceat(values, starts, axis=-1)
+        return np.asarray(np.add.reduceat(values, starts, axis=-1))
 
     def _update_dispersion(self, fit: Likelihood) -> float:
         """Move to the product's own dispersion, drawn towards the chain's."""

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from core.demand.data import WEEK, Floats, Ints, Sales
+from core.demand.data import WEEK, Bools, Floats, Ints, Sales
 
 # A silence is taken for absence, not for slow sales, once its chance is under exp(-7), 1 in 1,000.
 IMPLAUSIBLE = 7.0
@@ -52,7 +52,7 @@ class Trading:
     @property
     def effects(self) -> int:
         """How many columns `with_overlap` gives."""
-        return self.with_overlap(self.usual).shape[-1]
+        return len(self.with_overlap(self.usual))
 
     def with_overlap(self, standardised: Floats) -> Floats:
         """Add a column for promotions that run together, which seldom add up in full."""
@@ -61,6 +61,10 @@ class Trading:
         flags = standardised[..., self.usual == 0]
         pairs = (flags.sum(axis=-1) ** 2 - (flags**2).sum(axis=-1)) / 2
         return np.concatenate([standardised, pairs[..., None]], axis=-1)
+
+    def promoted(self, standardised: Floats) -> Bools:
+        """Where any covariate that is usually absent was present."""
+        return np.asarray((standardised[..., self.usual == 0] > 0).any(axis=-1))
 
     def standardise(self, covariates: Floats) -> Floats:
         """[..., all covariates] as [..., recorded covariates], with 0 for usual or unknown."""

@@ -1,0 +1,164 @@
+"""Reading a backtest's products, and replaying them in batches."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+from sqlalchemy import Connection
+from threadpoolctl import threadpool_limits
+
+from core.demand import Catalogue, DemandSettings, History, day_number, pool
+from core.demand.data import WEEK
+from core.errors import SellthroughError
+from core.planning import Terms
+from core.simulation.replay import Ledger, Line, Season, replay
+from core.simulation.staging import Evidence, Stage, hindsight_settings, stage_lines
+from core.simulation.strategies import BASELINES, strategy
+from core.simulation.world import Stress
+from db.backtests import last_dates
+from db.history import WEEKS_FOR_POSITION, read_catalogue, read_history
+from flows.backtest.request import Request
+from flows.batches import in_batches, map_batches
+from flows.config import Config
+from flows.config.section import suggestion
+from flows.estimate import demand_settings, learn_prior, read_sample
+from flows.terms import read_terms
+
+# A group's products refit one prior between them, so groups are as large as memory allows.
+_ROWS_A_GROUP = 1_000_000
+
+
+@dataclass
+class Replayed:
+    """`ledgers[policy][season]` and `evidence` follow the order of `lines`."""
+
+    catalogue: Catalogue
+    last_sale: date
+    lines: list[Line] = field(default_factory=list)
+    evidence: list[Evidence] = field(default_factory=list)
+    left_out: dict[int, str] = field(default_factory=dict)
+    ledgers: dict[str, list[list[Ledger]]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Job:
+    season: Season
+    seed: int
+    replays: Sequence[tuple[str, int]]  # a policy and a season's number
+
+
+def replay_all(connection: Connection, request: Request, config: Config) -> Replayed:
+    catalogue, settings = read_catalogue(connection), demand_settings(config.demand)
+    last_sale, last_count = last_dates(connection)
+    if last_sale is None or last_sale < request.start:
+        found = f"Sales end on {last_sale}" if last_sale else "No sales are loaded"
+        raise SellthroughError(f"{found}, so there is nothing to replay from {request.start}.")
+    terms, outlets = read_terms(connection, catalogue, config.rules)
+    products = _chosen(catalogue, request)
+    sample = read_sample(connection, catalogue, request.start, settings)
+    stage = _set_stage(connection, catalogue, settings, sample, request)
+
+    result = Replayed(catalogue, last_sale)
+    result.ledgers = {p: [[] for _ in range(request.seasons)] for p in request.compared(config)}
+    beyond = max(last_sale, last_count or last_sale, request.end) + timedelta(days=1)
+    for lines, past in _groups(connection, stage, products, terms, beyond, result):
+        others = [product for product in sample.products if product not in past.products]
+        known = History.join([past, sample.only(others)])
+        season = Season(catalogue, outlets, settings, stage.start, lines, known, sample.products)
+        jobs = _jobs(season, list(result.ledgers), request)
+        doing = f"Replaying {len(lines):,} products"
+        outcomes = map_batches(run_job, jobs, config.compute, doing, len(jobs))
+        for outcome, job in zip(outcomes, jobs, strict=True):
+            for (policy, number), ledgers in zip(job.replays, outcome, strict=True):
+                result.ledgers[policy][number] += ledgers
+    if not result.lines:
+        reasons = " ".join(dict.fromkeys(result.left_out.values()))
+        raise SellthroughError(
+            f"No product can be replayed from {request.start} to {request.end}. "
+            f"Each has one of these reasons: {reasons}"
+        )
+    return result
+
+
+def run_job(job: Job) -> list[list[Ledger]]:
+    season = job.season
+    return [replay(season, strategy(name, season.lines), job.seed, n) for name, n in job.replays]
+
+
+def _jobs(season: Season, policies: Sequence[str], request: Request) -> list[Job]:
+    """Baselines need no fit, so their seasons go together; a planner's go one by one."""
+    jobs = defaultdict(list)
+    for policy in policies:
+        for number in range(request.seasons):
+            jobs[None if policy in BASELINES else (policy, number)].append((policy, number))
+    return [Job(season, request.seed, replays) for replays in jobs.values()]
+
+
+def _chosen(catalogue: Catalogue, request: Request) -> list[int]:
+    categories = sorted(set(filter(None, catalogue.category)))
+    if request.category and request.category not in categories:
+        advice = suggestion(request.category, categories) if categories else "None is loaded."
+        raise SellthroughError(f'There is no category "{request.category}". {advice}')
+    for name in sorted(set(request.products).difference(catalogue.product_ids)):
+        advice = suggestion(name, list(catalogue.product_ids))
+        raise SellthroughError(f'There is no product "{name}". {advice}')
+    everything, named = not request.products and not request.category, set(request.products)
+    return [
+        product
+        for product, product_id in enumerate(catalogue.product_ids)
+        if everything or product_id in named or catalogue.category[product] == request.category
+    ]
+
+
+def _set_stage(
+    connection: Connection,
+    catalogue: Catalogue,
+    settings: DemandSettings,
+    sample: History,
+    request: Request,
+) -> Stage:
+    start, end = day_number(request.start), day_number(request.end)
+    if not len(sample.sales):
+        raise SellthroughError(
+            f"There are no sales before {request.start}, so a policy would have nothing to learn "
+            "from at its first review. Start at least a week after the first sales."
+        )
+    whole = hindsight_settings(settings, start, end)
+    hindsight = learn_prior(connection, catalogue, request.end + timedelta(days=1), whole)
+    with threadpool_limits(1):
+        foresight = pool(catalogue, sample, start, settings)
+    stress = Stress(request.elasticity_error_pct / 100, request.traffic_error_pct / 100)
+    return Stage(catalogue, settings, start, end, stress, foresight, hindsight)
+
+
+def _groups(
+    connection: Connection,
+    stage: Stage,
+    products: Sequence[int],
+    terms: Sequence[Terms | None],
+    beyond: date,
+    result: Replayed,
+) -> Iterator[tuple[list[Line], History]]:
+    """Lines with the history known at the start. It also enters every product in `result`."""
+    catalogue, settings = stage.catalogue, stage.settings
+    back = max(WEEKS_FOR_POSITION, settings.history_weeks)
+    weeks = back + (day_number(beyond) - stage.start) // WEEK + 1
+    lines: list[Line] = []
+    pasts: list[History] = []
+    for batch in in_batches(products, len(catalogue.store_ids)):
+        history = read_history(connection, catalogue, batch, beyond, settings, weeks=weeks)
+        with threadpool_limits(1):
+            staged, left_out = stage_lines(stage, history, [terms[p] for p in batch])
+        result.left_out |= left_out
+        for line, evidence in staged:
+            lines.append(line)
+            result.lines.append(line)
+            result.evidence.append(evidence)
+        past = history.known_on(stage.start, settings.history_weeks)
+        pasts.append(past.only([line.product for line, _ in staged]))
+        if sum(len(past.sales) for past in pasts) >= _ROWS_A_GROUP:
+            yield lines, History.join(pasts)
+            lines, pasts = [], []
+    if lines:
+        yield lines, History.join(pasts)

@@ -1,0 +1,169 @@
+"""A replay's ledgers as the rows that a backtest stores."""
+
+import importlib.metadata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, astuple
+from datetime import timedelta
+from decimal import Decimal
+
+import numpy as np
+from sqlalchemy import Connection
+
+from core.demand import day_number
+from core.demand.data import WEEK, Floats
+from core.simulation.replay import Ledger, Line
+from core.simulation.scores import score
+from core.simulation.staging import Evidence, ForecastError
+from core.simulation.strategies import ACTUAL
+from db.backtests import Values, store_backtest
+from db.models import backtests as tables
+from flows.backtest.replaying import Replayed
+from flows.backtest.request import Request
+from flows.config import Config
+
+RECORDED = "recorded"
+_POOR_MATCH = 0.1
+Seasons = Sequence[Sequence[Ledger]]
+
+
+def store_results(connection: Connection, request: Request, config: Config, done: Replayed) -> int:
+    ids, actual = done.catalogue.product_ids, done.ledgers[ACTUAL]
+    trust = _trust(done.evidence, actual)
+    asked = asdict(request) | {"start": str(request.start), "end": str(request.end)}
+    backtest = {
+        "start_date": request.start,
+        "end_date": request.end,
+        "policies": list(done.ledgers),
+        "seasons": request.seasons,
+        "seed": request.seed,
+        "settings": {"request": asked, **config.model_dump(mode="json")},
+        "version": importlib.metadata.version("sellthrough"),
+        "notes": _notes(request, done, trust),
+        **trust,
+    }
+    products = [
+        {
+            "product_id": ids[line.product],
+            "reason": None,
+            "opening_stock": int(line.opening.stock.sum()),
+            "inferred_stores": evidence.inferred_stores,
+            **_trust([evidence], _of_line(actual, n)),
+        }
+        for n, (line, evidence) in enumerate(zip(done.lines, done.evidence, strict=True))
+    ]
+    blank = dict.fromkeys(products[0])
+    products += [blank | {"product_id": ids[p], "reason": why} for p, why in done.left_out.items()]
+    totals = [_score(policy, done.lines, own, actual) for policy, own in done.ledgers.items()]
+    by_product = [
+        _score(policy, [line], _of_line(own, n), _of_line(actual, n))
+        | {"product_id": ids[line.product]}
+        for policy, own in done.ledgers.items()
+        for n, line in enumerate(done.lines)
+    ]
+    parts = {
+        tables.BacktestProduct: products,
+        tables.BacktestScore: totals,
+        tables.BacktestProductScore: by_product,
+        tables.BacktestWeek: _weeks(request, done),
+    }
+    return store_backtest(connection, backtest, parts)
+
+
+def _of_line(seasons: Seasons, line: int) -> Seasons:
+    return [[season[line]] for season in seasons]
+
+
+def _money(amount: float) -> Decimal:
+    return Decimal(f"{amount:z.2f}")
+
+
+def _score(policy: str, lines: Sequence[Line], seasons: Seasons, actual: Seasons) -> Values:
+    result = score(seasons, actual)
+    costs = [line.terms.unit_cost for line in lines]
+    paid = sum((c or 0) * line.opening.stock.sum() for c, line in zip(costs, lines, strict=True))
+    money = {"salvage": result.salvage, "costs": result.costs}
+    for name, (mean, low, high) in ("revenue", result.revenue), ("uplift", result.uplift):
+        money |= {name: mean, f"{name}_low": low, f"{name}_high": high}
+    return {
+        "policy": policy,
+        **{name: _money(amount) for name, amount in money.items()},
+        "margin": None if None in costs else _money(result.revenue.mean - paid),
+        "units_sold": round(result.units_sold, 3),
+        "leftover_units": round(result.leftover_units, 3),
+        "units_moved": round(result.units_moved, 3),
+    }
+
+
+def _trust(evidence: Sequence[Evidence], actual: Seasons) -> Values:
+    error = ForecastError(*np.sum([astuple(e.forecast) for e in evidence], axis=0).tolist())
+    return {
+        "recorded_takings": _money(sum(e.takings.sum() for e in evidence)),
+        "simulated_takings": _money(score(actual, actual).takings),
+        "forecast_wape": round(error.missed / error.units, 4) if error.units else None,
+        "forecast_bias": round(error.expected / error.units - 1, 4) if error.units else None,
+        "forecast_coverage": round(error.covered / error.periods, 4) if error.periods else None,
+    }
+
+
+def _weeks(request: Request, done: Replayed) -> list[Values]:
+    firsts = [(line.first_review - day_number(request.start)) // WEEK for line in done.lines]
+    reviews = max(first + len(e.units) for first, e in zip(firsts, done.evidence, strict=True))
+
+    def rows(policy: str, seasons: Sequence[Sequence[Ledger | Evidence]]) -> list[Values]:
+        totals: Floats = np.zeros((4, reviews))
+        for season in seasons:
+            for first, line, books in zip(firsts, done.lines, season, strict=True):
+                span = slice(first, first + len(books.units))
+                totals[:3, span] += books.units, books.takings, books.units * line.terms.list_price
+                totals[3, first] += line.opening.stock.sum()
+        units, takings, at_list, supplied = totals / len(seasons)
+        left = np.cumsum(supplied - units)
+        return [
+            {
+                "policy": policy,
+                "review_date": request.start + timedelta(weeks=week),
+                "units_sold": round(units[week], 3),
+                "takings": _money(takings[week]),
+                "discount_pct": round(100 - 100 * takings[week] / full, 2) if full else None,
+                "closing_stock": None if policy == RECORDED else round(left[week], 3),
+            }
+            for week, full in enumerate(at_list)
+        ]
+
+    simulated = [row for policy, seasons in done.ledgers.items() for row in rows(policy, seasons)]
+    return rows(RECORDED, [done.evidence]) + simulated
+
+
+def _notes(request: Request, done: Replayed, trust: Values) -> list[str]:
+    inferred = sum(evidence.inferred_stores for evidence in done.evidence)
+    restocked = sum(evidence.restocked_stores for evidence in done.evidence)
+    cut_short = sum(evidence.cut_short for evidence in done.evidence)
+    last_day = max(line.terms.season_end for line in done.lines)
+    gap = abs(trust["simulated_takings"] - trust["recorded_takings"])
+    stressed = request.elasticity_error_pct or request.traffic_error_pct
+    remarks = {
+        f"There was no stock figure at the start for {inferred:,} product-store pairs, so their "
+        "opening stock is later sales plus the next stock figure, if there is one.": inferred,
+        f"{restocked:,} product-store pairs really sold more than they opened with. The replay "
+        "has no deliveries, and actual makes no transfers, so it sells less there.": restocked,
+        f"The season of {cut_short:,} products runs past {request.end}. Policies clear their "
+        "stock by that day, while the real prices were set for longer: this flatters the "
+        "uplift.": cut_short,
+        f"Sales are recorded only to {done.last_sale}. After that the shoppers are a forecast, "
+        "and actual holds its last prices.": done.last_sale < last_day,
+        f"Stress test: shoppers' elasticity is {request.elasticity_error_pct:+g}% and traffic "
+        f"{request.traffic_error_pct:+g}% off the fit.": stressed,
+        "Simulated takings at the actual prices are more than 10% from the recorded ones: "
+        "treat the uplift with caution.": (
+            not stressed and gap > Decimal(_POOR_MATCH) * trust["recorded_takings"]
+        ),
+    }
+    notes = [remark for remark, applies in remarks.items() if applies]
+    for reason, count in Counter(done.left_out.values()).most_common(5):
+        notes.append(f"Products left out, {count:,}: {reason}")
+    for policy, seasons in done.ledgers.items():
+        faults = [fault for season in seasons for ledger in season for fault in ledger.faults]
+        if faults:
+            notes.append(f"{policy} held prices at {len(faults):,} decisions, as in: {faults[0]}")
+    return notes
