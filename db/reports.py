@@ -1,4 +1,4 @@
-"""What a run's report shows, aggregated in the database so that a large chain is quick to read."""
+"""What the reports show, aggregated in the database so that a large chain is quick to read."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -74,6 +74,34 @@ LATERAL (
 WHERE x.run_id = :run AND x.value IS NOT NULL
 """
 
+_SCORE = """
+policy, revenue::float8, uplift::float8, uplift_low::float8, uplift_high::float8, margin::float8,
+(revenue - uplift)::float8 AS actual_revenue, leftover_units, units_moved,
+units_sold / nullif(units_sold + leftover_units, 0) AS sell_through
+"""
+_SCORES = f"""
+SELECT {_SCORE} FROM backtest_scores JOIN backtests USING (backtest_id)
+WHERE backtest_id = :backtest ORDER BY array_position(policies, policy)
+"""
+_PRODUCT_SCORES = f"""
+SELECT product_id, {_SCORE} FROM backtest_product_scores JOIN backtests USING (backtest_id)
+WHERE backtest_id = :backtest ORDER BY product_id, array_position(policies, policy)
+"""
+_BACKTEST_PRODUCTS = """
+SELECT product_id, name, category, reason, opening_stock, forecast_wape,
+       recorded_takings::float8, simulated_takings::float8
+FROM backtest_products JOIN products USING (product_id)
+WHERE backtest_id = :backtest ORDER BY reason, recorded_takings DESC, product_id
+"""
+_WEEKS = """
+SELECT policy, array_agg(review_date ORDER BY review_date) AS days,
+       array_agg(takings::float8 ORDER BY review_date) AS takings,
+       array_agg(discount_pct ORDER BY review_date) AS discount_pct,
+       array_agg(closing_stock ORDER BY review_date) AS closing_stock
+FROM backtest_weeks JOIN backtests USING (backtest_id)
+WHERE backtest_id = :backtest GROUP BY policy, policies ORDER BY array_position(policies, policy)
+"""
+
 
 def planned_products(connection: Connection, run_id: int) -> Sequence[Row[Any]]:
     """This week's work and its worth for each product, the largest gain over holding first."""
@@ -93,3 +121,22 @@ def product_details(connection: Connection, run_id: int) -> Iterator[Row[Any]]:
     # The planner's estimate for nested aggregates sets off a compilation that outlasts the query.
     connection.execute(text("SET LOCAL jit = off"))
     yield from connection.execute(text(_DETAILS).execution_options(yield_per=100), {"run": run_id})
+
+
+def scores(connection: Connection, backtest_id: int) -> Sequence[Row[Any]]:
+    """Each policy's totals, in the order asked for; `actual` is the first."""
+    return connection.execute(text(_SCORES), {"backtest": backtest_id}).all()
+
+
+def product_scores(connection: Connection, backtest_id: int) -> Sequence[Row[Any]]:
+    return connection.execute(text(_PRODUCT_SCORES), {"backtest": backtest_id}).all()
+
+
+def backtest_products(connection: Connection, backtest_id: int) -> Sequence[Row[Any]]:
+    """Those left out, by reason, and then those replayed, the largest first."""
+    return connection.execute(text(_BACKTEST_PRODUCTS), {"backtest": backtest_id}).all()
+
+
+def weeks(connection: Connection, backtest_id: int) -> Sequence[Row[Any]]:
+    """A row of weekly series for each policy, and last for what was recorded."""
+    return connection.execute(text(_WEEKS), {"backtest": backtest_id}).all()

@@ -6,7 +6,6 @@ import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -62,8 +61,7 @@ def write_run_report(engine: Engine, run_id: int) -> Path:
         "repriced": sum(product.changes > 0 for product in products),
         "stores": stores,
         "store_names": {store.store_id: store.name for store in stores if store.name},
-        "unplanned": [(why, list(rows)) for why, rows in groupby(unplanned, lambda r: r.reason)],
-        "unplanned_count": len(unplanned),
+        "unplanned": unplanned,
         "panels": panels,
         "charts": charts,
     }

@@ -33,6 +33,7 @@ function manageList(list) {
     target.append(await productPanel(packed, list.dataset.asOf, JSON.parse(list.dataset.storeNames)));
   }, true);
   show();
+  list.classList.add("managed");
 }
 
 document.querySelectorAll("#list").forEach(manageList);
