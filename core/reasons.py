@@ -14,6 +14,7 @@ def reasons(problem: Problem, plan: ProductPlan) -> list[str]:
     shoppers = problem.shoppers()
     weekly_units = shoppers[:, 0] / problem.periods[0] * buying
     weeks_left = f"{round(sum(problem.periods), 1):g}"
+    chain = _worth("chain", plan.value, plan.hold_values.sum())
     lines = []
     for i, store in enumerate(problem.stores):
         stock = round(plan.opening_stock[0, i])
@@ -24,10 +25,10 @@ def reasons(problem: Problem, plan: ProductPlan) -> list[str]:
             situation = "sold out"
         else:
             situation = f"{_cover(store.stock, weekly_units[i])} of cover with {weeks_left} left"
-        lines.append(
-            f"{action}{_move(stock - store.stock)}: {situation}; "
-            f"expects {plan.store_values[i]:,.2f} against {plan.hold_values[i]:,.2f} if held."
-        )
+        # A store that sends stock, or shares a zone's price, gives way for the chain's sake.
+        gives_way = plan.store_values[i] < plan.hold_values[i] - 0.005
+        worth = chain if gives_way else _worth("store", plan.store_values[i], plan.hold_values[i])
+        lines.append(f"{action}{_move(stock - store.stock)}: {situation}; {worth}.")
     return lines
 
 
@@ -48,3 +49,7 @@ def _move(received: int) -> str:
 
 def _cover(stock: int, weekly_units: float) -> str:
     return "over 99 weeks" if stock > 99 * weekly_units else f"{stock / weekly_units:.1f} weeks"
+
+
+def _worth(whose: str, planned: float, held: float) -> str:
+    return f"the {whose} expects {planned:,.2f} against {held:,.2f} if held"

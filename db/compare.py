@@ -1,6 +1,6 @@
 """What differs between two runs, product by product."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from decimal import Decimal
 
 from sqlalchemy import Connection, text
@@ -52,7 +52,11 @@ def differences(connection: Connection, first: int, second: int) -> list[Differe
 
 
 def total(products: list[Difference]) -> Difference:
-    figures = (
-        sum(getattr(row, field.name) for row in products) for field in fields(Difference)[1:]
+    return Difference(
+        "All",
+        sum(row.prices_changed for row in products),
+        sum((row.first_value for row in products), Decimal(0)),
+        sum((row.second_value for row in products), Decimal(0)),
+        sum(row.first_units_moved for row in products),
+        sum(row.second_units_moved for row in products),
     )
-    return Difference("All", *figures)

@@ -3,8 +3,10 @@
 import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, make_url
+import psycopg
+from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError
 
 from core.errors import SellthroughError
@@ -43,12 +45,20 @@ def engine_for(url: URL) -> Engine:
     # Without a pool no connection outlives its use: none goes stale when the server restarts,
     # and closing one always releases its locks.
     patience = {} if "connect_timeout" in url.query else {"connect_timeout": 10}
-    return create_engine(
+    engine = create_engine(
         url,
         poolclass=NullPool,
         hide_parameters=True,
         connect_args={"application_name": "sellthrough", "client_encoding": "utf8", **patience},
     )
+    event.listen(engine, "connect", _standardise)
+    return engine
+
+
+def _standardise(connection: psycopg.Connection[Any], _: object) -> None:
+    """An outside server may be set to write dates another way, or floats with fewer digits."""
+    connection.execute("SET DateStyle = ISO, YMD; SET extra_float_digits = 1")
+    connection.commit()
 
 
 @contextmanager

@@ -40,10 +40,8 @@ class View:
     def csv(self) -> Iterator[bytes]:
         """The header and the rows exactly as stored, in UTF-8."""
         statement = sql.SQL("COPY ({}) TO STDOUT (FORMAT csv, HEADER)").format(self._query)
-        with self._connection.cursor() as cursor:
-            cursor.execute("SET LOCAL DateStyle = ISO")
-            with cursor.copy(statement) as copy:
-                yield from map(bytes, copy)
+        with self._connection.cursor() as cursor, cursor.copy(statement) as copy:
+            yield from map(bytes, copy)
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         with self._connection.cursor(name="export") as cursor:

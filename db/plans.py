@@ -3,15 +3,28 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
-from sqlalchemy import Connection, Double, Text, cast, func, insert, literal, select, text
+from sqlalchemy import (
+    Connection,
+    Double,
+    Text,
+    cast,
+    func,
+    insert,
+    literal,
+    select,
+    text,
+    union_all,
+    update,
+)
 
 from db.bulk import copy_in
 from db.models.base import Base
-from db.models.inputs import Store
+from db.models.inputs import Product, Store
 from db.models.plans import DemandFit, ProductFit, ProductPlan, Shipment, StorePlan
 
 _PARTS_OF_A_RUN = (ProductFit, DemandFit, ProductPlan, StorePlan, Shipment)  # parents first
@@ -97,6 +110,36 @@ def copy_run(connection: Connection, source: int, target: int, replanned: str) -
             rows = rows.where(model.product_id != replanned)
         names = ["run_id", *(column.name for column in columns)]
         connection.execute(insert(model).from_select(names, rows))
+
+
+def restate(connection: Connection, run_id: int, product_id: str, problem: dict[str, Any]) -> None:
+    fit = update(ProductFit).filter_by(run_id=run_id, product_id=product_id)
+    connection.execute(fit.values(problem=problem))
+
+
+def planned_categories(connection: Connection, run_id: int) -> dict[str, str | None]:
+    """The category of each product that has a plan."""
+    rows = connection.execute(
+        select(Product.product_id, Product.category)
+        .join(ProductPlan, ProductPlan.product_id == Product.product_id)
+        .where(ProductPlan.run_id == run_id, ProductPlan.value.is_not(None))
+        .order_by(Product.product_id)
+    )
+    return {row.product_id: row.category for row in rows}
+
+
+def reason_with(connection: Connection, run_id: int, words: str) -> str | None:
+    """The reason of some product that was not fitted or not planned, if one has these words."""
+    reasons = (
+        select(model.reason).where(model.run_id == run_id, model.reason.contains(words))
+        for model in (ProductFit, ProductPlan)
+    )
+    return connection.scalars(union_all(*reasons).limit(1)).first()
+
+
+def plan_value(connection: Connection, run_id: int, product_id: str) -> Decimal:
+    value = select(ProductPlan.value).filter_by(run_id=run_id, product_id=product_id)
+    return connection.scalar(value) or Decimal(0)
 
 
 def refresh_statistics(connection: Connection) -> None:

@@ -30,7 +30,7 @@ def cluster(
     """A function that submits `work(job)`, and how many the cluster can work on at once."""
     try:
         from distributed import KilledWorker
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError as error:
         raise SellthroughError(
             "compute.dask_scheduler is set, but Sellthrough was installed without its `dask` extra."

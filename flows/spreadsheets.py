@@ -3,7 +3,6 @@
 import codecs
 import csv
 import json
-import shutil
 import tempfile
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime
@@ -53,7 +52,7 @@ def _write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]
         with path.open("wb") as file:
             # Without the mark, Excel reads anything beyond ASCII in a legacy code page.
             file.write(b"" if is_ascii else codecs.BOM_UTF8)
-            shutil.copyfileobj(body.buffer, file)
+            file.writelines(line.encode() for line in body)
     return count
 
 

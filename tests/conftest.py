@@ -55,7 +55,10 @@ def prefect_server():
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("SELLTHROUGH_DATABASE_URL", raising=False)
         LocalServer(HOME).start("127.0.0.1", PREFECT_PORT, auth=None)
-    return os.environ["PREFECT_API_URL"]
+    yield os.environ["PREFECT_API_URL"]
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all()
 
 
 @pytest.fixture(scope="session")

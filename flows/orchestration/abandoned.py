@@ -15,6 +15,7 @@ from prefect.states import Crashed
 from core.errors import SellthroughError
 
 _THIS_MACHINE = f"command on {socket.gethostname()}, process "
+_KILLED = "The command was killed before the run ended."
 _UNFINISHED = FlowRunFilter.model_validate({"state": {"type": {"any_": ["PENDING", "RUNNING"]}}})
 _for_the_process_s_life = contextlib.ExitStack()
 
@@ -35,8 +36,7 @@ def end_abandoned_flow_runs() -> None:
                     if tag.startswith(_THIS_MACHINE)
                 ]
                 if owners and owners[0].isdigit() and not _is_alive(int(owners[0])):
-                    ended = Crashed(message="The command was killed before the run ended.")
-                    client.set_flow_run_state(run.id, ended, force=True)
+                    client.set_flow_run_state(run.id, Crashed(message=_KILLED), force=True)
     except httpx.HTTPStatusError as error:
         refused = error.response.status_code in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN)
         setting = "PREFECT_API_AUTH_STRING" if refused else "PREFECT_API_URL, which ends in /api"

@@ -9,7 +9,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from core.demand import Catalogue, Demand, DemandSettings, History, Prior, day_number, fit_demand
-from core.demand.data import WEEK
+from core.demand.data import WEEK, Sales
 from core.errors import SellthroughError
 from core.planning import Outlet, Terms, build_problem, review_periods
 from core.position import Position, position_on
@@ -20,7 +20,7 @@ from flows.batches import in_batches, map_batches
 from flows.config import Config
 from flows.estimate import demand_settings, learn_prior
 from flows.terms import read_terms
-from flows.weekly.isolation import PRODUCT_FAULTS, reason_for
+from flows.weekly.isolation import reason_for
 
 
 @dataclass(frozen=True)
@@ -58,21 +58,15 @@ def fit_batch(chain: Chain, job: tuple[History, Sequence[Terms | None]]) -> Rows
         promoted = chain.settings.promoted(sales.covariates)
         list_price, start = catalogue.list_price[product], catalogue.season_start[product]
         position = position_on(today, sales, counts, promoted, list_price, start)
-        fit, step = {}, "fitted"
+        columns: dict[str, object] = {"list_price": list_price}
+        step = "fitted"
         try:
-            fit |= _add_demand(rows, chain, demand, product, position)
+            columns |= _add_demand(rows, chain, demand, product, position)
             step = "planned"
-            if reason := _why_not_planned(terms, position, chain.as_of):
-                fit["reason"] = reason
-            elif terms:
-                fit["problem"] = _problem_json(chain, demand, product, terms, position)
-                recent = sales.store[(sales.day >= today - 4 * WEEK) & (sales.units > 0)]
-                fit["notes"] = _notes(terms, unstocked=len(np.setdiff1d(recent, position.stores)))
-        except PRODUCT_FAULTS as error:
-            fit["reason"] = reason_for(step, error)
-        rows.add_one(
-            tables.ProductFit, catalogue.product_ids[product], list_price=list_price, **fit
-        )
+            columns |= _state_problem(chain, demand, product, terms, position, sales)
+        except Exception as error:
+            columns["reason"] = reason_for(step, error)
+        rows.add_one(tables.ProductFit, catalogue.product_ids[product], **columns)
     return rows.joined()
 
 
@@ -110,22 +104,30 @@ def _add_demand(
     }
 
 
-def _why_not_planned(terms: Terms | None, position: Position, as_of: date) -> str | None:
+def _state_problem(
+    chain: Chain,
+    demand: Demand,
+    product: int,
+    terms: Terms | None,
+    position: Position,
+    sales: Sales,
+) -> dict[str, str | None]:
+    """The product's problem and any notes on it, or else the reason that it has none."""
     if terms is None:
-        return "It has no season_end."
-    if terms.season_end < as_of:
-        return "Its season has ended."
+        return {"reason": "It has no season_end."}
+    if terms.season_end < chain.as_of:
+        return {"reason": "Its season has ended."}
     if not len(position.stores):
-        return "No store has a stock figure for it."
-    return None if position.stock.any() else "It has sold out."
-
-
-def _problem_json(
-    chain: Chain, demand: Demand, product: int, terms: Terms, position: Position
-) -> str:
+        return {"reason": "No store has a stock figure for it."}
+    if not position.stock.any():
+        return {"reason": "It has sold out."}
     curves = demand.curves(product, position.stores, *review_periods(chain.as_of, terms.season_end))
     problem = build_problem(terms, chain.outlets, position, curves, chain.as_of)
-    return problem.model_dump_json(exclude_defaults=True)
+    selling = sales.store[(sales.day >= day_number(chain.as_of) - 4 * WEEK) & (sales.units > 0)]
+    return {
+        "problem": problem.model_dump_json(exclude_defaults=True),
+        "notes": _notes(terms, unstocked=len(np.setdiff1d(selling, position.stores))),
+    }
 
 
 def _notes(terms: Terms, unstocked: int) -> str | None:

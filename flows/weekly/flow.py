@@ -1,5 +1,6 @@
 """The `weekly-markdown` flow: estimate, plan, publish."""
 
+import logging
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -14,6 +15,7 @@ from db.runs import drafting, record_data_seen, sole_run
 from flows.config import Config
 from flows.report import write_run_report
 from flows.weekly.fitting import fit_products
+from flows.weekly.isolation import refuse_a_broken_run
 from flows.weekly.planning import plan_products
 
 
@@ -22,7 +24,7 @@ class RunSummary:
     headlines: summary.Headlines
     unplanned: dict[str, str]
     follow_up: summary.FollowUp | None
-    report: Path
+    report: Path | None
 
 
 @flow(name="weekly-markdown", flow_run_name="as of {as_of}")
@@ -62,6 +64,7 @@ def plan(run_id: int, config: Config) -> None:
     with snapshot(engine) as reading, engine.begin() as writing:
         for rows in plan_products(reading, run_id, config):
             rows.write(writing, run_id)
+        refuse_a_broken_run(writing, run_id)
         refresh_statistics(writing)
 
 
@@ -70,4 +73,9 @@ def summarise(engine: Engine, run_id: int) -> RunSummary:
         headlines = summary.headlines(connection, run_id)
         unplanned = summary.unplanned(connection, run_id)
         follow_up = summary.follow_up(connection) if headlines.status == "published" else None
-    return RunSummary(headlines, unplanned, follow_up, write_run_report(engine, run_id))
+    try:
+        report = write_run_report(engine, run_id)
+    except OSError as error:  # the plan stands, so this must not read as a failed run
+        logging.getLogger("sellthrough").warning("The report could not be written: %s", error)
+        report = None
+    return RunSummary(headlines, unplanned, follow_up, report)

@@ -16,7 +16,7 @@ from db.models import plans as tables
 from db.plans import Rows, StoredProblem, count_stores, products_with_problems, read_problems
 from flows.batches import in_batches, map_batches
 from flows.config import Config
-from flows.weekly.isolation import PRODUCT_FAULTS, reason_for
+from flows.weekly.isolation import reason_for
 
 
 def plan_products(connection: Connection, run_id: int, config: Config) -> Iterator[Rows]:
@@ -32,7 +32,7 @@ def plan_batch(policy: str, seed: int, appraise: bool, batch: Sequence[StoredPro
         try:
             problem = Problem.model_validate_json(stored.problem_json)
             plan = plan_one(stored.product_id, problem, policy, seed, appraise)
-        except PRODUCT_FAULTS as error:
+        except Exception as error:
             rows.add_one(tables.ProductPlan, stored.product_id, reason=reason_for("planned", error))
         else:
             add_plan(rows, stored, problem, plan)

@@ -66,9 +66,11 @@ def override(
 ) -> None:
     """Set a price by hand, replan around it, and show what that costs."""
     from db.engine import open_database
+    from flows.report import write_run_report
     from flows.review import override_price
 
-    done = override_price(open_database(), product, store or [], price, _sign(by, reason))
+    engine = open_database()
+    done = override_price(engine, product, store or [], price, _sign(by, reason))
     where = "1 store" if done.stores == 1 else f"{done.stores:,} stores"
     out.print(f"Published run {done.run_id}: {product} at {price:,.2f} in {where}.", style="bold")
     cost = done.recommended_value - done.value
@@ -79,6 +81,7 @@ def override(
     )
     for caution in done.cautions:
         out.print(f"  {caution}")
+    out.print(f"Report: {write_run_report(engine, done.run_id)}")
 
 
 @app.command()

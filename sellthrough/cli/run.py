@@ -49,7 +49,8 @@ def print_summary(summary: "RunSummary") -> None:
     for label, line in lines.items():
         out.print(f"  {label:<15}{line}")
     _print_unplanned(summary.unplanned)
-    out.print(f"Report: {summary.report}")
+    if summary.report:
+        out.print(f"Report: {summary.report}")
 
 
 def _plan_lines(plan: "Headlines") -> dict[str, str]:

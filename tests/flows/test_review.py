@@ -1,0 +1,139 @@
+import csv
+import io
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from core.errors import SellthroughError
+from db.compare import differences, total
+from db.retention import prune_runs
+from flows.review import Signature, override_price, record_verdict
+from tests.planned_chain import AS_OF, execute, query, run, schedule
+
+SIGNED = Signature("analyst", "a test")
+
+
+def statuses(engine):
+    rows = query(engine, "SELECT product_id, status FROM current_schedule")
+    return rows.groupby("product_id").status.agg(set).to_dict()
+
+
+def a_stocked_store(engine, product):
+    statement = (
+        "SELECT * FROM current_recommendations WHERE product_id = :id ORDER BY opening_stock DESC"
+    )
+    return query(engine, statement, id=product).iloc[0]
+
+
+def test_the_last_verdict_stands_and_the_undecided_are_proposed(planned):
+    execute(
+        planned, "UPDATE products SET category = 'Pair' WHERE product_id IN ('AW-001', 'AW-002')"
+    )
+    assert record_verdict(planned, "approve", ["AW-003"], ["Pair"], SIGNED) == (1, 3)
+    record_verdict(planned, "reject", ["AW-002"], [], Signature("buyer", "it's 50% too deep; --"))
+    found = [statuses(planned)[f"AW-00{n}"] for n in (1, 2, 3, 4)]
+    assert found == [{"approved"}, {"rejected"}, {"approved"}, {"proposed"}]
+    last = query(planned, "SELECT * FROM review_actions ORDER BY action_id").iloc[-1]
+    assert (last.actor, last.action, last.reason) == ("buyer", "reject", "it's 50% too deep; --")
+    run()
+    assert set().union(*statuses(planned).values()) == {"proposed"}
+
+
+def test_a_verdict_on_nothing_is_refused_whole(planned):
+    with pytest.raises(SellthroughError, match='no plan for product "AW-01"'):
+        record_verdict(planned, "approve", ["AW-001", "AW-01"], [], SIGNED)
+    assert query(planned, "SELECT * FROM review_actions").empty
+
+
+def test_an_override_replans_one_product_and_records_its_cost(planned):
+    record_verdict(planned, "approve", [], [], SIGNED)
+    store = a_stocked_store(planned, "AW-003").store_id
+    done = override_price(planned, "AW-003", [store], 1.23, SIGNED)
+
+    before, after = schedule(planned, 1), schedule(planned, done.run_id)
+    others = before.product_id != "AW-003"
+    pd.testing.assert_frame_equal(before[others], after[others])
+    path = after[~others & (after.store_id == store)].price
+    assert path.tolist() == [1.23] * 8
+    assert done.value < done.recommended_value
+    assert "It is not on the ladder." in done.cautions
+    action = query(planned, "SELECT * FROM review_actions WHERE action = 'override'").iloc[0]
+    assert action.cost == pytest.approx(float(done.recommended_value - done.value))
+    assert statuses(planned)["AW-003"] == {"overridden", "proposed"}
+    assert statuses(planned)["AW-002"] == {"approved"}
+    assert [d.product_id for d in differences(planned.connect(), 1, 2) if d.exists()] == ["AW-003"]
+
+
+def test_a_second_override_keeps_the_first(planned):
+    first, second = query(planned, "SELECT store_id FROM stores ORDER BY 1").store_id[:2]
+    override_price(planned, "AW-001", [first], 11, SIGNED)
+    override_price(planned, "AW-001", [second], 12, SIGNED)
+    fixed = query(planned, "SELECT * FROM current_recommendations WHERE status = 'overridden'")
+    assert dict(zip(fixed.store_id, fixed.price, strict=True)) == {first: 11, second: 12}
+
+
+@pytest.mark.parametrize(
+    ("stores", "price", "message"),
+    [(["nowhere"], 5, "nowhere"), ([], 0, "above 0"), ([], float("nan"), "above 0")],
+)
+def test_an_impossible_override_publishes_nothing(planned, stores, price, message):
+    with pytest.raises(SellthroughError, match=message):
+        override_price(planned, "AW-001", stores, price, SIGNED)
+    assert len(query(planned, "SELECT * FROM runs")) == 1
+
+
+def test_a_comparison_adds_up_to_the_views(planned, cli):
+    run(what_if=True, rules={"transfers": False, "max_markdowns": 0})
+    with planned.connect() as connection:
+        overall = total(differences(connection, 1, 2))
+    assert overall.prices_changed == len(query(planned, "SELECT * FROM current_price_changes")) > 0
+    moved = query(planned, "SELECT units FROM current_transfers").units.sum()
+    assert (overall.first_units_moved, overall.second_units_moved) == (moved, 0)
+    held = query(planned, "SELECT hold_revenue FROM current_products").hold_revenue.sum()
+    assert float(overall.second_value) == pytest.approx(held, rel=0.01)
+    assert f"{moved} → 0" in cli("compare", 1, 2).stdout
+
+
+def test_the_price_file_gives_the_lowest_price_of_the_30_days_before(planned):
+    store = a_stocked_store(planned, "AW-001").store_id
+    pair = f"product_id = 'AW-001' AND store_id = '{store}'"
+    execute(
+        planned,
+        f"""UPDATE sales SET price = 3 WHERE {pair} AND date = DATE '{AS_OF}' - 42;
+            UPDATE sales SET price = 4 WHERE {pair} AND date = DATE '{AS_OF}' - 35""",
+    )
+    override_price(planned, "AW-001", [store], 2, SIGNED)
+    row = query(planned, f"SELECT * FROM current_price_changes WHERE {pair}").iloc[0]
+    assert (row.new_price, row.lowest_price_30_days) == (2, 4)
+
+
+def test_the_stores_files_hold_what_was_approved_and_never_what_was_rejected(
+    planned, cli, tmp_path
+):
+    first, second, *rest = sorted(
+        set(query(planned, "SELECT * FROM current_price_changes").product_id)
+    )
+    execute(planned, f"UPDATE products SET name = '=1+1' WHERE product_id = '{first}'")
+    cli("approve", "--product", first, "--reason", "fine", "--by", "analyst")
+    cli("reject", "--product", second, "--reason", "not yet")
+    cli("handover", tmp_path / "all")
+    cli("handover", tmp_path / "approved", "--approved-only")
+
+    assert set(pd.read_csv(tmp_path / "all" / "price_changes.csv").product_id) == {first, *rest}
+    assert second not in set(pd.read_csv(tmp_path / "all" / "pick_list.csv").product_id)
+    assert set(pd.read_csv(tmp_path / "approved" / "price_changes.csv").name) == {"'=1+1"}
+    sheet = openpyxl.load_workbook(tmp_path / "approved" / "price_changes.xlsx").active
+    assert (sheet["B2"].value, sheet["C2"].value, sheet["C2"].data_type) == (first, "=1+1", "s")
+    exact = csv.DictReader(io.StringIO(cli("export", "current_price_changes").stdout))
+    assert "=1+1" in {row["name"] for row in exact}
+
+
+def test_pruning_keeps_the_newest_runs_with_their_revisions_and_the_log(planned):
+    record_verdict(planned, "approve", ["AW-001"], [], SIGNED)
+    run()
+    override_price(planned, "AW-001", [], 9, SIGNED)
+    assert prune_runs(planned, keep=2) == 0
+    assert prune_runs(planned, keep=1) == 1
+    assert set(query(planned, "SELECT run_id FROM store_plans").run_id) == {2, 3}
+    assert len(query(planned, "SELECT * FROM review_actions")) == 2

@@ -1,0 +1,128 @@
+import csv
+import io
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from db.export import view_names
+from tests.planned_chain import AS_OF, query
+
+CHECKOUT = Path(__file__).resolve().parents[2]
+
+
+@pytest.mark.parametrize(
+    "command", ["--help", "run --help", "export runs", "db url", "compare 1 1"]
+)
+def test_help_and_commands_that_only_read_do_not_import_prefect(planned, cli, command):
+    imports = cli(*command.split(), env={"PYTHONPROFILEIMPORTTIME": 1}).stderr
+    modules = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
+    assert "typer" in modules
+    assert "prefect" not in modules
+
+
+def test_a_run_prints_its_summary_and_keeps_progress_off_standard_output(planned, cli):
+    done = cli("run", "--as-of", AS_OF)
+    changes = len(query(planned, "SELECT * FROM current_price_changes"))
+    assert done.stdout.startswith(f"Published run 2: heur1 as of {AS_OF}.")
+    assert f"Price changes  {changes}\n" in done.stdout
+    assert "Upper bound" in done.stdout
+    assert "Its season has ended." in done.stdout
+    assert "Fitting demand" in done.stderr
+    assert Path(done.stdout.rpartition("Report: ")[2].strip()).is_file()
+
+
+def test_export_prints_every_row_in_order_or_the_header_alone(planned, cli):
+    rows = list(csv.DictReader(io.StringIO(cli("export", "current_schedule").stdout)))
+    keys = [(row["product_id"], row["store_id"], row["review_date"]) for row in rows]
+    assert keys == sorted(keys)
+    assert len(rows) == len(query(planned, "SELECT * FROM current_schedule"))
+    assert rows[0]["is_decision"] == "true"
+    assert cli("export", "review_actions").stdout.count("\n") == 1
+
+
+def test_every_view_can_be_written_as_a_workbook(planned, tmp_path):
+    from sellthrough.cli.export import export
+
+    with planned.connect() as connection:
+        views = view_names(connection)
+    for view in views:
+        export(view, tmp_path / f"{view}.xlsx")
+    assert sorted(path.stem for path in tmp_path.iterdir()) == views
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("export current_shedule", 'Did you mean "current_schedule"?'),
+        ("run --as-of 05/01/2012", "not a date"),
+        ("run --as-of 2012-01-05 --config absent.toml", "Cannot read absent.toml"),
+        ("handover files", "No plan has been published"),
+        ("compare 1 2", "no finished run 1"),
+        ("approve --reason fine", "--all"),
+    ],
+)
+def test_a_mistake_gets_a_message_and_a_failing_status(engine, cli, command, message, tmp_path):
+    done = cli(*command.split(), check=False, cwd=tmp_path)
+    assert (done.returncode != 0, done.stdout) == (True, "")
+    assert message in done.stderr
+
+
+def test_the_analysts_url_reads_the_views(planned, cli):
+    url = cli("db", "url").stdout.strip()
+    assert cli("db", "url").stdout.strip() == url
+    with psycopg.connect(url) as connection:
+        assert connection.execute("SELECT status FROM runs").fetchall() == [("published",)]
+
+
+SOLVE = """
+import sys
+{before}
+import sellthrough as st
+store = dict(id="A", stock=1, arrival_rate=200, shape=1.5, scale=100)
+print(round(st.evaluate(st.solve(st.Problem(periods=[1], stores=[store]), "periodic")).mean, 2))
+import core
+print(core.OWNER, "prefect" in sys.modules, "sqlalchemy" in sys.modules)
+"""
+
+
+@pytest.fixture
+def foreign_folder(tmp_path):
+    for package in ("core", "db", "flows", "migrations"):
+        (tmp_path / package).mkdir()
+        (tmp_path / package / "__init__.py").write_text("OWNER = 'theirs'")
+    (tmp_path / "core" / "errors.py").write_text("")
+    return tmp_path
+
+
+def python(*arguments, **options):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("before", ["", "import core.errors"])
+def test_python_works_beside_somebody_else_s_core_and_leaves_it_theirs(foreign_folder, before):
+    printed = python("-c", SOLVE.format(before=before), cwd=foreign_folder)
+    assert printed.split() == ["247.34", "theirs", "False", "False"]
+
+
+def test_commands_work_beside_somebody_else_s_packages(planned, foreign_folder):
+    printed = python("-m", "sellthrough", "export", "runs", cwd=foreign_folder)
+    assert "published" in printed
+
+
+def test_the_wheel_holds_every_file_of_the_packages(tmp_path):
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, CHECKOUT)
+    packed = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
+    for package in ("sellthrough", "flows", "db", "migrations", "core"):
+        files = (path for path in (CHECKOUT / package).rglob("*") if path.is_file())
+        wanted = {
+            path.relative_to(CHECKOUT).as_posix()
+            for path in files
+            if "__pycache__" not in path.parts
+        }
+        assert wanted <= packed
