@@ -67,15 +67,25 @@ def _fail(connection: Connection, which: Any, **record: Any) -> None:
 
 def record_data_seen(reading: Connection, writing: Connection, run_id: int, as_of: date) -> None:
     """Note on the run what the snapshot `reading` holds."""
+    seen = {
+        "data_cutoff": last_day_of_sales(reading, as_of),
+        "last_load_id": reading.scalar(select(func.max(Load.load_id))),
+    }
+    writing.execute(update(Run).where(Run.run_id == run_id).values(seen))
+
+
+def last_day_of_sales(connection: Connection, as_of: date) -> date | None:
+    """The last day of the sales that a run as of this day sees."""
     ended = (Sale.date < as_of) & (Sale.date + Sale.days <= as_of)
     last_start = select(func.max(Sale.date)).where(ended).scalar_subquery()
     # A week that began earlier can end later than the last day that began.
     last_day = select(func.max(Sale.date + Sale.days - 1)).where(ended, Sale.date > last_start - 7)
-    seen = {
-        "data_cutoff": reading.scalar(last_day),
-        "last_load_id": reading.scalar(select(func.max(Load.load_id))),
-    }
-    writing.execute(update(Run).where(Run.run_id == run_id).values(seen))
+    return connection.scalar(last_day)
+
+
+def latest_as_of(connection: Connection) -> date | None:
+    """The latest review that a published run has planned from."""
+    return connection.scalar(select(func.max(Run.as_of)).where(Run.status == "published"))
 
 
 def finished_run(connection: Connection, run_id: int | None = None) -> Row[Any]:

@@ -25,21 +25,29 @@ def revision(connection: Connection) -> str | None:
     return MigrationContext.configure(connection).get_current_revision()
 
 
+def known_revisions() -> list[str]:
+    """Newest first."""
+    scripts = ScriptDirectory.from_config(alembic_config())
+    return [script.revision for script in scripts.walk_revisions()]
+
+
+def require_known(connection: Connection) -> None:
+    """Refuse a schema that no migration of this release made. An empty database passes."""
+    found, known = revision(connection), known_revisions()
+    if found is not None and found not in known:
+        raise SellthroughError(
+            f"The database's schema (revision {found}) is newer than this Sellthrough knows "
+            f"(revision {known[0]}), or is another program's. Upgrade Sellthrough, or give it "
+            "a database of its own."
+        )
+
+
 def upgrade(engine: Engine) -> None:
     """Apply the migrations that are missing, all or none of them."""
-    known = [
-        script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()
-    ]
     with engine.begin() as connection:
-        found = revision(connection)
-        if found == known[0]:
+        if revision(connection) == known_revisions()[0]:
             return
-        if found is not None and found not in known:
-            raise SellthroughError(
-                f"The database's schema (revision {found}) is newer than this Sellthrough knows "
-                f"(revision {known[0]}), or is another program's. Upgrade Sellthrough, or give it "
-                "a database of its own."
-            )
+        require_known(connection)
         version = connection.dialect.server_version_info
         if version and version < (OLDEST_POSTGRES,):
             raise SellthroughError(
