@@ -1,0 +1,216 @@
+"""Time and peak memory of every stage on a simulated national chain, at a tenth and at full size.
+
+python -m benchmarks.scale [--products 2000] [--stores 100]
+"""
+
+import argparse
+import contextlib
+import functools
+import multiprocessing
+import os
+import tempfile
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import psutil
+from sqlalchemy import insert, select, text
+
+from benchmarks.national_chain import bare_copy, write_national_chain
+from db.embedded import EmbeddedServer
+from db.engine import open_database
+from db.models.plans import Run
+from db.plans import copy_run, count_stores, products_with_problems, read_problems
+from flows.batches import in_batches, map_batches
+from flows.config import Config
+from flows.config.compute import ComputeSettings
+from flows.orchestration import connect_prefect
+from flows.orchestration.local_server import LocalServer
+from flows.weekly.planning import plan_batch
+
+POLICIES = {"heur1": Config(appraise=False), "lookahead": Config(policy="lookahead")}
+
+
+@dataclass
+class Stages:
+    """Wall time by stage, and the peak resident memory of this process and its workers."""
+
+    seconds: dict[str, float] = field(default_factory=dict)
+    gigabytes: dict[str, float] = field(default_factory=dict)
+
+    @contextlib.contextmanager
+    def measuring(self, stage):
+        done = threading.Event()
+
+        def watch():
+            while True:
+                self.gigabytes[stage] = max(self.gigabytes.get(stage, 0), resident() / 1e9)
+                if done.wait(0.25):
+                    return
+
+        watcher = threading.Thread(target=watch)
+        watcher.start()
+        started = time.perf_counter()
+        yield
+        self.seconds[stage] = time.perf_counter() - started
+        done.set()
+        watcher.join()
+
+    @contextlib.contextmanager
+    def measuring_calls(self, stage, owner, name):
+        original = getattr(owner, name)
+        setattr(owner, name, self.measuring(stage)(original))
+        yield
+        setattr(owner, name, original)
+
+
+def resident():
+    total = psutil.Process().memory_info().rss
+    for child in psutil.Process().children():
+        with contextlib.suppress(psutil.Error):
+            total += child.memory_info().rss * any("spawn_main" in word for word in child.cmdline())
+    return total
+
+
+def measure_chain(home, products, stores, policies):
+    from flows.ingest import ingest
+    from flows.weekly import flow as weekly
+
+    name = f"chain_{products}_{stores}"
+    url = EmbeddedServer(home).database(name)
+    os.environ["SELLTHROUGH_DATABASE_URL"] = url.render_as_string(hide_password=False)
+    engine, stages = open_database(), Stages()
+    chain = generate(home / name, products, stores)
+    stages.seconds["bare COPY"] = bare_copy(engine, chain.sales)
+    with stages.measuring("ingest"):
+        ingest(str(chain.folder), Config())
+    for policy in policies:
+        with (
+            stages.measuring(f"{policy}: whole run"),
+            stages.measuring_calls(f"{policy}: fit", weekly.estimate, "fn"),
+            stages.measuring_calls(f"{policy}: plan", weekly.plan, "fn"),
+            stages.measuring_calls(f"{policy}: report", weekly, "summarise"),
+        ):
+            summary = weekly.weekly_markdown(chain.as_of, POLICIES[policy])
+        assert summary.headlines.products == products, summary.unplanned
+    return engine, stages
+
+
+def generate(folder, products, stores):
+    """In another process, so that the generator's memory is not counted as the product's."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(write_national_chain, folder, products, stores).result()
+
+
+def two_cores_against_one(engine):
+    """Solve run 1's problems with one worker and with two. Reading and writing are left out."""
+    with engine.connect() as connection:
+        batches = in_batches(products_with_problems(connection, 1), count_stores(connection))
+        jobs = [read_problems(connection, 1, batch) for batch in batches]
+    work = functools.partial(plan_batch, "heur1", 0, False)
+    seconds, plans = [], []
+    for workers in (1, 2):
+        started = time.perf_counter()
+        compute = ComputeSettings(workers=workers)
+        plans.append(list(map_batches(work, jobs, compute, f"Solving on {workers}", len(jobs))))
+        seconds.append(time.perf_counter() - started)
+    verdict = "identical" if plans[0] == plans[1] else "DIFFERENT"
+    print(f"Two cores against one: {seconds[0] / seconds[1]:.2f} times as fast, {verdict} plans")
+
+
+def reads_with_a_year_of_runs(engine):
+    reads = {
+        "store": "SELECT * FROM current_schedule WHERE store_id = 'S0007'",
+        "product": "SELECT * FROM current_schedule WHERE product_id = 'P00007'",
+    }
+
+    def explain(query):
+        with engine.connect() as connection:
+            statement = text(f"EXPLAIN (ANALYZE, FORMAT json) {query}")
+            plans = [connection.scalar(statement)[0] for _ in range(5)]
+        return min(plan["Execution Time"] for plan in plans), set(scans(plans[0]["Plan"]))
+
+    before = {name: explain(query)[0] for name, query in reads.items()}
+    with engine.begin() as connection:
+        runs = connection.execute(select(Run).order_by(Run.run_id)).all()
+        record = {key: value for key, value in runs[0]._asdict().items() if key != "run_id"}
+        for _ in range(52 - len(runs)):
+            run_id = connection.scalar(insert(Run).values(record).returning(Run.run_id))
+            copy_run(connection, 1, run_id, replanned="")
+        connection.execute(text("ANALYZE"))
+    for name, query in reads.items():
+        took, how = explain(query)
+        print(
+            f"One {name}'s schedule with 52 runs stored: {took:.1f} ms by {', '.join(how)}, "
+            f"{took / before[name]:.2f} times as long as with {len(runs)}"
+        )
+
+
+def scans(node):
+    if node.get("Relation Name") == "store_plans":
+        yield node["Node Type"]
+    for child in node.get("Plans", []):
+        yield from scans(child)
+
+
+def print_stages(results):
+    print(f"\n| stage | {' | '.join(f'{p:,} × {s:,}' for p, s in results)} |")
+    print("| --- " * (len(results) + 1) + "|")
+    for stage in list(results.values())[-1].seconds:
+        cells = [
+            f"{each.seconds[stage]:.1f} s"
+            + (f", {each.gigabytes[stage]:.2f} GB" if stage in each.gigabytes else "")
+            for each in results.values()
+        ]
+        print(f"| {stage} | {' | '.join(cells)} |")
+    print()
+
+
+def print_ratios(results, policies, start_up):
+    *tenths, full = (stages.seconds for stages in results.values())
+    for stage in ("ingest", *(f"{policy}: whole run" for policy in policies)):
+        growth = " and ".join(f"{full[stage] / tenth[stage]:.1f}" for tenth in tenths)
+        print(
+            f"{stage}: {full[stage] / full['bare COPY']:.1f} bare COPYs; ten times the products "
+            f"and ten times the stores take {growth} times as long"
+        )
+    whole = full["heur1: whole run"] + start_up
+    own_work = sum(full[f"heur1: {stage}"] for stage in ("fit", "plan", "report"))
+    print(f"Prefect's overhead, importing it included: at most {1 - own_work / whole:.1%}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--products", type=int, default=2000)
+    parser.add_argument("--stores", type=int, default=100)
+    parser.add_argument("--no-lookahead", action="store_true")
+    arguments = parser.parse_args()
+    products, stores = arguments.products, arguments.stores
+    policies = ["heur1"] if arguments.no_lookahead else list(POLICIES)
+
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as servers:
+        home = Path(folder).resolve()
+        for name in ("SELLTHROUGH_DATABASE_URL", "PREFECT_API_URL"):
+            os.environ.pop(name, None)
+        os.environ["SELLTHROUGH_HOME"] = str(home)
+        servers.callback(EmbeddedServer(home).stop)
+        servers.callback(LocalServer(home).stop)
+        LocalServer(home).ensure_running()
+        started = time.perf_counter()
+        connect_prefect()
+        start_up = time.perf_counter() - started
+
+        measure_chain(home, 4, 7, policies)  # compiles and loads the kernels
+        engines, results = {}, {}
+        for size in ((products // 10, stores), (products, stores // 10), (products, stores)):
+            engines[size], results[size] = measure_chain(home, *size, policies)
+        print_stages(results)
+        print_ratios(results, policies, start_up)
+        two_cores_against_one(engines[products, stores])
+        reads_with_a_year_of_runs(engines[products // 10, stores])
+
+
+if __name__ == "__main__":
+    main()
