@@ -19,6 +19,7 @@ from core.simulation.paths import opening_action, simulate
 from core.store.poisson import expected_sales, mean_demand
 
 _MORE_PATHS_TO_APPRAISE = 4
+_LUCK = 4
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class ProductPlan:
     """[reviews + 1]: a simulated 80% band of the chain's stock, widened to hold the projection."""
     shipments: list[Shipment]
     value: float
-    """The net revenue that the policy expects, salvage included. It is never above `bound`."""
+    """The net revenue that the policy expects, salvage included."""
     standard_error: float
     hold_values: Floats
     """[stores]: the value of holding today's price and stock to the end."""
@@ -65,16 +66,16 @@ def plan_product(problem: Problem, policy_name: str, seed: int, *, appraise: boo
     if appraise:
         lookahead = policy if policy_name == "lookahead" else _lookahead(problem)
         bound = _bound(problem, lookahead, outlook)
-        mean = min(mean, bound)
-        if lookahead is not None:
-            lookahead_value = (
-                mean if lookahead is policy else min(_value(lookahead, count, seed), bound)
-            )
+        mean = _within(bound, value)
+        if lookahead is policy:
+            lookahead_value = mean
+        elif lookahead is not None:
+            lookahead_value = _within(bound, _value(lookahead, count, seed))
 
-    target_cost = None
-    if isinstance(policy, PenalisedPolicy):
-        unbound = solve(without_target(problem), policy_name) if policy.penalty else None
-        target_cost = max(_value(unbound, count, seed) - mean, 0.0) if unbound else 0.0
+    target_cost = 0.0 if isinstance(policy, PenalisedPolicy) else None
+    if isinstance(policy, PenalisedPolicy) and policy.penalty:
+        unbound = _value(solve(without_target(problem), policy_name), count, seed)
+        target_cost = max(unbound.mean - mean, 0.0)
 
     low, high = _stock_band(outlook)
     return ProductPlan(
@@ -104,13 +105,19 @@ def _lookahead(problem: Problem) -> Policy | None:
         return None
 
 
-def _value(policy: Policy, count: int, seed: int) -> float:
+def _value(policy: Policy, count: int, seed: int) -> Value:
     """On the same luck as the plan, so that a difference has little noise."""
     known = exact_value(policy)
     if known is not None:
-        return known
+        return Value(known, 0.0)
     paths = simulate(batched(policy), count, np.random.default_rng(seed))
-    return float(paths.revenue.sum(axis=1).mean())
+    return Value.of(paths.revenue.sum(axis=1))
+
+
+def _within(bound: float, value: Value) -> float:
+    """Luck can lift a simulated value past the bound. An excess beyond luck stays visible."""
+    noise = _LUCK * value.standard_error + 1e-8 * abs(bound)
+    return bound if bound < value.mean <= bound + noise else value.mean
 
 
 def _bound(problem: Problem, lookahead: Policy | None, outlook: Outlook) -> float:

@@ -51,7 +51,8 @@ class Store(_Stated):
     id: str
     stock: Count
     price: Positive | None = None
-    """Today's price. Without one, the first price is a free choice and not a markdown."""
+    """Today's price. Without one, the first price is a free choice and not a markdown, unless the
+    store's zone has a price: it is then taken to be at the zone's lowest."""
     arrival_rate: Rate
     shape: Positive
     scale: Scale

@@ -12,7 +12,8 @@ m found, on every unit of stock. Why it stays valid:
 - m never rises from one review to the next and never falls below the salvage value. So a store
   gains nothing by buying more than it could sell before the next review, and capping its stock
   there loses only the far tail of one period's demand. What that tail could earn is added back.
-- Zones, the least shipment and the sell-through target are dropped, which can only raise it.
+- Zones are relaxed by payments that cancel within each. The least shipment and the sell-through
+  target are dropped, which can only raise it.
 - Free prices are optimised continuously, without the rules that tie one price to the next.
 - Stock too deep for that pass is bounded by the fluid form instead.
 """
@@ -20,18 +21,20 @@ m found, on every unit of stock. Why it stays valid:
 import numpy as np
 
 from core.chain.fluid import fluid_bound, free_price_response, ladder_response
-from core.chain.market_search import MarketPrices, read, search_market
+from core.chain.market_search import MarketPrices, search_market
+from core.chain.zone_payments import better_payments
 from core.problem import Floats, Ints, Problem
 from core.rules.free_prices import highest_useful_prices, price_grid, without_price_rules
 from core.rules.moves import Moves, allowed_moves
 from core.rules.network import Network, network_of
 from core.store.free_price import FreePrices
-from core.store.grid import StockGrid
+from core.store.grid import StockGrid, read
 from core.store.ladder import LadderProgram, ladder_means
 from core.store.poisson import demand_ceiling
 
-_SEARCH_POINTS = 200
+_SEARCH_POINTS = 128
 _SEARCH_RUNGS = 24
+_ZONE_TURNS = 2
 _TAIL = 1e-12
 _ROUNDING = 1e-10
 _MOST_CELLS, _MOST_STEPS, _MOST_FREE_PRICE_STEPS = 5e7, 2e10, 3e8
@@ -58,8 +61,8 @@ def find_market(
     moves: Moves,
     means: Floats,
     network: Network,
-    most_passes: int,
-    tolerance: float,
+    most_passes: int = 30,
+    tolerance: float = 2e-5,
 ) -> MarketPrices:
     stock, busiest = problem.opening_stock(), means.max(axis=(1, 2))
     needed = np.ceil(busiest + 2 * np.sqrt(busiest)).astype(np.int64)
@@ -67,7 +70,12 @@ def find_market(
     program = LadderProgram.build(
         means, moves, StockGrid.covering(units, _SEARCH_POINTS), problem.salvage
     )
-    return search_market(problem, moves, means, network, program, most_passes, tolerance)
+    prices = search_market(problem, moves, means, network, program, most_passes, tolerance)
+    for turn in range(_ZONE_TURNS if moves.zones else 0):
+        market = prices.market(problem, network)
+        program = program.paying(better_payments(problem, moves, means, program, market, turn))
+        prices = search_market(problem, moves, means, network, program, most_passes, tolerance)
+    return prices
 
 
 def bound_at(problem: Problem, prices: MarketPrices) -> float:
@@ -82,8 +90,8 @@ def bound_at(problem: Problem, prices: MarketPrices) -> float:
     bound = np.inf
     if cells <= _MOST_CELLS and steps <= _MOST_STEPS:
         program = LadderProgram.build(means, moves, grid, problem.salvage)
-        before = program.table(1)
-        program.solve(prices.market(problem, network), program.table(1), before)
+        before, market = program.table(1), prices.market(problem, network)
+        program.paying(prices.payments).solve(market, program.table(1), before)
         bound = read(before[0], grid, moves.start, problem.opening_stock()).sum() + tail
     if grid.width > _SEARCH_POINTS or bound == np.inf:
         bound = min(bound, fluid_bound(problem, network, ladder_response(moves, means), highest))
@@ -95,8 +103,8 @@ def _free_price_bound(problem: Problem, prices: MarketPrices) -> float:
     busiest, highest = free.most_demand().max(axis=1), float(highest_useful_prices(problem).max())
     grid, tail = _capped(problem, network, busiest, highest)
     bound = np.inf
-    steps = len(problem.periods) * max(grid.top @ _band(busiest), 10.0 * len(busiest) * grid.width)
-    if steps <= _MOST_FREE_PRICE_STEPS:
+    steps = max(float(grid.top @ _band(busiest)), 10.0 * len(busiest) * grid.width)
+    if len(problem.periods) * steps <= _MOST_FREE_PRICE_STEPS:
         before = free.periodic(grid, prices.market(problem, network))[1]
         bound = before[0, np.arange(len(busiest)), problem.opening_stock()].sum() + tail
     if grid.width > _SEARCH_POINTS or bound == np.inf:
@@ -117,7 +125,8 @@ def _capped(
 
 
 def _band(mean: Floats) -> Floats:
-    return 14 * np.sqrt(mean) + 16
+    outcomes: Floats = 14 * np.sqrt(mean) + 16
+    return outcomes
 
 
 def _rounded_up(bound: float) -> float:

@@ -14,7 +14,7 @@ from core.chain.fluid import clearing_values
 from core.problem import Floats, Ints, Problem
 from core.rules.moves import Moves
 from core.rules.network import Network
-from core.store.grid import StockGrid
+from core.store.grid import read
 from core.store.ladder import LadderProgram, Market
 
 _FADE_RATIO = 0.55
@@ -27,6 +27,8 @@ class MarketPrices:
     """[regions]"""
     fade: Floats
     """[regions, reviews - 1]"""
+    payments: Floats
+    """[stores, periods, levels]: see `zone_payments`. They are zero outside zones."""
     passes: int = 0
     """How many times the search solved the stores' programs."""
 
@@ -36,14 +38,13 @@ class MarketPrices:
         profile[:, 1:] = np.exp(-np.cumsum(self.fade**2, axis=1))
         return profile
 
-    def market(self, problem: Problem, network: Network, spread: Floats | float = 0.0) -> Market:
-        """`spread` widens the market on both sides."""
+    def market(self, problem: Problem, network: Network) -> Market:
         prices = np.zeros((len(problem.periods), network.regions + 1))
         prices[:, :-1] = problem.salvage + self.profile().T * self.level
         by_store = prices.take(network.region, axis=1)
         return Market(
-            np.where(network.may_send, by_store - spread, -np.inf),
-            np.where(network.may_receive, by_store + problem.transfer_cost + spread, np.inf),
+            np.where(network.may_send, by_store, -np.inf),
+            np.where(network.may_receive, by_store + problem.transfer_cost, np.inf),
         )
 
 
@@ -59,7 +60,7 @@ def search_market(
     """Stops when a step gains less than `tolerance` of the bound, or at about `most_passes`."""
     reviews, stock = len(problem.periods), problem.opening_stock()
     if not network.regions:
-        return MarketPrices(np.zeros(0), np.zeros((0, reviews - 1)))
+        return MarketPrices(np.zeros(0), np.zeros((0, reviews - 1)), program.payments)
     start, scale = _fluid_start(problem, moves, means, network, stock)
     after, before = program.table(reviews), program.table(1)
     in_region = np.equal.outer(np.arange(network.regions), network.region).astype(np.float64)
@@ -67,12 +68,12 @@ def search_market(
 
     def bound_and_slope(scaled: Floats) -> tuple[float, Floats]:
         point = scaled.reshape(scale.shape) / scale
-        prices = MarketPrices(point[:, 0], point[:, 1:])
+        prices = MarketPrices(point[:, 0], point[:, 1:], program.payments)
         market = prices.market(problem, network)
         program.solve(market, after, before)
         bound = float(read(before[0], program.grid, moves.start, stock).sum())
         tried.append((bound, point))
-        sent = in_region @ program.units_sent(market, after, stock).T * prices.profile()
+        sent = in_region @ program.follow(market, after, stock).sent.T * prices.profile()
         slope = sent[:, ::-1].cumsum(axis=1)[:, ::-1]
         slope[:, 1:] *= -2 * prices.level[:, None] * prices.fade
         return bound, (slope / scale).ravel()
@@ -88,16 +89,7 @@ def search_market(
         options={"maxfun": most_passes, "maxls": 8, "ftol": tolerance, "gtol": 1e-9},
     )
     _, best = min(tried, key=lambda trial: trial[0])
-    return MarketPrices(best[:, 0], best[:, 1:], len(tried))
-
-
-def read(values: Floats, grid: StockGrid, row: Ints, stock: Ints) -> Floats:
-    """Look up [stores, rows, points] at a row and a stock for each store, [..., stores]."""
-    stores, (point, rest) = np.arange(len(values)), np.divmod(stock, grid.step)
-    low: Floats = values[stores, row, point]
-    if grid.is_exact:
-        return low
-    return low + (values[stores, row, point + (rest > 0)] - low) * (rest / grid.step)
+    return MarketPrices(best[:, 0], best[:, 1:], program.payments, len(tried))
 
 
 def _fluid_start(

@@ -1,13 +1,14 @@
 """Periodic review (Bitran and Mondschein, section 2.2) as a chain's policy: no transfers.
 
 It is optimal for each store on its own. The stores of a zone take the price that is best for their
-values summed, which assumes that they may part later, and so is an approximation.
+values summed, with side payments to align their plans, which is an approximation.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from core.chain.lagrangian import find_market
 from core.chain.stage import Stage
 from core.chain.value_policy import Valuation, ValuePolicy
 from core.problem import Floats, Ints, Problem
@@ -48,6 +49,9 @@ class PeriodicPolicy(ValuePolicy):
         else:
             means = ladder_means(problem, self.moves)
             program = LadderProgram.build(means, self.moves, self.grid, problem.salvage)
+            if self.moves.zones:
+                payments = find_market(problem, self.moves, means, self.network).payments
+                program = program.paying(payments)
             self._after, self._before = program.table(reviews), program.table(1)
             program.solve(market, self._after, self._before)
 
@@ -86,4 +90,5 @@ class PeriodicPolicy(ValuePolicy):
         options = table.successor[table.frozen[review], stores, state]
         held = options[stores, state % self.moves.levels]
         highest = options[stores, (options >= 0).argmax(axis=1)]
-        return np.where(held >= 0, held, highest).astype(np.int64)
+        following: Ints = np.where(held >= 0, held, highest).astype(np.int64)
+        return following

@@ -47,7 +47,8 @@ def lowest_useful_prices(problem: Problem) -> Floats:
         lowest = scales * shapes ** (-1 / shapes)
     else:
         lowest = scales * _LOWEST_SHARE_OF_SCALE
-    return np.maximum(lowest, problem.rules.floor or 0)
+    floored: Floats = np.maximum(lowest, problem.rules.floor or 0)
+    return floored
 
 
 def highest_useful_prices(problem: Problem) -> Floats:

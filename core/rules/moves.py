@@ -62,7 +62,7 @@ class Moves:
         if not (known and counted and wait.max() < self.counters.waits):
             return None
         state = self.counters.index(left, wait) * self.levels + level
-        waiting = self.table.frozen[:review].all(axis=0)
+        waiting = self.table.frozen[:review].sum(axis=0) == review
         lawful = all(zone.agrees(prices) or waiting[zone.stores[0]] for zone in self.zones)
         reached = self.table.reachable[review, np.arange(len(state)), state].all()
         return state if lawful and reached else None
@@ -136,7 +136,8 @@ def _rungs(problem: Problem) -> Floats:
 
 def _start(levels: Floats, counters: Counters) -> Ints:
     counter = counters.index(counters.left, counters.wait)
-    return counter * levels.shape[1] + level_of(levels, levels[:, 0])
+    state: Ints = counter * levels.shape[1] + level_of(levels, levels[:, 0])
+    return state
 
 
 def _with_meeting_prices(

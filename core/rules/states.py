@@ -67,7 +67,8 @@ def level_of(levels: Floats, prices: Floats) -> Ints:
     """Each store's rung at the given price, or 0 where it has none."""
     matches = np.abs(levels - prices[:, None]) <= SAME_PRICE * levels
     matches[:, 0] = False
-    return matches.argmax(axis=1)
+    level: Ints = matches.argmax(axis=1)
+    return level
 
 
 def successors(problem: Problem, levels: Floats, counters: Counters) -> Successors:

@@ -67,12 +67,8 @@ def _next_states(
     stores = stock.shape[1]
     decisions = np.hstack([stock, state, means])
     _, first, same = np.unique(decisions, axis=0, return_index=True, return_inverse=True)
-    stock, state, means, chance = (
-        stock[first],
-        state[first],
-        means[first],
-        np.bincount(same, chance),
-    )
+    stock, state, means = stock[first], state[first], means[first]
+    chance = np.bincount(same, chance).astype(np.float64)
     spread = 7.5 * np.sqrt(means)
     most = np.minimum(np.where(means > 0, means + spread + 14, 0), stock).astype(np.int64)
     least = np.clip(means - spread - 1, 0, most).astype(np.int64)

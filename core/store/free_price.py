@@ -43,7 +43,7 @@ class FreePrices:
         """The values after and before trading, and the prices; each [reviews, stores, points]."""
         stores, reviews = self._shoppers.shape
         after, before, prices = np.zeros((3, reviews, stores, grid.width))
-        no_guess = np.full(grid.width, np.nan)
+        no_guess, room = np.full((2, grid.width), np.nan)
         for store, (step, top) in enumerate(zip(*grid, strict=True)):
             future = self._salvage * step * np.arange(top + 1)
             for review in reversed(range(reviews)):
@@ -52,7 +52,8 @@ class FreePrices:
                 self._optimise(store, periods, future, step, no_guess, after[at], prices[at])
                 future = before[at]
                 future[:] = after[at]
-                trade(future, market.sell[review, store] * step, market.buy[review, store] * step)
+                sell, buy = market.sell[review, store], market.buy[review, store]
+                trade(future, sell * step, buy * step, max(market.least // step, 1), room)
         return after, before, prices
 
     def held(self, review: int, grid: StockGrid) -> tuple[Floats, Floats]:

@@ -32,6 +32,16 @@ class StockGrid(NamedTuple):
         return self.step * self.top
 
 
+def read(values: Floats, grid: StockGrid, row: Ints, stock: Ints) -> Floats:
+    """Look up [stores, rows, points] at a row and a stock for each store, [..., stores]."""
+    stores, (point, rest) = np.arange(len(values)), np.divmod(stock, grid.step)
+    low: Floats = values[stores, row, point]
+    if grid.is_exact:
+        return low
+    high: Floats = values[stores, row, point + (rest > 0)]
+    return low + (high - low) * (rest / grid.step)
+
+
 @kernel
 def value_at(curves: Floats, row: int, step: int, units: int) -> float:
     """Read `curves[row]`, kept on a grid, at any number of units; it is linear between points."""

@@ -11,7 +11,7 @@ cannot trade, so j = n. The Lagrangian bound gives it a market. States that the 
 are skipped, and their entries are left unwritten.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,8 @@ class Market(NamedTuple):
 
     sell: Floats
     buy: Floats
+    least: int = 1
+    """The fewest units in a trade."""
 
     @classmethod
     def closed(cls, reviews: int, stores: int) -> "Market":
@@ -42,10 +44,19 @@ class Bands(NamedTuple):
     """The distribution of demand for each [store, period, level], in steps of the stock grid."""
 
     first: Ints
-    count: Ints
+    length: Ints
     offset: Ints
     chances: Floats
     """All the bands end to end, each followed by at least _TAPS zeros."""
+
+
+class Flows(NamedTuple):
+    """The slopes of the stores' values in the market's prices and in the payments."""
+
+    sent: Floats
+    """[reviews, stores]: the net units that each store expects to sell to the market."""
+    at_level: Floats
+    """[stores, periods, levels]: the chance of charging each price."""
 
 
 @dataclass(frozen=True)
@@ -57,10 +68,16 @@ class LadderProgram:
     grid: StockGrid
     bands: Bands
     salvage: float
+    payments: Floats
+    """[stores, periods, levels]: earned for a period at a level, whatever is sold."""
 
     @classmethod
     def build(cls, means: Floats, moves: Moves, grid: StockGrid, salvage: float) -> "LadderProgram":
-        return cls(moves.table, moves.start, grid, Bands(*_bands(means, grid)), float(salvage))
+        bands = Bands(*_bands(means, grid))
+        return cls(moves.table, moves.start, grid, bands, float(salvage), np.zeros(means.shape))
+
+    def paying(self, payments: Floats) -> "LadderProgram":
+        return replace(self, payments=payments)
 
     def table(self, reviews: int, copies: int = 1) -> Floats:
         """Room for values, [reviews, stores, copies * states, points]."""
@@ -70,13 +87,14 @@ class LadderProgram:
     def solve(self, market: Market, after: Floats, before: Floats, copy: int = 0) -> None:
         """Fill one copy in each table. A table with room for one review keeps the first."""
         row = copy * self.moves.successor.shape[2]
-        _backward(self.moves, self.grid, self.bands, market, self.salvage, after, before, row)
+        earnings = self.salvage, self.payments
+        _backward(self.moves, self.grid, self.bands, market, earnings, after, before, row)
 
-    def units_sent(self, market: Market, after: Floats, stock: Ints) -> Floats:
-        """The net units that each store expects to sell to the market, [reviews, stores]."""
-        sent = np.zeros(market.sell.shape)
-        _forward(self.moves, self.grid, self.bands, market, after, self.start, stock, sent)
-        return sent
+    def follow(self, market: Market, after: Floats, stock: Ints) -> Flows:
+        """Play a solved program forward, in a market with no least trade."""
+        flows = Flows(np.zeros(market.sell.shape), np.zeros(self.payments.shape))
+        _forward(self.moves, self.grid, self.bands, market, after, self.start, stock, flows)
+        return flows
 
 
 def ladder_means(problem: Problem, moves: Moves) -> Floats:
@@ -116,13 +134,13 @@ def _backward(
     grid: StockGrid,
     bands: Bands,
     market: Market,
-    salvage: float,
+    earnings: tuple[float, Floats],
     after: Floats,
     before: Floats,
     row: int,
 ) -> None:
     reviews, (_, stores, states, levels) = len(moves.frozen), moves.successor.shape
-    margin = 2 * _TAPS
+    (salvage, payments), margin = earnings, 2 * _TAPS
     surplus, total = np.zeros(after.shape[3] + 3 * margin), np.empty(after.shape[3] + 2 * margin)
     for store in range(stores):
         step, points = grid.step[store], grid.top[store] + 1
@@ -144,8 +162,9 @@ def _backward(
                     for point in range(points):
                         refund[point] = ahead[point] - base - revenue * point
                 band = bands.chances[bands.offset[at] :]
-                _convolve(surplus, band, bands.first[at], bands.count[at], points, total)
+                _convolve(surplus, band, bands.first[at], bands.length[at], points, total)
                 values = after[review % len(after), store, row + state]
+                base += payments[at]
                 for point in range(points):
                     values[point] = total[point] + base + revenue * point
             for state in range(states):
@@ -154,9 +173,8 @@ def _backward(
                     best_over_moves(
                         moves, review, store, state, after[review % len(after), store, row:], values
                     )
-                    trade(
-                        values, market.sell[review, store] * step, market.buy[review, store] * step
-                    )
+                    sell, buy = market.sell[review, store], market.buy[review, store]
+                    trade(values, sell * step, buy * step, max(market.least // step, 1), total)
 
 
 @kernel
@@ -203,18 +221,20 @@ def best_over_moves(
 
 
 @kernel
-def trade(values: Floats, sell: float, buy: float) -> None:
-    """Add the option to sell or buy any number of steps at these prices: two linear sweeps."""
-    if sell > -np.inf:
-        best = -np.inf
-        for point in range(len(values)):
-            best = max(best, values[point] - sell * point)
-            values[point] = best + sell * point
-    if buy < np.inf:
-        best = -np.inf
-        for point in range(len(values) - 1, -1, -1):
-            best = max(best, values[point] - buy * point)
-            values[point] = best + buy * point
+def trade(values: Floats, sell: float, buy: float, least: int, room: Floats) -> None:
+    """Add the option to sell or buy `least` steps or more at these prices: two linear sweeps."""
+    if sell == -np.inf and buy == np.inf:
+        return
+    for point in range(len(values)):
+        room[point] = values[point]
+    best, higher = -np.inf, values[least:]
+    for point in range(len(higher) if sell > -np.inf else 0):
+        best = max(best, room[point] - sell * point)
+        higher[point] = max(higher[point], best + sell * (point + least))
+    best, higher = -np.inf, room[least:]
+    for point in range(len(values) - least - 1 if buy < np.inf else -1, -1, -1):
+        best = max(best, higher[np.uint64(point)] - buy * (point + least))
+        values[np.uint64(point)] = max(values[np.uint64(point)], best + buy * point)
 
 
 @kernel
@@ -226,7 +246,7 @@ def _forward(
     after: Floats,
     start: Ints,
     stock: Ints,
-    sent: Floats,
+    flows: Flows,
 ) -> None:
     reviews, (_, stores, states, levels) = len(moves.frozen), moves.successor.shape
     width = after.shape[3]
@@ -266,7 +286,7 @@ def _forward(
                                 pick, most = successor, value
                     kept[pick, to] += chance
                     chosen[pick] = 1
-                    sent[review, store] += chance * (point - to) * step
+                    flows.sent[review, store] += chance * (point - to) * step
             for state in range(states):
                 if not chosen[state]:
                     continue
@@ -275,9 +295,10 @@ def _forward(
                 chosen[state], occupied[state] = 0, review < reviews - 1
                 for point in range(points):
                     chance, kept[state, point] = kept[state, point], 0.0
+                    flows.at_level[at] += chance
                     if chance > 0 and occupied[state]:
                         sold_out = chance
-                        for index in range(min(bands.count[at], point - first)):
+                        for index in range(min(bands.length[at], point - first)):
                             mass[state, np.uint64(point - first - index)] += chance * band[index]
                             sold_out -= chance * band[index]
                         mass[state, 0] += sold_out
