@@ -12,10 +12,15 @@ from db.models.inputs import Load, Product, Store
 
 # A loaded file is recorded by its name alone, so no user's file can begin like this.
 _MARK = "simulated/"
+_CATALOGUE = ("stores", "products")
+
+
+def is_simulated(connection: Connection) -> bool:
+    return bool(_demo_digests(connection))
 
 
 def holds_users_data(connection: Connection) -> bool:
-    if _demo_digests(connection):
+    if is_simulated(connection):
         return False
     return any(connection.scalar(select(select(t).exists())) for t in (Load, Store, Product))
 
@@ -28,7 +33,7 @@ def mark_as_simulated(connection: Connection, digests: Iterable[str]) -> None:
 def gives_way_to(connection: Connection, files: Iterable[tuple[str, str]]) -> bool:
     """Whether there is only the demo, and these (kind, digest) files bring another catalogue."""
     simulated = _demo_digests(connection)
-    brought = {digest for kind, digest in files if kind in ("stores", "products")}
+    brought = {digest for kind, digest in files if kind in _CATALOGUE}
     return bool(simulated and brought - simulated)
 
 
@@ -44,7 +49,11 @@ def make_way(connection: Connection, files: Iterable[tuple[str, str]]) -> None:
 
 
 def _demo_digests(connection: Connection) -> set[str]:
-    """Empty as soon as anything else has been loaded: then nothing may be removed."""
-    loads = connection.execute(select(Load.file, Load.digest).distinct()).all()
+    """Empty if any other catalogue has been loaded: then nothing may be removed.
+
+    Further sales and stock can only be for the simulated stores and products, so they go with them.
+    """
+    catalogue = select(Load.file, Load.digest).where(Load.kind.in_(_CATALOGUE)).distinct()
+    loads = connection.execute(catalogue).all()
     simulated = {load.digest for load in loads if load.file.startswith(_MARK)}
     return simulated if all(load.digest in simulated for load in loads) else set()

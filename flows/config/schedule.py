@@ -9,6 +9,9 @@ from pydantic import Field, field_validator
 
 from flows.config.section import Section
 
+# How `serve` tells its runs, which are other processes, where the configuration file is.
+CONFIG_VARIABLE = "SELLTHROUGH_CONFIG"
+
 
 class ScheduleSettings(Section):
     cron: str = Field(default="0 5 * * 1", description="When to plan; Mondays at 05:00 if unset.")
@@ -28,6 +31,8 @@ class ScheduleSettings(Section):
     @classmethod
     def _readable_cron(cls, cron: str) -> str:
         try:
+            if len(cron.split()) != 5:  # libraries disagree on where a sixth, for seconds, goes
+                raise CronSimError("it needs five fields")
             CronSim(cron, datetime.min)
         except CronSimError as error:
             raise ValueError(

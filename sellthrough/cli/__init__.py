@@ -2,7 +2,6 @@
 
 import importlib
 import importlib.metadata
-import importlib.util
 import logging
 import os
 import sys
@@ -50,8 +49,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_options)
     for name in _MODULES:
-        if importlib.util.find_spec(f"{__name__}.{name}"):
-            app.add_typer(importlib.import_module(f"{__name__}.{name}").app)
+        app.add_typer(importlib.import_module(f"{__name__}.{name}").app)
     return app
 
 

@@ -1,17 +1,16 @@
 """`sellthrough db` and `sellthrough stop`."""
 
-import importlib.util
 from typing import Annotated
 
 import typer
 
+from sellthrough.cli import backup
 from sellthrough.cli.options import out
 
 app = typer.Typer()
 database = typer.Typer(help="Reach and look after the database.", no_args_is_help=True)
 app.add_typer(database, name="db")
-if importlib.util.find_spec("sellthrough.cli.backup"):
-    database.add_typer(importlib.import_module("sellthrough.cli.backup").app)
+database.add_typer(backup.app)
 
 
 @database.command()

@@ -1,0 +1,85 @@
+"""The two deployments, and the runner that starts their runs."""
+
+import asyncio
+import importlib.metadata
+import signal
+from collections.abc import Callable
+from typing import Any
+
+from prefect import Flow, State
+from prefect.client.schemas.objects import FlowRun
+from prefect.runner import Runner
+from prefect.schedules import Cron
+from prefect.settings import get_current_settings
+from prefect.types.entrypoint import EntrypointType
+
+from flows.backtest.flow import backtest
+from flows.config import Config
+from flows.progress import console
+from flows.scheduled import inbox_of, weekly_markdown
+
+_POLL_SECONDS = 2
+_WATCH_SECONDS = 5
+
+
+async def run_deployments(
+    config: Config, server_is_up: Callable[[], bool], announce: Callable[[str], None]
+) -> None:
+    """Run until a signal comes or the server is stopped. Runs in progress are then cancelled."""
+    # Left to itself the runner would pause the schedule on its way out.
+    runner = Runner(
+        "sellthrough", query_seconds=_POLL_SECONDS, prefetch_seconds=0, pause_on_shutdown=False
+    )
+    schedule = config.schedule
+    common: dict[str, Any] = {
+        "version": importlib.metadata.version("sellthrough"),
+        "entrypoint_type": EntrypointType.MODULE_PATH,
+    }
+    await runner.aadd_flow(
+        _telling_outcomes(weekly_markdown),
+        name="weekly",
+        schedule=Cron(schedule.cron, timezone=schedule.timezone, slug="weekly"),
+        concurrency_limit=1,
+        **common,
+    )
+    await runner.aadd_flow(_telling_outcomes(backtest), name="backtest", **common)
+
+    running = asyncio.create_task(runner.start())
+    while not (runner.started or running.done()):
+        await asyncio.sleep(0.05)
+    asked_to_end = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, asked_to_end.set)
+    running.add_done_callback(lambda _: asked_to_end.set())
+    if not running.done():
+        announce(
+            f"Prefect's UI is at {get_current_settings().ui_url}\n"
+            f'weekly-markdown/weekly runs at "{schedule.cron}" ({schedule.timezone}), '
+            f"loading what is new in {inbox_of(config)}\n"
+            "backtest/backtest is under Deployments, with its form under Custom run."
+        )
+    try:
+        await _watch(server_is_up, asked_to_end)
+    finally:
+        if runner.started:
+            await runner.astop()
+        await running
+
+
+def _telling_outcomes(flow: Flow[..., Any]) -> Flow[..., Any]:
+    return flow.with_options(on_completion=[_tell_outcome], on_failure=[_tell_outcome])
+
+
+def _tell_outcome(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """A line for the service's own log. The rest of a run's log is in the UI."""
+    when = f"{state.timestamp:%Y-%m-%d %H:%M:%S} UTC"
+    console.print(f"{when} {flow.name}: {state.name}. {state.message or ''}".rstrip())
+
+
+async def _watch(server_is_up: Callable[[], bool], asked_to_end: asyncio.Event) -> None:
+    while not asked_to_end.is_set():
+        try:
+            await asyncio.wait_for(asked_to_end.wait(), _WATCH_SECONDS)
+        except TimeoutError:
+            if not await asyncio.to_thread(server_is_up):
+                return

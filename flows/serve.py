@@ -1,0 +1,72 @@
+"""`sellthrough serve`: Prefect's server and UI, and a runner for the two deployments."""
+
+import asyncio
+import contextlib
+import os
+import signal
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from core.errors import SellthroughError
+from db.engine import open_database
+from db.home import home
+from flows.config import load_config
+from flows.config.schedule import CONFIG_VARIABLE
+from flows.orchestration import connect_prefect
+from flows.orchestration.guard import is_loopback
+from flows.orchestration.local_server import LocalServer, auth_from_environment
+
+
+def serve(host: str, port: int, config_file: Path | None, announce: Callable[[str], None]) -> None:
+    """Run until SIGTERM or Ctrl-C. `announce` is told where things are, once they are ready."""
+    outside = bool(os.environ.get("PREFECT_API_URL"))
+    auth = auth_from_environment()
+    if not (outside or auth or is_loopback(host)):
+        raise SellthroughError(
+            f"Refusing to listen on {host} without a password: anyone who can reach it could run "
+            "flows. Set PREFECT_SERVER_API_AUTH_STRING to user:password, or leave out --host."
+        )
+    config = load_config(config_file)
+    if config_file:
+        os.environ[CONFIG_VARIABLE] = str(config_file.absolute())
+    os.environ["SELLTHROUGH_HOME"] = str(home())
+    # Prefect reads settings files from the working folder, and its subprocesses import from it.
+    os.chdir(home())
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+    with contextlib.suppress(KeyboardInterrupt), _sole_server():
+        open_database()
+        with contextlib.nullcontext(lambda: True) if outside else _own(host, port, auth) as is_up:
+            connect_prefect()
+            from flows.deployments import run_deployments  # Prefect must see the settings above
+
+            asyncio.run(run_deployments(config, is_up, announce))
+
+
+@contextlib.contextmanager
+def _sole_server() -> Iterator[None]:
+    try:
+        held = FileLock(home() / "serve.lock").acquire(blocking=False)
+    except Timeout:
+        raise SellthroughError(
+            f"`sellthrough serve` is already running for {home()}. End that one first, "
+            "or give this one its own SELLTHROUGH_HOME."
+        ) from None
+    with held:
+        yield
+
+
+@contextlib.contextmanager
+def _own(host: str, port: int, auth: str | None) -> Iterator[Callable[[], bool]]:
+    """Move the home's server to this address, so that every command's runs show in its UI."""
+    server = LocalServer(home())
+    try:
+        listening = server.start(host, port, auth)
+        os.environ.update(listening.client_environment())
+        yield lambda: server.keep_running(listening)
+    finally:
+        state = server.running()
+        if state and state.port == port:
+            server.stop()

@@ -1,0 +1,93 @@
+"""The whole job on the simulated chain: load it, plan this week, and replay last season's end."""
+
+import logging
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from db.demo import holds_users_data, mark_as_simulated
+from db.embedded import EmbeddedServer
+from db.engine import open_database
+from db.home import home
+from flows.config import Config
+from flows.config.schedule import CONFIG_VARIABLE
+from flows.orchestration import connect_prefect
+from flows.orchestration.local_server import LocalServer
+from sellthrough.demo.files import write_demo_chain
+
+if TYPE_CHECKING:
+    from flows.backtest.flow import BacktestSummary
+    from flows.weekly.flow import RunSummary
+
+_BACKTEST_WEEKS = 6
+_BACKTEST_CATEGORY = "Dresses"
+_BACKTEST_POLICIES = ["hold", "calendar", "cover", "periodic", "heur1", "lookahead"]
+
+log = logging.getLogger("sellthrough")
+
+
+@dataclass(frozen=True)
+class DemoOutcome:
+    plan: "RunSummary"
+    backtest: "BacktestSummary"
+    templates: Path
+    own_home: Path | None
+    """Where the demo went, if the usual database holds a user's data."""
+
+
+def run_demo() -> DemoOutcome:
+    with _away_from_users_data() as own_home:
+        connect_prefect()
+        # Prefect reads its settings on import, so these must come after the line above.
+        from prefect.logging.handlers import APILogWorker
+
+        from flows.backtest.flow import backtest
+        from flows.ingest import ingest
+        from flows.ingest.files import find_files
+        from flows.weekly.flow import weekly_markdown
+
+        log.info("Simulating a fashion chain: 12 stores, last season and half of this one.")
+        templates = home() / "demo-input"
+        # A user may have added files of their own to the templates, so a fresh copy is loaded.
+        with tempfile.TemporaryDirectory() as fresh:
+            chain = write_demo_chain(fresh)
+            ingest(fresh)
+            with open_database().begin() as connection:
+                mark_as_simulated(connection, (f.digest for f in find_files(Path(fresh))[0]))
+            if not templates.exists():
+                shutil.copytree(fresh, templates)
+
+        plan = weekly_markdown(chain.as_of, Config())
+        os.environ.pop(CONFIG_VARIABLE, None)
+        end = chain.last_season_end
+        start = end - timedelta(weeks=_BACKTEST_WEEKS, days=-1)
+        replay = backtest(start, end, category=_BACKTEST_CATEGORY, policies=_BACKTEST_POLICIES)
+        APILogWorker.drain_all()  # the server may be about to stop
+    return DemoOutcome(plan, replay, templates, own_home)
+
+
+@contextmanager
+def _away_from_users_data() -> Iterator[Path | None]:
+    """An empty database will do, since a user's first load removes the demo from it."""
+    with open_database().connect() as connection:
+        taken = holds_users_data(connection)
+    if not taken:
+        yield None
+        return
+    own_home = home() / "demo"
+    log.info("The database holds your data, so the demo runs apart from it, in %s.", own_home)
+    for name in ("SELLTHROUGH_DATABASE_URL", "PREFECT_API_URL"):
+        os.environ.pop(name, None)
+    os.environ["SELLTHROUGH_HOME"] = str(own_home)
+    try:
+        with _away_from_users_data() as deeper:
+            yield deeper or own_home
+    finally:
+        LocalServer(own_home).stop()
+        EmbeddedServer(own_home).stop()
