@@ -1,5 +1,6 @@
-"""Headless Chromium, kept from reaching anything but loopback."""
+"""Headless Chromium, kept from reaching anything but the test's own servers."""
 
+import re
 import shutil
 from contextlib import contextmanager
 
@@ -16,8 +17,12 @@ PATIENCE_MS = 60_000
 
 
 @contextmanager
-def chromium_page():
-    """Playwright keeps an event loop on this thread, so run no flow inside the block."""
+def chromium_page(*origins):
+    """A page that can reach only these origins, and files.
+
+    Playwright keeps an event loop on this thread, so run no flow inside the block.
+    """
+    allowed = "|".join(re.escape(f"{origin}/") for origin in ("file:", *origins))
     program = next(filter(None, map(shutil.which, _NAMES)), None)
     with sync_playwright() as playwright:
         try:
@@ -27,6 +32,7 @@ def chromium_page():
                 raise
             pytest.skip("needs Chromium on PATH, or `playwright install chromium`")
         page = browser.new_page(viewport={"width": 1280, "height": 1000})
+        page.context.route(re.compile(f"^(?!{allowed})"), lambda route: route.abort())
         page.set_default_timeout(PATIENCE_MS)
         expect.set_options(timeout=PATIENCE_MS)
         yield page

@@ -1,16 +1,16 @@
 """A backtest's report: each policy's simulated results, and how far to trust them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sqlalchemy import Engine, Row
 
-from core.problem import Floats
 from db import reports
 from db.backtests import read_headlines
+from db.demo import is_simulated
 from db.engine import snapshot
 from flows.report.charts import Chart, by_policy, uplifts
 from flows.report.page import publish
@@ -22,12 +22,14 @@ def write_backtest_report(engine: Engine, backtest_id: int) -> Path:
         scores = reports.scores(connection, backtest_id)
         products = reports.backtest_products(connection, backtest_id)
         weeks = reports.weeks(connection, backtest_id)
+        is_demo = is_simulated(connection)
         by_product = defaultdict(list)
         for score in reports.product_scores(connection, backtest_id):
             by_product[score.product_id].append(score)
     rivals = scores[1:]
     context = {
         "backtest": backtest,
+        "is_demo": is_demo,
         "scores": scores,
         "best": max(rivals, key=lambda score: score.revenue, default=scores[0]),
         "products": [product for product in products if product.reason is None],
@@ -48,16 +50,16 @@ def _uplift_chart(rivals: Sequence[Row[Any]]) -> list[Chart]:
 
 
 def _weekly_charts(weeks: Sequence[Row[Any]]) -> list[Chart]:
-    def lines(figure: str, rows: Sequence[Row[Any]]) -> dict[str, Floats]:
-        return {row.policy: np.array(getattr(row, figure), dtype=np.float64) for row in rows}
-
     *simulated, recorded = weeks
-    check = [simulated[0], recorded]
+    check = {"recorded": recorded, "simulated": simulated[0]}
+    policies = {row.policy: row for row in simulated}
+
+    def chart(title: str, figure: str, rows: Mapping[str, Row[Any]]) -> Chart:
+        lines = {name: np.array(getattr(row, figure), dtype=float) for name, row in rows.items()}
+        return by_policy(title, recorded.days, lines)
+
     return [
-        by_policy(title, recorded.days, lines(figure, rows))
-        for title, figure, rows in (
-            ("Weekly takings, recorded and simulated at the actual prices", "takings", check),
-            ("Percent off the list price, on what was sold", "discount_pct", simulated),
-            ("Units left at each week’s close", "closing_stock", simulated),
-        )
+        chart("Weekly takings at the actual prices", "takings", check),
+        chart("Simulated discount on what was sold, in percent", "discount_pct", policies),
+        chart("Simulated units left at each week’s close", "closing_stock", policies),
     ]

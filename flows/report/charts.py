@@ -15,7 +15,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from core.problem import Floats
 
-DISCOUNT_BANDS = ("Full price", "To 15% off", "To 25%", "To 35%", "To 45%", "Deeper")
+DISCOUNT_BANDS = ("Full price", "Up to 15% off", "15–25%", "25–35%", "35–45%", "Over 45%")
 DISCOUNT_EDGES = (0.02, 0.15, 0.25, 0.35, 0.45)
 
 _INK, _MUTED, _RULE = "#1c2530", "#5d6875", "#e3e6ea"
@@ -23,6 +23,7 @@ _BAND_COLOURS = ("#c5ccd3", "#a9dbd3", "#62b8ad", "#258f87", "#0b6461", "#123c44
 _POLICY_COLOURS = {
     "recorded": "#b4541b",
     "actual": _INK,
+    "simulated": _INK,
     "hold": "#aab3bc",
     "calendar": "#d9a441",
     "cover": "#b77fb0",
@@ -91,7 +92,7 @@ def by_policy(title: str, days: Sequence[date], lines: Mapping[str, Floats]) -> 
     chart = Chart(title)
     with _drawing(chart) as axes:
         for policy, amounts in lines.items():
-            style = "--" if policy == "actual" else "-"
+            style = "--" if policy in ("actual", "simulated") else "-"
             axes.plot(
                 amounts, style, color=_colour(policy), label=policy, marker=".", linewidth=1.6
             )

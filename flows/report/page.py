@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import json
 import re
 import sys
 from collections.abc import Mapping
@@ -58,7 +59,9 @@ def _environment(**options: Any) -> Environment:
         lstrip_blocks=True,
         **options,
     )
-    environment.filters.update(number=_number, percent=_percent, count=_count, day=_day)
+    environment.filters.update(
+        number=_number, percent=_percent, count=_count, day=_day, setting=_setting
+    )
     return environment
 
 
@@ -85,6 +88,11 @@ def _percent(part: float | None, whole: float | None = 1, signed: bool = False) 
 
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _setting(value: object) -> str:
+    """As the configuration file would have it, where false lifts a rule."""
+    return json.dumps(False if value is None else value, ensure_ascii=False)
 
 
 def _day(day: date) -> str:

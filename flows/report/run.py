@@ -13,6 +13,7 @@ import numpy as np
 from sqlalchemy import Engine, Row
 
 from db import reports, summary
+from db.demo import is_simulated
 from db.engine import snapshot
 from flows.report.charts import DISCOUNT_BANDS, DISCOUNT_EDGES, Chart, by_discount
 from flows.report.page import publish
@@ -53,9 +54,11 @@ def write_run_report(engine: Engine, run_id: int) -> Path:
         products = reports.planned_products(connection, run_id)
         stores = reports.work_by_store(connection, run_id)
         unplanned = reports.unplanned_products(connection, run_id)
+        is_demo = is_simulated(connection)
         panels, charts = _digest(reports.product_details(connection, run_id), run.as_of)
     context = {
         "run": run,
+        "is_demo": is_demo,
         "total": Appraisal.of(products),
         "products": products,
         "repriced": sum(product.changes > 0 for product in products),

@@ -19,7 +19,7 @@ function roundTicks(low, high) {
   return Array.from({ length: last - first + 1 }, (_, index) => (first + index) * step);
 }
 
-// `marks` are {kind: "line" | "faint" | "band" | "dot", points: [[x, y, radius?]]}.
+// `marks` are {kind: "line" | "faint" | "band" | "dot" | "ring", points: [[x, y, radius?]]}.
 // `x` is {low, high, ticks, label}. The y axis runs from `floor` to the highest point.
 function chart(title, subtitle, x, floor, marks) {
   const [width, height, left, right, top, bottom] = [350, 200, 38, 20, 8, 22];
@@ -33,14 +33,14 @@ function chart(title, subtitle, x, floor, marks) {
   for (const y of ys) {
     picture.append(
       svg("line", { class: "grid", x1: left, x2: width - right, y1: up(y), y2: up(y) }),
-      svg("text", { x: left - 6, y: up(y) + 4, "text-anchor": "end" }, compact.format(y)),
+      svg("text", { x: left - 6, y: up(y) + 4, "text-anchor": "end" }, compact.format(y).replace("K", "k")),
     );
   }
   for (const tick of x.ticks) {
     picture.append(svg("text", { x: across(tick), y: height - 5, "text-anchor": "middle" }, x.label(tick)));
   }
   for (const { kind, points } of marks) {
-    if (kind === "dot") {
+    if (kind === "dot" || kind === "ring") {
       picture.append(...points.map(([a, b, r]) => svg("circle", { class: kind, cx: across(a), cy: up(b), r })));
     } else {
       const path = points.map(([a, b]) => `${across(a)},${up(b)}`).join(" ");

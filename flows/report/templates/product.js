@@ -51,17 +51,19 @@ function demandChart(product) {
   const ticks = roundTicks(0.95 * Math.min(...known), 1.02 * Math.max(...known));
   const [low, high] = [ticks[0], ticks.at(-1)];
   const selling = product.fits.filter(([rate]) => rate > 0);
-  const curve = Array.from({ length: 49 }, (_, index) => {
-    const price = low + ((high - low) * index) / 48;
+  const onCurve = (price) => {
     const sales = selling.map(([rate, shape, scale]) => rate * Math.exp(-((price / scale) ** shape)));
     return [price, sum(sales) / (selling.length || 1)];
-  });
+  };
+  const curve = Array.from({ length: 49 }, (_, index) => onCurve(low + ((high - low) * index) / 48));
+  const chosen = [...new Set(product.stores.map((store) => store.prices[0]))];
   const heaviest = Math.max(...weights) || 1;
   const dots = prices.map((price, i) => [price, units[i], 2.5 + 4.5 * Math.sqrt(weights[i] / heaviest)]);
   const axis = { low, high, ticks, label: compact.format };
-  return chart("Demand curve", "Weekly units a store by price; dots are sales", axis, 0, [
+  return chart("Demand curve", "A store’s weekly units by price: ● sold, ○ planned", axis, 0, [
     { kind: "line", points: curve },
     { kind: "dot", points: dots },
+    { kind: "ring", points: chosen.map((price) => [...onCurve(price), 3]) },
   ]);
 }
 
@@ -71,7 +73,7 @@ function table(title, columns, rows) {
   const body = rows.map((row) => html("tr", {}, ...columns.map(([, kind, cell, changed]) =>
     html("td", { class: changed?.(row) ? "changed" : kind }, cell(row)))));
   const grid = html("table", {}, html("thead", {}, head), html("tbody", {}, ...body));
-  return html("div", {}, html("h3", {}, title), html("div", { class: "sheet scroll" }, grid));
+  return html("div", {}, html("h3", {}, title, " ", html("small", {}, whole.format(rows.length))), html("div", { class: "sheet scroll" }, grid));
 }
 
 function flagNotes(stores, storeName) {
@@ -109,7 +111,7 @@ async function productPanel(packed, asOf, storeNames) {
       ["Next change", "", nextChange],
       ["Stock", "", (store) => whole.format(store.stock)],
       ["After moves", "", (store) => whole.format(store.stockAfter), (store) => store.stockAfter !== store.stock],
-      ["Reason", "text", (store) => store.reason],
+      ["Reason", "reason", (store) => store.reason],
     ], product.stores));
   if (product.transfers) {
     panel.append(table("Transfers", [
