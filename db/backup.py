@@ -14,7 +14,6 @@ from pathlib import Path
 
 import psycopg
 from alembic import command
-from alembic.script import ScriptDirectory
 from psycopg import sql
 from pydantic import BaseModel, ValidationError
 from sqlalchemy import Connection, Engine, Table, exists, select, text
@@ -25,7 +24,7 @@ from db import locks
 from db.bulk import driver
 from db.engine import snapshot
 from db.models.base import Base
-from db.schema import alembic_config, revision
+from db.schema import alembic_config, known_revisions, revision
 
 _MANIFEST = "manifest.json"
 _BLOCK_BYTES = 2**20
@@ -74,7 +73,7 @@ def restore(engine: Engine, path: Path, *, replace: bool = False) -> Manifest:
         with zipfile.ZipFile(path) as archive, engine.begin() as connection:
             manifest = Manifest.model_validate_json(archive.read(_MANIFEST))
             _require_known(path, manifest.revision)
-            for lock in (locks.Lock.RUN, locks.Lock.LOAD, locks.Lock.MIGRATION):
+            for lock in (locks.Lock.LOAD, locks.Lock.RUN, locks.Lock.MIGRATION):
                 locks.take(connection, lock)
             _empty(connection, replace)
             # The rows go into the schema that they came from, and are migrated from there.
@@ -119,8 +118,7 @@ def _save(connection: Connection, table: Table, archive: zipfile.ZipFile) -> Par
 
 
 def _require_known(path: Path, found: str) -> None:
-    scripts = ScriptDirectory.from_config(alembic_config()).walk_revisions()
-    if found not in [script.revision for script in scripts]:
+    if found not in known_revisions():
         raise SellthroughError(
             f"{path} was made by a newer Sellthrough (schema revision {found}). Upgrade first."
         )

@@ -4,13 +4,13 @@ Table and column names in the statements here come from the code, never from a f
 """
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from sqlalchemy import Connection, Double, func, inspect, select, text
+from sqlalchemy import Connection, Double, func, select, text
 
 from core.errors import SellthroughError
 from db.bulk import copy_in
@@ -28,9 +28,10 @@ class LatestSale(NamedTuple):
 
 @dataclass(frozen=True)
 class Stored:
-    """What a load must know of the database: the catalogue's identifiers and the last period."""
+    """What a load must know of the database: the catalogue and the last period."""
 
-    ids: dict[str, Sequence[str]] = field(default_factory=lambda: {"stores": [], "products": []})
+    stores: Sequence[str] = ()
+    list_prices: Mapping[str, float] = field(default_factory=dict)  # by product
     latest: LatestSale | None = None
 
 
@@ -58,19 +59,15 @@ class Changes:
 
 
 def read_stored(connection: Connection) -> Stored:
-    if not inspect(connection).has_table("sales"):  # a check does not migrate
-        return Stored()
-    ids = {
-        "stores": connection.scalars(select(Store.store_id)).all(),
-        "products": connection.scalars(select(Product.product_id)).all(),
-    }
+    stores = connection.scalars(select(Store.store_id)).all()
+    prices = connection.execute(select(Product.product_id, Product.list_price.cast(Double)))
     latest = connection.execute(
         select(Sale.date, Sale.days, func.avg(Sale.units).cast(Double))
         .where(Sale.date == select(func.max(Sale.date)).correlate(None).scalar_subquery())
         .group_by(Sale.date, Sale.days)
         .order_by(func.count().desc())
     )
-    return Stored(ids, next((LatestSale(*row) for row in latest), None))
+    return Stored(stores, dict(prices.all()), next((LatestSale(*row) for row in latest), None))
 
 
 def upsert(connection: Connection, table: str, files: Sequence[pa.Table]) -> Changes:

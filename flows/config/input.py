@@ -30,8 +30,11 @@ class InputSettings(Section):
     week_label: Literal["first-day", "last-day"] | None = Field(
         default=None, description="Which day of its week a weekly row's date is."
     )
+    fill_down: bool = Field(
+        default=False, description="Whether a blank date, store or product means the one above."
+    )
     repeated_rows: Literal["sum", "once"] | None = Field(
-        default=None, description="Whether identical sales rows are separate sales or copies."
+        default=None, description="Whether repeated sales or stock rows add up or are copies."
     )
     overlapping_files: Literal["refuse", "last", "sum"] = Field(
         default="refuse",

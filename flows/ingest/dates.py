@@ -17,18 +17,30 @@ from flows.ingest.sheet import Cells, Floats, Sheet, quoted
 
 _EPOCH = dt.date(1970, 1, 1)
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
-_TIME = (
-    r"(?i)(T|,? +|_)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? *([ap]\.?m\.?)? *(Z|UTC|GMT)? *"
-    r"([-+]\d\d(:?\d\d)?)?$|T\d{6}Z?$"
-)
+_CLOCK = r"\d{1,2}(:\d\d(:\d\d([.,]\d+)?)?|\.\d\d\.\d\d(\.\d+)?) *((?i)[ap]\.?m\.?)?"
+_ZONE = r"([Zz]|UTC|[A-Z]{2,3}T|[A-Z]\w+/[\w/]+)? *([-+]\d\d(:?\d\d)?)?( UTC)?"
+_TIME = rf"([Tt_]|,? +){_CLOCK} *{_ZONE}$|(:\d\d){{3}}$|T\d{{6}}Z?$"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
+_MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese, Dutch and Nordic
+    "january januar janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mrz mars marzo marco maart mrt marts",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus augusti",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro desember",
 )
 _MONTHS = {
     name[:length]: month
-    for month, name in enumerate(_MONTH_NAMES.split(), 1)
-    for length in (3, 4, 9)
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, None)
+    if name[:length] != "jui"  # juin or juillet
 }
 _ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
 
@@ -113,9 +125,34 @@ def decide_order(sheet: Sheet, columns: Sequence[Dates]) -> DateOrder | None:
     return order
 
 
+def refuse_swapped(sheet: Sheet, dates: Dates) -> None:
+    """Opening 11/03 and 13/03, a month-first spreadsheet makes the first November, and leaves the
+    second as text. The sign is that all the converted dates fit far better turned round.
+    """
+    day_first, month_first = dates.days["day-first"], dates.days["month-first"]
+    left = np.fmax(day_first, month_first)[np.isnan(day_first) != np.isnan(month_first)]
+    converted = day_first == month_first
+    if not len(left) or not converted.any() or (np.abs(day_first - month_first) > 0).any():
+        return
+    days = np.unique(day_first[converted])
+    turned = [_day(str(d.year), str(d.day), str(d.month)) for d in map(as_date, days)]
+    if np.ptp([*turned, *left]) < np.ptp([*days, *left]) - 28:
+        row = int(dates.cells.where(day_first == days[np.abs(days - turned).argmax()]).argmax())
+        raise InputError(
+            f"{sheet.place(row)}: the date {quoted(dates.cells[row])} seems to have had its day "
+            "and month swapped by a spreadsheet, which left the dates after the 12th as text. "
+            "Load the file as it was exported, or write all its dates in one form."
+        )
+
+
 def _readings(text: str) -> tuple[float, ...]:
     """A text's day number in each of the orders."""
-    text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text).lower().removeprefix("'"))
+    if len(ends := re.split(r" (?:-|–|to) ", text)) == 2:  # a week, given as its first and last day
+        firsts, lasts = map(_readings, ends)
+        if 6 in np.subtract(lasts, firsts):
+            return tuple(a if b - a == 6 else math.nan for a, b in zip(firsts, lasts, strict=True))
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+    text = _WEEKDAY.sub("", text.lower().removeprefix("'"))
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
     if (day := _self_evident(text)) is not None:
         return (day,) * len(_ORDERS)

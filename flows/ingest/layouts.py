@@ -52,14 +52,21 @@ def _numbered(*nouns: str) -> str:
     return " ".join(noun + ending for noun in nouns for ending in endings)
 
 
-WEEK_ENDING = "weekending weekend weekenddate weekendingdate weekended we wedate wkending wkend"
+def is_last_day(title: str) -> bool:
+    """Whether a title, such as W/E or Fiscal Week End Date, names the last day of a period."""
+    return re.search(r"ending|end(ed|s)?(date|dt|on)?$|^we(date)?$", squeezed(title)) is not None
+
+
+_WEEK_ENDING = "weekending weekend weekenddate weekendingdate weekended we wedate wkending wkend"
+_CLOSING = "closingstock endingstock endinginventory closinginventory"
 _PLACES = ("store", "location", "shop", "branch", "site", "outlet")
 _STORE = Field("store_id", "identifier", True, _numbered(*_PLACES, "loc"), " ".join(_PLACES))
 _PRODUCT = Field(
     "product_id",
     "identifier",
     True,
-    "sku " + _numbered("product", "item", "article", "sku", "prod"),
+    "sku variantsku productvariantsku itemsku productsku "
+    + _numbered("product", "item", "article", "sku", "prod"),
     "product item article upc ean gtin barcode style",
 )
 _ON_HAND = (
@@ -127,7 +134,7 @@ SALES = Layout(
             True,
             "salesdate saledate transactiondate businessdate tradingdate orderdate weekstart "
             "weekstarting weekstartdate weekbeginning weekcommencing weekof wc timestamp datetime",
-            f"day week period {WEEK_ENDING}",
+            f"day week period periodstart periodend periodending {_WEEK_ENDING}",
         ),
         _STORE,
         _PRODUCT,
@@ -136,7 +143,7 @@ SALES = Layout(
             "quantity",
             True,
             "unitssold qtysold quantitysold soldqty soldunits salesunits salesqty salesquantity "
-            "unitsales netunits netqty",
+            "unitsales netunits netqty netquantity itemssold netitemssold",
             "qty quantity sold",
         ),
         Field(
@@ -156,7 +163,7 @@ SALES = Layout(
         Field(
             "on_hand",
             "quantity",
-            usual="closingstock endingstock endinginventory closinginventory remaininginventory",
+            usual=f"{_CLOSING} remaininginventory",
             loose=_ON_HAND,
         ),
     ),
@@ -166,10 +173,22 @@ SALES = Layout(
 INVENTORY = Layout(
     "inventory",
     (
-        Field("date", "date", True, "stockdate inventorydate snapshotdate asof asofdate countdate", "day businessdate reportdate timestamp"),
+        Field(
+            "date",
+            "date",
+            True,
+            "stockdate inventorydate snapshotdate asof asofdate countdate",
+            f"day businessdate reportdate timestamp {_WEEK_ENDING}",
+        ),
         _STORE,
         _PRODUCT,
-        Field("on_hand", "quantity", True, f"{_ON_HAND} openingstock", "qty quantity units"),
+        Field(
+            "on_hand",
+            "quantity",
+            True,
+            f"{_ON_HAND} openingstock",
+            f"qty quantity units {_CLOSING}",
+        ),
         Field(
             "price",
             "money",
@@ -213,7 +232,7 @@ def find_header(rows: Sequence[Sequence[str]], layout: Layout, settings: InputSe
     mapping = settings.columns.get(layout.kind, {})
     best = Header(0, [], {})
     for index, row in enumerate(rows):
-        header = _match(index, [title.strip() for title in row], layout, mapping)
+        header = _match(index, [title.strip() for title in row], rows[index + 1 :], layout, mapping)
         if header.score > best.score:
             best = header
         if len(best.positions) > 1 and not best.lacks(layout):
@@ -221,7 +240,13 @@ def find_header(rows: Sequence[Sequence[str]], layout: Layout, settings: InputSe
     return best
 
 
-def _match(index: int, titles: list[str], layout: Layout, mapping: Mapping[str, str]) -> Header:
+def _match(
+    index: int,
+    titles: list[str],
+    below: Sequence[Sequence[str]],
+    layout: Layout,
+    mapping: Mapping[str, str],
+) -> Header:
     positions: dict[str, int] = {}
     rivals: dict[str, list[int]] = {}
     total = 0
@@ -230,6 +255,8 @@ def _match(index: int, titles: list[str], layout: Layout, mapping: Mapping[str, 
         nonlocal total
         free = [0 if i in positions.values() else rank for i, rank in enumerate(ranks)]
         found = [i for i, rank in enumerate(free) if rank and rank == max(free)]
+        if name == "date":  # of "Week" and "Week Ending", the one that holds dates
+            found = [i for i in found if not _is_undated(i, below)] or found
         if found:
             positions[name] = found[0]
             total += max(free)
@@ -247,8 +274,8 @@ def _match(index: int, titles: list[str], layout: Layout, mapping: Mapping[str, 
         claim(
             unnamed.pop(), [int(re.fullmatch("(?i)(total.?)?sales", t) is not None) for t in titles]
         )
-    filled = sum(map(bool, titles))
-    return Header(index, titles, positions, rivals, (len(positions), total, min(filled, 2)))
+    words = sum(re.fullmatch(r"\D+", title) is not None for title in titles)
+    return Header(index, titles, positions, rivals, (len(positions), total, words, any(titles)))
 
 
 def require_fields(
@@ -260,12 +287,15 @@ def require_fields(
     table = f"[input.columns.{layout.kind}]"
     for name, found in header.rivals.items():
         titles = " and ".join(f'"{header.titles[i]}"' for i in found)
+        if header.titles[found[0]] == header.titles[found[1]]:
+            raise InputError(f"{file}: {titles} could each be {name}. Remove or rename one.")
         raise InputError(
             f"{file}: {titles} could each be {name}. Remove or rename one, or choose under "
             f'{table} in the configuration: {name} = "{header.titles[found[0]]}".'
         )
     missing = header.lacks(layout)
-    undated = _holds_week_numbers(header, sample)
+    below = sample[header.index + 1 :]
+    undated = "date" in header.positions and _is_undated(header.positions["date"], below)
     if not missing and not undated:
         return
     lines = [f"{file} cannot be read as {layout.kind}."]
@@ -273,6 +303,8 @@ def require_fields(
         lines.append(f"It has no column for: {', '.join(missing)}.")
     if "units" in missing and "sales" in map(squeezed, header.titles):
         lines.append('"Sales" could be units or money; if it is units, map it: units = "Sales".')
+    if "date" in missing and sum(bool(re.search(r"\d\d", t)) for t in header.titles) > 2:
+        lines.append("If it has a column for each period, export it with a row for each instead.")
     if undated:
         lines.append(
             f'It has no dates: "{header.title("date")}" holds week or day numbers, and date must '
@@ -293,8 +325,8 @@ def require_fields(
     raise InputError("\n".join(lines))
 
 
-def _holds_week_numbers(header: Header, sample: Sequence[Sequence[str]]) -> bool:
-    if (position := header.positions.get("date")) is None:
-        return False
-    cells = [row[position].strip() for row in sample[header.index + 1 :] if len(row) > position]
-    return any(cells) and all(re.fullmatch(r"(?i)(w|wk|week)? ?\d{0,3}", cell) for cell in cells)
+def _is_undated(position: int, rows: Sequence[Sequence[str]]) -> bool:
+    """Whether a column holds only the numbers of weeks, or the names of weekdays."""
+    cells = [row[position].strip() for row in rows if len(row) > position]
+    label = r"(?i)(w|wk|week)? ?\d{0,3}|20\d\d[0-5]\d|(mon|tue|wed|thu|fri|sat|sun)[a-z]*"
+    return any(cells) and all(re.fullmatch(label, cell) for cell in cells)

@@ -12,6 +12,7 @@ PACKING_RATIO = 200  # real exports pack about tenfold
 SMALL_BYTES = 32 * MIB  # below this, any ratio is harmless
 LINE_BYTES = MIB
 ROWS = 20_000_000
+SHEET_ROWS = 2**20  # Excel's own
 CELLS = 200_000_000
 COLUMNS = 500
 RAGGED_ROWS = 500_000

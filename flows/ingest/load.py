@@ -8,11 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from sqlalchemy import Connection, Engine
 
+from db import demo, load_record, locks
 from db import load as tables
-from db import load_record, locks
 from db.embedded import EmbeddedServer
 from db.engine import database_url, engine_for, snapshot
 from db.home import Settings, home
+from db.schema import require_known, revision
 from flows.config.input import InputSettings
 from flows.ingest import limits
 from flows.ingest.catalogue import prepare_products, prepare_stores
@@ -50,6 +51,7 @@ def load_folder(
     read = _read(files, settings)
     with engine.begin() as connection:
         locks.take(connection, locks.Lock.LOAD)
+        demo.make_way(connection, _contents(files))
         prepared = _prepare(read, tables.read_stored(connection), settings)
         changes = _write(connection, prepared, settings)
         _record(connection, read, changes)
@@ -64,7 +66,9 @@ def check_folder(folder: Path, settings: InputSettings) -> LoadSummary:
     engine, stored = _existing_database(), tables.Stored()
     if engine is not None:
         with snapshot(engine) as connection:
-            stored = tables.read_stored(connection)
+            require_known(connection)
+            if revision(connection) and not demo.gives_way_to(connection, _contents(files)):
+                stored = tables.read_stored(connection)
     prepared = _prepare(read, stored, settings)
     planned = {
         kind: f"{len({i for k, t in prepared.catalogue if k == kind for i in t[0].to_pylist()}):,}"
@@ -72,7 +76,7 @@ def check_folder(folder: Path, settings: InputSettings) -> LoadSummary:
     }
     for replacement in prepared.history:
         planned[replacement.table] = _describe(replacement)
-        if engine is not None and stored.ids["stores"]:
+        if engine is not None and stored.stores:
             with snapshot(engine) as connection:
                 count = tables.count_covered(connection, replacement, _listed_only(settings))
             planned[replacement.table] += f", in place of {count:,} stored"
@@ -82,6 +86,10 @@ def check_folder(folder: Path, settings: InputSettings) -> LoadSummary:
 def _existing_database() -> Engine | None:
     outside = Settings().database_url is not None
     return engine_for(database_url()) if outside or EmbeddedServer(home()).data.exists() else None
+
+
+def _contents(files: Sequence[InputFile]) -> list[tuple[str, str]]:
+    return [(file.kind, file.digest) for file in files]
 
 
 def _is_loaded(connection: Connection, file: InputFile) -> bool:
@@ -110,10 +118,15 @@ def _prepare(read: Read, stored: tables.Stored, settings: InputSettings) -> Prep
     prepared.catalogue += [("products", prepare_products(rows)) for rows in files["products"]]
     _refuse_if_too_faulty(files["stores"] + files["products"], settings)
 
-    ids = {kind: set(found) for kind, found in stored.ids.items()}
+    stores, list_prices = set(stored.stores), dict(stored.list_prices)
     for kind, table in prepared.catalogue:
-        ids[kind].update(table[0].to_pylist())
-    known = {kind: sorted(found) for kind, found in ids.items()}
+        if kind == "stores":
+            stores.update(table["store_id"].to_pylist())
+        else:
+            list_prices.update(
+                zip(table["product_id"].to_pylist(), table["list_price"].to_pylist(), strict=True)
+            )
+    known = {"stores": sorted(stores), "products": sorted(list_prices)}
     history = files["sales"] + files["inventory"]
     if (lacking := [kind for kind in known if not known[kind]]) and any(r.read for r in history):
         raise InputError(
@@ -121,7 +134,9 @@ def _prepare(read: Read, stored: tables.Stored, settings: InputSettings) -> Prep
             f"is unknown. Add {' and '.join(f'{kind}.csv' for kind in lacking)} to the folder."
         )
     if files["sales"]:
-        prepared.history.append(prepare_sales(files["sales"], known, stored.latest, settings))
+        prepared.history.append(
+            prepare_sales(files["sales"], known, list_prices, stored.latest, settings)
+        )
     if files["inventory"]:
         prepared.history.append(prepare_inventory(files["inventory"], known, settings))
     _refuse_if_too_faulty(history, settings)

@@ -92,10 +92,11 @@ def shown_mark(columns: Iterable[Numbers]) -> str | None:
 def is_documented_form(column: Numbers, *, money: bool) -> bool:
     """Whether to take 1.234 at face value, as the documented format does, with no other sign.
 
-    Not beside whole numbers that suggest thousands: 1.234 after 980 is more likely 1234.
+    Not beside whole numbers that suggest thousands: 1.234 after 980 is more likely 1234. Nor
+    with a currency sign: $19.990 is a price in pesos.
     """
     texts = column.cells.texts
-    if pc.any(pc.match_substring(texts, ",")).as_py():
+    if column.currencies or pc.any(pc.match_substring(texts, ",")).as_py():
         return False
     whole = (column.with_point == column.with_comma) & ~column.cells.typed
     return not (column.with_point[whole] >= (100 if money else 0)).any()

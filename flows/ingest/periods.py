@@ -1,5 +1,6 @@
 """Whether a sales file's rows are days or weeks."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ import pandas as pd
 from db.load import LatestSale
 from flows.config.input import InputSettings
 from flows.ingest.dates import as_date, seconds_into_day
-from flows.ingest.layouts import WEEK_ENDING, squeezed
+from flows.ingest.layouts import is_last_day, squeezed
 from flows.ingest.limits import InputError
 from flows.ingest.records import codes, keys
 from flows.ingest.rows import Rows
@@ -56,7 +57,7 @@ def _own_grain(
         return None
     _refuse_other_periods(rows, np.unique(lines["date"].to_numpy(np.int64), return_counts=True))
     title = _title(rows)
-    if "week" in title or title in (*WEEK_ENDING.split(), "wc"):
+    if re.search(r"week|^wk|^w[ec](date)?$", title):
         return Grain(WEEK, "as the header says")
     cells = rows.cells("date")
     if (seconds := seconds_into_day(cells)).any():
@@ -171,6 +172,12 @@ def _question_size(rows: Rows, lines: pd.DataFrame, latest: LatestSale) -> None:
     rows.remarks.append(f'It {doubt} If it is one, load it again with period = "{other}".')
 
 
+def _may_end_weeks(rows: Rows, lines: pd.DataFrame) -> bool:
+    """Retail weeks mostly end on a Saturday or a Sunday."""
+    said = re.search("start|begin|commenc|^wc", _title(rows))
+    return not said and as_date(lines["date"].max()).isoweekday() >= 6
+
+
 def _dated(rows: Rows, lines: pd.DataFrame, grain: Grain, settings: InputSettings) -> pd.DataFrame:
     if lines.empty:
         return lines.assign(days=np.int8(grain.days))
@@ -179,10 +186,15 @@ def _dated(rows: Rows, lines: pd.DataFrame, grain: Grain, settings: InputSetting
         stray = _off_weekday(lines)
         rows.reject(lines.index[stray], "The store's other weeks fall on another weekday.", "date")
         lines = lines[~stray] if stray.any() else lines
-        ending = _title(rows) in WEEK_ENDING.split() or "ending" in _title(rows)
+        ending = is_last_day(_title(rows))
         if settings.week_label == "last-day" or (ending and settings.week_label is None):
             lines = lines.assign(date=lines["date"] - (WEEK - 1))
             reading += ", labelled by its last day"
+        elif settings.week_label is None and _may_end_weeks(rows, lines):
+            rows.remarks.append(
+                f"Each date is taken as its week's first day, a {as_date(lines['date'].max()):%A}. "
+                'If it is the last, load it again with week_label = "last-day" under [input].'
+            )
         rows.week_starts_on = as_date(lines["date"].max()).isoweekday()
     rows.period = "daily" if grain.days == DAY else "weekly"
     rows.readings[rows.sheet.header.positions["date"]] += reading

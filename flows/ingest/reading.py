@@ -1,6 +1,7 @@
 """Reading a file's cells as the values that its layout asks for."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,12 @@ import pyarrow.compute as pc
 
 from flows.config.input import InputSettings
 from flows.ingest import limits
-from flows.ingest.dates import as_date, decide_order, read_dates
+from flows.ingest.dates import as_date, decide_order, read_dates, refuse_swapped
 from flows.ingest.files import open_sheet
 from flows.ingest.layouts import Layout, snake_case, squeezed
 from flows.ingest.limits import InputError
 from flows.ingest.numbers import Numbers, is_documented_form, read_numbers, shown_mark
+from flows.ingest.qualifiers import require_one_currency
 from flows.ingest.rows import Rows, other_column
 from flows.ingest.sheet import Cells, Floats, Mask, quoted
 
@@ -31,8 +33,10 @@ def read_rows(path: Path, layout: Layout, settings: InputSettings) -> Rows:
     for name, title in settings.columns.get(layout.kind, {}).items():
         if squeezed(title) not in map(squeezed, rows.sheet.header.titles):
             rows.remarks.append(f'It has no column "{title}", which the settings give for {name}.')
+    _fill_down(rows, settings)
     _read_texts(rows)
     _read_dates(rows, settings)
+    require_one_currency(rows)
     file_mark = _read_numbers(rows, settings)
     for position, name in _other_columns(rows, settings).items():
         if layout.others == "covariates":
@@ -76,6 +80,28 @@ def _categorical(cells: Cells) -> "pd.Categorical[str]":
     return pd.Categorical.from_codes(codes, pd.Index(distinct.dictionary, dtype="str"))
 
 
+def _fill_down(rows: Rows, settings: InputSettings) -> None:
+    """A pivot table names each group once. A row with no label further right is a subtotal."""
+    columns, positions = list(rows.sheet.columns), rows.sheet.header.positions
+    labelled = np.zeros(len(rows.frame), bool)
+    for name in sorted(rows.layout.key, key=positions.__getitem__, reverse=True):
+        cells = columns[positions[name]]
+        blank = cells.blank()
+        gaps = blank & labelled & rows.usable
+        if settings.fill_down:
+            named = np.where(~blank & rows.usable, np.arange(len(blank)), -1)
+            above = np.maximum.accumulate(named)
+            gaps &= above >= 0
+            codes = np.where(gaps, cells.codes[above], cells.codes)
+            columns[positions[name]] = replace(cells, codes=codes)
+            rows.count(f"Blank cells of {name} filled from above", gaps)
+        else:
+            advice = "It is needed. If it means the one above, set fill_down = true under [input]."
+            rows.reject(gaps, advice, name)
+        labelled |= ~blank
+    rows.sheet = replace(rows.sheet, columns=columns)
+
+
 def _read_texts(rows: Rows) -> None:
     for name, position in _present(rows, "identifier", "text").items():
         rows.frame[name] = _categorical(rows.cells(name))
@@ -84,6 +110,8 @@ def _read_texts(rows: Rows) -> None:
         cells, limit = rows.cells(name), limits.IDENTIFIER_CHARACTERS
         long = cells.where(pc.greater(pc.utf8_length(cells.texts), limit))
         rows.reject(long, f"Expected at most {limit} characters.", name)
+        rounded = cells.matching(r"^\d[.,]\d+E\+\d\d$")
+        rows.count(f"Cells of {name} that a spreadsheet seems to have rounded (4.1E+12)", rounded)
 
 
 def _read_dates(rows: Rows, settings: InputSettings) -> None:
@@ -91,6 +119,7 @@ def _read_dates(rows: Rows, settings: InputSettings) -> None:
     columns = {name: read_dates(_live(rows, position)) for name, position in positions.items()}
     order = settings.date_order or decide_order(rows.sheet, list(columns.values()))
     for name, dates in columns.items():
+        refuse_swapped(rows.sheet, dates)
         days = dates.days[order or "day-first"]
         advice = f"Expected a date, {order} or like 2025-03-17." if order else "Expected a date."
         _store(rows, name, dates.cells, days, advice)
@@ -119,6 +148,8 @@ def _read_numbers(rows: Rows, settings: InputSettings) -> str | None:
                 f'{rows.sheet.file}: "{rows.sheet.header.title(name)}" holds money, so it cannot '
                 f"be {name}. Name the right column under [input.columns.{rows.layout.kind}]."
             )
+        if name == "units":  # the accounting format writes zero as a dash
+            values = np.where(numbers.cells.dashes(), 0.0, values)
         _store(rows, name, numbers.cells, values, advice)
         details = [f"{name}, as numbers", *numbers.currencies]
         if mark and (numbers.with_point != numbers.with_comma)[numbers.readable].any():

@@ -18,13 +18,14 @@ _DATES = ("date", "season_start", "season_end")
 _COUNTS = ("days", "units", "on_hand")
 
 
-def one_per_key(rows: Rows) -> pd.DataFrame:
+def one_per_key(rows: Rows, *, within: Sequence[str] = (), advice: str = "") -> pd.DataFrame:
     """The usable rows, less any that repeat or contradict an earlier one."""
     frame, key = rows.kept(), rows.layout.key
-    if (again := frame.duplicated(key)).any():
+    if (again := frame.duplicated([*key, *within])).any():
         copies = frame.duplicated()
-        rows.reject(frame.index[copies], "A copy of an earlier row.", routine=True)
-        rows.reject(frame.index[again], f"An earlier row has this {', '.join(key)} and differs.")
+        rows.reject(frame.index[copies], f"A copy of an earlier row.{advice}", routine=True)
+        clash = f"An earlier row has this {', '.join(key)} and differs.{advice}"
+        rows.reject(frame.index[again], clash)
     return rows.kept()
 
 

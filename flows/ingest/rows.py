@@ -14,7 +14,7 @@ from flows.ingest.layouts import Layout
 from flows.ingest.sheet import Cells, Integers, Mask, Sheet, quoted
 
 _USABLE, _SKIPPED = -1, -2
-_TOTAL = (
+TOTAL = (
     r"^(.* )?(sub-? ?)?totals?( .*|:)?$|^(sum|summe|summa|gesamt|gesamtergebnis|totaal|totale):?$"
 )
 
@@ -156,11 +156,11 @@ class Rows:
         """A store or product may be called Total, so the word alone is never enough."""
         last = np.zeros(len(self.frame), bool)
         last[np.flatnonzero(self.usable)[-1:]] = True
-        labels = sum(cells.matching(_TOTAL).astype(np.int8) for cells in keys)
+        labels = sum(cells.matching(TOTAL).astype(np.int8) for cells in keys)
         blanks = sum(cells.blank().astype(np.int8) for cells in keys)
         if len(keys) > 1:
-            labelled = ((labels > 0) | first.matching(_TOTAL)) & (blanks > 0)
-            dated = self.cells("date").matching(_TOTAL)
+            labelled = ((labels > 0) | first.matching(TOTAL)) & (blanks > 0)
+            dated = self.cells("date").matching(TOTAL)
             return np.asarray(labelled | dated | (last & (blanks == len(keys))))
         words = sum(cells.matching(r"\pL").astype(np.int8) for cells in self.sheet.columns)
         label = r"^(grand )?totals?:?$"

@@ -1,7 +1,7 @@
 """Sales lines, summed into one record for each product, store and period."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,31 +12,69 @@ from db.load import LatestSale, Replacement
 from flows.config.input import InputSettings
 from flows.ingest import limits, schemas
 from flows.ingest.dates import seconds_into_day
+from flows.ingest.identifiers import match_catalogue
+from flows.ingest.limits import InputError
 from flows.ingest.overlaps import merge_files, period_covered
 from flows.ingest.periods import WEEK, settle_periods
-from flows.ingest.records import Known, keys, to_arrow, usable_stock, whole, with_known_ids
+from flows.ingest.qualifiers import apply_line_types, before_discount, variants
+from flows.ingest.records import (
+    DAY_SPAN,
+    Known,
+    codes,
+    keys,
+    to_arrow,
+    usable_stock,
+    whole,
+    with_known_ids,
+)
 from flows.ingest.rows import Rows, other_column
 
 COLUMNS = ("product_id", "store_id", "date", "days", "units", "price", "revenue", "on_hand")
 
 
 def prepare_sales(
-    files: Sequence[Rows], known: Known, latest: LatestSale | None, settings: InputSettings
+    files: Sequence[Rows],
+    known: Known,
+    list_prices: Mapping[str, float],
+    latest: LatestSale | None,
+    settings: InputSettings,
 ) -> Replacement:
     for rows in files:
+        match_catalogue(rows, known)
+        apply_line_types(rows)
         schemas.validate(rows, schemas.sales(known))
+        _refuse_ledger_signs(rows, settings)
+        if "on_hand" in rows.frame and (found := variants(rows)) is not None:
+            rows.frame["variant"] = found
     dated = settle_periods([(r, with_known_ids(r.kept(), known)) for r in files], latest, settings)
     parts = [
         (rows, _priced(rows, _without_copies(rows, _in_order(rows, lines), settings)))
         for rows, lines in zip(files, dated, strict=True)
     ]
+    for rows, lines in parts:
+        _count_odd_prices(rows, lines, list_prices)
     if settings.overlapping_files == "sum":
         parts = _pooled(parts)
-    parts = [(rows, _tidied(rows, _summed(rows, lines))) for rows, lines in parts]
+    parts = [
+        (rows, _tidied(rows, _summed(rows, _stock_of_all_sizes(rows, lines))))
+        for rows, lines in parts
+    ]
     frame, cover = merge_files(parts, period_covered, settings)
     covariates = _covariates(frame, sorted({name for rows in files for name in rows.others}))
     table = to_arrow(frame, COLUMNS).append_column("covariates", covariates)
     return Replacement("sales", table, to_arrow(cover, list(cover.columns)))
+
+
+def _refuse_ledger_signs(rows: Rows, settings: InputSettings) -> None:
+    """A stock ledger writes sales as negative. Read as returns, they would store nothing sold."""
+    units = rows.frame["units"].to_numpy()[rows.usable]
+    negative = int((units < 0).sum())
+    if negative >= max(10, 2 * (units > 0).sum()) and settings.overlapping_files != "sum":
+        raise InputError(
+            f"{rows.sheet.file} has negative units in {negative:,} of {len(units):,} rows. If they "
+            "are sales, export them as positive. If it is a file of returns, load it beside its "
+            'sales, with overlapping_files = "sum" under [input].'
+        )
 
 
 def _in_order(rows: Rows, lines: pd.DataFrame) -> pd.DataFrame:
@@ -75,6 +113,9 @@ def _priced(rows: Rows, lines: pd.DataFrame) -> pd.DataFrame:
 
     implied = (stated_revenue / units.where(units != 0)).abs()
     price = stated_price.abs().where(stated_price != 0).fillna(implied).fillna(stated_price)
+    discounted = before_discount(rows, lines)
+    rows.count("Prices before a discount, replaced by revenue ÷ units", discounted)
+    price = price.mask(discounted, implied)
     free = price < schemas.SMALLEST_PRICE
     rows.reject(
         lines.index[free & (units != 0)], "A zero-price line, which shows no demand.", routine=True
@@ -98,6 +139,27 @@ def _priced(rows: Rows, lines: pd.DataFrame) -> pd.DataFrame:
         lines = lines.assign(on_hand=usable_stock(rows, lines["on_hand"]))
     rows.count("Returns, netted against their period's sales", lines["units"] < 0)
     return lines
+
+
+def _count_odd_prices(rows: Rows, lines: pd.DataFrame, list_prices: Mapping[str, float]) -> None:
+    """Cents for dollars, a line's total for its price, or the wrong decimal mark all show here."""
+    listed = np.array([list_prices[product] for product in lines["product_id"].cat.categories])
+    share = lines["price"].to_numpy() / listed[codes(lines, "product_id")]
+    rows.count("Prices over twice the list price, kept", share > 2)
+    rows.count("Prices under a twentieth of the list price, kept", share < 0.05)
+
+
+def _stock_of_all_sizes(rows: Rows, lines: pd.DataFrame) -> pd.DataFrame:
+    """A line's stock is that of its own size, so a period's is known only if it has every size."""
+    if "variant" not in lines:
+        return lines
+    key, variant = keys(lines), lines["variant"].fillna(0).to_numpy()
+    closing = lines["on_hand"].groupby([key, variant]).last().groupby(level=0).agg(["sum", "count"])
+    sizes = pd.Series(variant).groupby(key // DAY_SPAN).transform("nunique").to_numpy()
+    total, counted = closing.reindex(key).to_numpy().T
+    partial = (counted < sizes) & lines["on_hand"].notna()
+    rows.count("Stock figures of only some of a product's sizes, read as blank", partial)
+    return lines.drop(columns="variant").assign(on_hand=np.where(counted == sizes, total, np.nan))
 
 
 def _pooled(parts: list[tuple[Rows, pd.DataFrame]]) -> list[tuple[Rows, pd.DataFrame]]:

@@ -16,7 +16,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.integer[Any]]
 
 CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
-NO_VALUE = ["", "-", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", r"\n"]
+NO_VALUE = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", r"\n"]
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,12 @@ class Cells:
 
     def no_value(self) -> Mask:
         """The texts that stand for a missing number or date."""
-        return np.asarray(pc.is_in(pc.utf8_lower(self.texts), pa.array(NO_VALUE)), bool)
+        words = pc.is_in(pc.utf8_lower(self.texts), pa.array(NO_VALUE))
+        return np.asarray(np.asarray(words) | self.dashes(), bool)
+
+    def dashes(self) -> Mask:
+        """The texts that are a dash, perhaps with a currency sign."""
+        return np.asarray(pc.match_substring_regex(self.texts, r"^\p{Sc}? *[-–—] *\p{Sc}?$"), bool)
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,10 @@ def read_workbook(path: Path, layout: Layout, settings: InputSettings) -> Sheet:
 
 def _inspect_archive(path: Path) -> None:
     with zipfile.ZipFile(path) as archive:
+        if "[Content_Types].xml" not in archive.namelist():
+            raise InputError(
+                f"{path.name} is a zip file, but no Excel workbook. Unpack it, or save it as .xlsx."
+            )
         parts = archive.infolist()
         unpacked = sum(part.file_size for part in parts)
         limits.enforce_unpacked(path.name, unpacked, path.stat().st_size, limits.WORKBOOK_BYTES)
@@ -96,7 +100,8 @@ def _rows(file: str, worksheet: Any) -> Iterator[list[Cell]]:
         cells = [_cell(cell) for cell in row]
         while cells and cells[-1] == _BLANK:
             cells.pop()
-        limits.enforce_shape(file, number, len(cells))
+        limits.enforce_shape(file, 1, len(cells))
+        limits.enforce(file, number, limits.SHEET_ROWS, "rows in a sheet", "Save it as CSV.")
         yield cells
 
 

@@ -63,6 +63,7 @@ def test_input_past_a_limit_is_refused_by_name(load, files, message):
 def test_huge_input_is_refused_without_being_held_in_memory(tmp_path):
     mebibyte = f"{ROW}\n".encode() * (limits.MIB // 20)
     with zipfile.ZipFile(book := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("[Content_Types].xml", "")
         archive.writestr("xl/sharedStrings.xml", bytes(40 * limits.MIB))
     table = pa.table({"units": pa.nulls(limits.ROWS + 1, pa.int8())})
     pyarrow.parquet.write_table(table, rows := io.BytesIO())

@@ -63,6 +63,7 @@ def test_what_is_nearly_a_number_is_rejected(read, text):
     [
         ("price", ["1,234"], ","),
         ("price", ["1.234"], ";"),
+        ("price", ["$1.234"], ","),
         ("price", ["980", "1.234"], ","),
         ("units", ["5", "1.234"], ","),
     ],
@@ -85,7 +86,9 @@ def test_a_neighbouring_column_settles_the_decimal_mark(read):
     [
         *("2025-03-04", "2025/3/4", "20250304", "45720", "45720.75", "4 March 2025", "04-Mar-25"),
         *("Mar 4, 2025", "Tuesday, March 4th, 2025", "2025-03-04T23:30:00-08:00", "04MAR2025"),
-        "2025-03-04 00:00:00.000",
+        *("2025-03-04 00:00:00.000", "2025-03-04 10:00:00 EST", "04MAR2025:10:00:00"),
+        *("04-MAR-25 10.00.00.000000 AM", "2025-03-04 10:00 America/New_York", "4. März 2025"),
+        *("4 mars 2025", "2025-03-04 - 2025-03-10", "04/03/2025 to 10/03/2025"),
     ],
 )
 def test_a_date_with_one_reading_needs_no_setting(read, text):
@@ -142,6 +145,10 @@ def test_utf8_with_a_stray_byte_is_not_read_as_a_code_page(read):
             "DATE,Store #,Item No.,Sales,Revenue,Stock",
             "date store_id product_id units revenue on_hand",
         ),
+        (
+            "Week,Week Ending,Shop,SKU,Qty,Price\n10,2025-03-09,A,P,1,9",
+            "- date store_id product_id units price",
+        ),
         ("date,StoreID,sku,Units Sold,Sales,Stock $", "date store_id product_id units revenue -"),
     ],
 )
@@ -158,6 +165,11 @@ def test_columns_are_found_under_their_usual_names(read, header, fields):
         ("date,store,sku,sales,price", '"Sales" could be units or money'),
         ("date,store,sku,units,price (cents)", "no column for: price or revenue"),
         ("date,store,sku,qty,quantity,price", '"qty" and "quantity" could each be units'),
+        ("Datum;Filiale;Umsatz\n13.03.2025;A;1,5", "row 1, has: 'Datum', 'Filiale'"),
+        ("store,sku,price,2025-03-03,2025-03-10,2025-03-17", "a column for each period"),
+        (column("date", ["202510", "202511"]), "holds week or day numbers"),
+        (column("date", ["2025-11-03", "2025-12-03", "13/03/2025"]), "row 3.*month swapped"),
+        (f"{HEADER},Currency\n{ROW},EUR\n{ROW},SEK", 'mixes the currencies "EUR" and "SEK"'),
         (f"{HEADER},promotion,Promotion", "two columns called"),
         (f"{HEADER}\n2025-03-03,A,P,$5,10", "holds money"),
         (column("price", ["$5", "5 €"]), r"mixes the currencies \$ and €"),
@@ -189,6 +201,19 @@ def test_a_file_that_cannot_be_trusted_is_refused_with_its_cause(read, content, 
 )
 def test_odd_stores_are_not_taken_for_notes_totals_or_damage(read, content):
     assert len(read(content, "stores.csv").kept()) == 2
+
+
+def test_dates_in_two_forms_that_agree_are_not_taken_for_swapped(read):
+    rows = read(column("date", ["2025-03-11", "2025-03-12", "13/03/2025"]))
+    assert [as_date(day).day for day in rows.kept()["date"]] == [11, 12, 13]
+
+
+def test_labels_given_once_are_filled_down_when_asked_but_subtotals_are_not(read):
+    content = f"{HEADER}\n{ROW}\n,,Q,2,10\n,,,3,\n,B,P,4,10\n2025-03-10,A,P,5,10\n"
+    assert "fill_down = true" in read(content).reason(1)
+    kept = read(content, fill_down=True).kept().dropna(subset="product_id")
+    labels = [(as_date(r.date).day, r.store_id, r.product_id, r.units) for r in kept.itertuples()]
+    assert labels == [(3, "A", "P", 1), (3, "A", "Q", 2), (3, "B", "P", 4), (10, "A", "P", 5)]
 
 
 def test_a_reports_furniture_is_no_fault(read):

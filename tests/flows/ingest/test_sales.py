@@ -17,6 +17,9 @@ DAY = "2025-03-03,A,P"
         (["-2,10"], (0, 10, 0), "Periods with more returned than sold, stored as zero: 1."),
         (["2,10", "5,0"], (2, 10, 20), "A zero-price line"),
         (["0,0"], (0, None, 0), "Rows with no price"),
+        ([" - , $ - "], (0, None, 0), "Rows with no price"),
+        (["1,1999"], (1, 1999, 1999), "Prices over twice the list price, kept: 1."),
+        (["1,0.2"], (1, 0.2, 0.2), "Prices under a twentieth of the list price, kept: 1."),
         (["1.7,10"], (2, 10, 17), "Fractional quantities rounded: 1."),
         (["0.4,10", "0.4,10"], (1, 10, 8), "Fractional quantities rounded: 1."),
         (["2,"], (2, None, None), "Rows with no price, kept without one: 1."),
@@ -34,6 +37,11 @@ def test_price_and_revenue_fill_in_for_each_other(load, database):
     summary = load(sales(*lines, header=f"{HEADER},revenue"))
     assert stored(database, MONEY) == [(3, 3.3333, 10), (2, 5, 10), (1, 6.25, 5.3)]
     assert "revenue is not price × units, both kept: 1." in str(summary)
+
+
+def test_sales_with_a_ledgers_signs_are_refused(load):
+    with pytest.raises(InputError, match="negative units in 15 of 15 rows"):
+        load(sales(*[f"2025-03-{day},A,P,-2,10" for day in range(10, 25)]))
 
 
 def test_a_file_of_nothing_but_zero_prices_is_refused(load):
