@@ -13,8 +13,26 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use. Products may be fused and sums reordered; NaN and infinity are kept."""
+    """Compile on first use. The function may make no array, so its caller gives it room to work.
+
+    numba then counts no references, which it would do atomically for every slice and every call.
+    """
+    return _compiled(function, makes_arrays=False)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A kernel that may make arrays."""
+    return _compiled(function, makes_arrays=True)
+
+
+def _compiled(function: Function, *, makes_arrays: bool) -> Function:
+    """Products may be fused and sums reordered; NaN and infinity are kept."""
     compile_lazily = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz", "arcp"}
+        cache=True,
+        nogil=True,
+        error_model="numpy",
+        fastmath={"contract", "reassoc", "nsz", "arcp"},
+        no_cfunc_wrapper=True,
+        _nrt=makes_arrays,
     )
     return cast(Function, compile_lazily(function))

@@ -20,6 +20,7 @@ from core.store.poisson import expected_sales, mean_demand
 
 _MORE_PATHS_TO_APPRAISE = 4
 _LUCK = 4
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ class ProductPlan:
     """[reviews + 1]: a simulated 80% band of the chain's stock, widened to hold the projection."""
     shipments: list[Shipment]
     value: float
-    """The net revenue that the policy expects, salvage included."""
+    """The net revenue that the policy expects, salvage included. Where luck lifts it past the
+    bound by no more than four standard errors it is the bound, and a note says so."""
     standard_error: float
     hold_values: Floats
     """[stores]: the value of holding today's price and stock to the end."""
@@ -77,6 +79,12 @@ def plan_product(problem: Problem, policy_name: str, seed: int, *, appraise: boo
         unbound = _value(solve(without_target(problem), policy_name), count, seed)
         target_cost = max(unbound.mean - mean, 0.0)
 
+    notes = list(getattr(policy, "notes", []))
+    if value.mean - mean > _ROUNDING * abs(mean):
+        notes.append(
+            f"The simulated value, {value.mean:,.2f}, passed the bound by chance, and is given as "
+            "the bound."
+        )
     low, high = _stock_band(outlook)
     return ProductPlan(
         prices=projection.prices,
@@ -93,7 +101,7 @@ def plan_product(problem: Problem, policy_name: str, seed: int, *, appraise: boo
         bound=bound,
         lookahead_value=lookahead_value,
         target_cost=target_cost,
-        notes=list(getattr(policy, "notes", [])),
+        notes=notes,
     )
 
 
@@ -116,7 +124,7 @@ def _value(policy: Policy, count: int, seed: int) -> Value:
 
 def _within(bound: float, value: Value) -> float:
     """Luck can lift a simulated value past the bound. An excess beyond luck stays visible."""
-    noise = _LUCK * value.standard_error + 1e-8 * abs(bound)
+    noise = _LUCK * value.standard_error + _ROUNDING * abs(bound)
     return bound if bound < value.mean <= bound + noise else value.mean
 
 

@@ -23,7 +23,7 @@ Count = Annotated[int, Field(ge=0)]
 
 
 def _figure_or_list(value: Any) -> str:
-    return "per period" if np.ndim(value) else "constant"
+    return "per period" if np.iterable(value) and not isinstance(value, str) else "constant"
 
 
 # The discriminator makes one mistake give one error, not one for each arm of the union.
@@ -78,7 +78,7 @@ class Rules(_Stated):
     max_markdowns: Count | None = None
     min_reviews_between: Annotated[int, Field(ge=1)] | None = None
     """2 means never to mark down at consecutive reviews."""
-    frozen_reviews: list[Count] = []
+    frozen_reviews: list[Count] = Field(default_factory=list)
     """Reviews at which no price changes; 0 is the first."""
     floor: NonNegative | None = None
     price_change_cost: NonNegative = 0
@@ -103,7 +103,7 @@ class Problem(_Stated):
     """Paid for each unit moved."""
     salvage: float = 0
     """Earned for each unit left at the end; below 0, it is a cost of disposal."""
-    rules: Rules = Rules()
+    rules: Rules = Field(default_factory=Rules)
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
@@ -143,7 +143,8 @@ class Problem(_Stated):
         return self._by_period([store.scale for store in self.stores])
 
     def _by_period(self, figures: list[float | list[float]]) -> Floats:
-        table = np.empty((len(figures), len(self.periods)))
-        for row, figure in zip(table, figures, strict=True):
-            row[:] = figure
-        return table
+        reviews = len(self.periods)
+        if not any(isinstance(figure, list) for figure in figures):
+            return np.array(figures, dtype=np.float64)[:, None].repeat(reviews, axis=1)
+        rows = [figure if isinstance(figure, list) else [figure] * reviews for figure in figures]
+        return np.array(rows, dtype=np.float64)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.compiled import kernel
+from core.compiled import allocating_kernel, kernel
 from core.problem import Floats, Ints
 from core.rules.network import Network
 from core.store.grid import StockGrid, value_at
@@ -55,34 +55,42 @@ def allocate(
     result = Allocation(
         stock.copy(), np.zeros((len(stock), network.regions + 1)), np.zeros(len(stock))
     )
-    if network.regions:
-        _allocate_paths(curves, grid, network, float(cost), effort * grid.is_exact, result)
+    effort *= grid.is_exact
+    for region in range(network.regions):
+        members = network.stores_in(region)
+        room = np.empty((8, len(members)), np.int64), np.empty(len(members))
+        _allocate_region(curves, grid, network, region, float(cost), effort, result, room)
     return result
 
 
 @kernel
-def _allocate_paths(
-    curves: Curves, grid: StockGrid, network: Network, cost: float, effort: int, out: Allocation
+def _allocate_region(
+    curves: Curves,
+    grid: StockGrid,
+    network: Network,
+    region: int,
+    cost: float,
+    effort: int,
+    out: Allocation,
+    room: tuple[Ints, Floats],
 ) -> None:
-    for region in range(len(network.bounds) - 1):
-        members = network.members[network.bounds[region] : network.bounds[region + 1]]
-        work, best = np.empty((8, len(members)), np.int64), np.empty(len(members))
-        guess = np.nan
-        for path in range(len(out.stock)):
-            total = 0
-            for i, store in enumerate(members):
-                row, held = curves.row[path, store], out.stock[path, store]
-                work[_ROW, i], work[_STEP, i], work[_HELD, i] = row, grid.step[store], held
-                work[_LEAST, i] = 0 if network.may_send[store] else held
-                work[_MOST, i] = max(held, curves.wanted[row] * network.may_receive[store])
-                total += held
-            guess = _search(curves.values, work, total, cost, guess)
-            gap, size = _settle(curves.values, work, total, cost, guess, best)
-            if gap > _ROUNDING * size:
-                out.gap[path] += _repair(curves.values, work, cost, guess, best, gap, effort)
-            out.unit_value[path, region] = guess
-            for i, store in enumerate(members):
-                out.stock[path, store] = work[_PICK, i]
+    members = network.members[network.bounds[region] : network.bounds[region + 1]]
+    (work, best), guess = room, np.nan
+    for path in range(len(out.stock)):
+        total = 0
+        for i, store in enumerate(members):
+            row, held = curves.row[path, store], out.stock[path, store]
+            work[_ROW, i], work[_STEP, i], work[_HELD, i] = row, grid.step[store], held
+            work[_LEAST, i] = 0 if network.may_send[store] else held
+            work[_MOST, i] = max(held, curves.wanted[row] * network.may_receive[store])
+            total += held
+        guess = _search(curves.values, work, total, cost, guess)
+        gap, size = _settle(curves.values, work, total, cost, guess, best)
+        if gap > _ROUNDING * size:
+            out.gap[path] += _repair(curves.values, work, cost, guess, best, gap, effort)
+        out.unit_value[path, region] = guess
+        for i, store in enumerate(members):
+            out.stock[path, store] = work[_PICK, i]
 
 
 @kernel
@@ -212,7 +220,7 @@ def _repair(
     return gap
 
 
-@kernel
+@allocating_kernel
 def _knapsack(
     values: Floats, work: Ints, cost: float, unit_value: float, best: Floats, gap: float, span: int
 ) -> float:

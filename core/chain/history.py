@@ -52,10 +52,10 @@ class Situation:
             raise SellthroughError(f"prices is {now.tolist()}. Expected positive numbers or None.")
         now = np.where(now == 0, np.nan, now)
 
-        cut = (now < opening * (1 - SAME_PRICE)) & (review > 0)
-        taken = np.array([store.markdowns_taken for store in stores]) + cut
-        since = np.array([store.reviews_since_markdown or _LONG_AGO for store in stores])
-        since = np.where(cut, review, since + review)
+        taken, since = _opening_history(problem)
+        if review:
+            cut = now < opening * (1 - SAME_PRICE)
+            taken, since = taken + cut, np.where(cut, review, since + review)
         if markdowns_taken is not None:
             taken = _by_store("markdowns_taken", markdowns_taken, len(stores)).astype(np.int64)
         if reviews_since_markdown is not None:
@@ -67,11 +67,13 @@ class Situation:
         """The stores' price states, or None if the problem as stated cannot lead here."""
         problem, rules = self.problem, self.problem.rules
         if self.review == 0:
-            opening = Situation.checked(problem, 0, self.stock, None)
-            same = np.array_equal(opening.prices, self.prices, equal_nan=True) and all(
-                np.array_equal(getattr(opening, name), getattr(self, name))
-                for name in ("markdowns_taken", "reviews_since_markdown")
-            )
+            taken, since = _opening_history(problem)
+            opening = problem.opening_prices()
+            same = (
+                ((opening == self.prices) | (np.isnan(opening) & np.isnan(self.prices)))
+                & (taken == self.markdowns_taken)
+                & (since == self.reviews_since_markdown)
+            ).all()
             return moves.start if same else None
         reviews = len(problem.periods)
         left = None
@@ -106,6 +108,12 @@ class Situation:
         return problem.model_copy(
             update={"periods": problem.periods[review:], "stores": stores, "rules": rules}
         )
+
+
+def _opening_history(problem: Problem) -> tuple[Ints, Ints]:
+    taken = [store.markdowns_taken for store in problem.stores]
+    since = [store.reviews_since_markdown or _LONG_AGO for store in problem.stores]
+    return np.array(taken), np.array(since)
 
 
 def _by_store(name: str, figures: Prices | Stock | Gaps, stores: int) -> Floats:

@@ -56,7 +56,8 @@ class MarketFamily:
         waiting to see, and so cut too early.
         """
         if network.regions:
-            _average(after, reachable, network.members, network.region, top, self.weights)
+            sure = np.empty((len(self.members), after.shape[3]))
+            _average(after, reachable, network.members, network.region, top, self.weights, sure)
 
 
 def _spaced(share: Floats) -> Floats:
@@ -66,10 +67,15 @@ def _spaced(share: Floats) -> Floats:
 
 @kernel
 def _average(
-    after: Floats, reachable: Flags, traders: Ints, region: Ints, top: Ints, weights: Floats
+    after: Floats,
+    reachable: Flags,
+    traders: Ints,
+    region: Ints,
+    top: Ints,
+    weights: Floats,
+    sure: Floats,
 ) -> None:
     states, members = reachable.shape[2], weights.shape[1]
-    sure = np.empty((members, after.shape[3]))
     for review in range(len(after)):
         for store in traders:
             values, points = after[review, store], top[store] + 1

@@ -42,7 +42,8 @@ def allocate_in_lots(
     lots, loose = np.divmod(stock, least)
     step = np.maximum(grid.step // least, 1)
     lot_grid = StockGrid(step, grid.units // (least * step) + 1)
-    values = _in_lots(curves, grid, lot_grid, loose, least, lot_grid.width)
+    values = np.empty((stock.size, lot_grid.width))
+    _in_lots(curves, grid, lot_grid, loose, least, values)
     room = (grid.units - loose) // (least * step) * step
     in_lots = Curves(values, np.arange(stock.size).reshape(stock.shape), room.ravel())
     whole = allocate(in_lots, lot_grid, network, lots, cost * least, effort)
@@ -50,10 +51,10 @@ def allocate_in_lots(
 
     stocks = np.stack([whole.stock * least + loose, free.stock])
     lanes = np.zeros((*stocks.shape, 3), dtype=np.int64)
-    worth = [
-        _fit_sizes(curves, grid, network, stock, stocks[way], lanes[way], float(cost), least)
-        for way in range(2)
-    ]
+    worth = np.zeros((2, len(stock)))
+    for way in range(2):
+        fitted = stocks[way], stocks[way] - stock, lanes[way], worth[way]
+        _fit_sizes(curves, grid, network, stock, fitted, float(cost), least)
     best = np.argmax(worth, axis=0), np.arange(len(stock))
     return Allocation(stocks[best], free.unit_value, free.gap, lanes[best])
 
@@ -80,10 +81,9 @@ def _match(network: Network, change: Ints, lanes: Ints) -> None:
 
 @kernel
 def _in_lots(
-    curves: Curves, grid: StockGrid, lot_grid: StockGrid, loose: Ints, least: int, width: int
-) -> Floats:
+    curves: Curves, grid: StockGrid, lot_grid: StockGrid, loose: Ints, least: int, values: Floats
+) -> None:
     paths, stores = loose.shape
-    values = np.empty((paths * stores, width))
     for path in range(paths):
         for store in range(stores):
             row, step = curves.row[path, store], grid.step[store]
@@ -91,7 +91,6 @@ def _in_lots(
                 units = loose[path, store] + point * lot_grid.step[store] * least
                 units = min(units, grid.top[store] * step)
                 values[path * stores + store, point] = value_at(curves.values, row, step, units)
-    return values
 
 
 @kernel
@@ -100,19 +99,16 @@ def _fit_sizes(
     grid: StockGrid,
     network: Network,
     before: Ints,
-    after: Ints,
-    lanes: Ints,
+    fitted: tuple[Ints, Ints, Ints, Floats],
     cost: float,
     least: int,
-) -> Floats:
-    """Match, then give each shipment in turn its best lawful size. Returns the worth by path."""
+) -> None:
+    """Match, then give each shipment in turn its best lawful size, and add up the worth by path."""
     paths, stores = before.shape
-    worth, change, values = np.zeros(paths), np.empty(stores, np.int64), curves.values
+    (after, change, lanes, worth), values = fitted, curves.values
     for path in range(paths):
         stock, row = after[path], curves.row[path]
-        for store in range(stores):
-            change[store] = stock[store] - before[path, store]
-        _match(network, change, lanes[path])
+        _match(network, change[path], lanes[path])
         for _ in range(_SWEEPS):
             for lane in lanes[path]:
                 source, sink, units = lane[0], lane[1], lane[2]
@@ -133,4 +129,3 @@ def _fit_sizes(
         for store in range(stores):
             worth[path] += value_at(values, row[store], grid.step[store], stock[store])
             worth[path] -= cost * max(stock[store] - before[path, store], 0)
-    return worth

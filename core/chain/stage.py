@@ -9,7 +9,7 @@ from core.compiled import kernel
 from core.problem import Floats, Ints
 from core.rules.moves import MoveTable
 from core.rules.states import BARRED
-from core.store.grid import StockGrid, value_at
+from core.store.grid import StockGrid, larger, value_at
 from core.store.ladder import best_over_moves
 
 ANY_LEVEL = -1
@@ -35,19 +35,31 @@ def value_curves(
 
     A store will not want units that add less than `least_gain` each. Paths share their curves.
     """
-    return Curves(*_curves(moves, stage, state, level, float(least_gain)))
+    (paths, stores), (_, rows, width) = state.shape, stage.values.shape
+    keys = max(rows, moves.successor.shape[2])
+    room = stores * min(paths, 2 * keys)
+    curves = Curves(
+        np.empty((room, width)), np.empty(state.shape, np.int64), np.empty(room, np.int64)
+    )
+    _fill_curves(
+        moves, stage, state, level, float(least_gain), curves, np.empty(2 * keys, np.int64)
+    )
+    return curves
 
 
 @kernel
-def _curves(
-    moves: MoveTable, stage: Stage, state: Ints, level: Ints, least_gain: float
-) -> tuple[Floats, Ints, Ints]:
+def _fill_curves(
+    moves: MoveTable,
+    stage: Stage,
+    state: Ints,
+    level: Ints,
+    least_gain: float,
+    curves: Curves,
+    known: Ints,
+) -> None:
     (paths, stores), review = state.shape, stage.review
-    (_, rows, width), (_, _, states, levels) = stage.values.shape, moves.successor.shape
-    keys = max(rows, states)
-    values = np.empty((stores * min(paths, 2 * keys), width))
-    wanted, curve_of = np.empty(len(values), np.int64), np.empty((paths, stores), np.int64)
-    known, count = np.empty(2 * keys, np.int64), 0
+    rows, levels = stage.values.shape[1], moves.prices.shape[1]
+    (values, curve_of, wanted), keys, count = curves, len(known) // 2, 0
     for store in range(stores):
         step, points = stage.grid.step[store], stage.grid.top[store] + 1
         for key in range(2 * keys):
@@ -71,17 +83,22 @@ def _curves(
                         most, wanted[count] = gain, point * step
                 known[key], count = count, count + 1
             curve_of[path, store] = known[key]
-    return values, curve_of, wanted
 
 
-@kernel
 def level_values(moves: MoveTable, stage: Stage, state: Ints, stock: Ints) -> Floats:
     """The value of taking each level, net of its fee, [paths, stores, levels]; -inf if barred.
 
     Holding is favoured by a hair, so that a price never changes for nothing.
     """
-    (paths, stores), levels = state.shape, moves.prices.shape[1]
-    result, by_level = np.empty((paths, stores, levels)), stage.values.shape[1] == levels
+    result = np.empty((*state.shape, moves.prices.shape[1]))
+    _fill_levels(moves, stage, state, stock, result)
+    return result
+
+
+@kernel
+def _fill_levels(moves: MoveTable, stage: Stage, state: Ints, stock: Ints, result: Floats) -> None:
+    paths, stores, levels = result.shape
+    by_level = stage.values.shape[1] == levels
     for store in range(stores):
         options = moves.successor[moves.frozen[stage.review, store], store]
         values, step = stage.values[store], stage.grid.step[store]
@@ -99,16 +116,28 @@ def level_values(moves: MoveTable, stage: Stage, state: Ints, stock: Ints) -> Fl
                     else:
                         value -= moves.fee[store, current]
                 result[path, store, level] = value
-    return result
 
 
-@kernel
 def level_values_with_trade(
     moves: MoveTable, stage: Stage, state: Ints, stock: Ints, sell: Floats, buy: Floats
 ) -> Floats:
     """`level_values` if each store could also sell and buy at these prices, [paths, stores]."""
     result = level_values(moves, stage, state, stock)
-    (paths, stores), levels = state.shape, moves.prices.shape[1]
+    _add_trade(moves, stage, state, stock, sell, buy, result)
+    return result
+
+
+@kernel
+def _add_trade(
+    moves: MoveTable,
+    stage: Stage,
+    state: Ints,
+    stock: Ints,
+    sell: Floats,
+    buy: Floats,
+    result: Floats,
+) -> None:
+    paths, stores, levels = result.shape
     for store in range(stores):
         options = moves.successor[moves.frozen[stage.review, store], store]
         step = stage.grid.step[store]
@@ -124,7 +153,6 @@ def level_values_with_trade(
                     sent = held - point * step
                     if sent:
                         price = sell[path, store] if sent > 0 else buy[path, store]
-                        most = max(most, values[point] + price * sent)
+                        most = larger(most, values[point] + price * sent)
                 most -= 0.0 if level == now % levels else moves.fee[store, now % levels]
                 result[path, store, level] = max(result[path, store, level], most)
-    return result

@@ -151,19 +151,31 @@ def _sell(future: Floats, means: Floats, prices: Floats) -> Floats:
     return values
 
 
-@kernel
 def _best_price_pairs(markets: Floats, future: Floats, total: int) -> tuple[Floats, Floats]:
     """Give each store in turn its best price against the other's, until the value settles.
 
     A row of `markets` is a store's shoppers, scale, shape, and lowest and highest price.
     """
-    rows, columns = future.shape
-    values, prices = np.zeros((rows, columns)), np.zeros((2, rows, columns))
-    chances = np.empty(band_room(2.0 * total + 400) + 2)
-    own_future, stock = np.empty((1, total + 1)), np.zeros(2, np.int64)
-    by_other = (future.T.copy(), future.copy())
+    values, prices = np.zeros(future.shape), np.zeros((2, *future.shape))
+    chances = np.empty(band_room(np.inf, total) + 2)
+    room = chances, np.empty((1, total + 1)), np.empty(2, np.int64), markets[:, 1].copy()
+    _fill_pairs(markets, (future.T.copy(), future.copy()), total, values, prices, room)
+    return values, prices
+
+
+@kernel
+def _fill_pairs(
+    markets: Floats,
+    by_other: tuple[Floats, Floats],
+    total: int,
+    values: Floats,
+    prices: Floats,
+    room: tuple[Floats, Floats, Ints, Floats],
+) -> None:
+    (rows, columns), (chances, own_future, stock, price) = values.shape, room
     for first in range(rows):
-        price = prices[:, first - 1, 0].copy() if first else markets[:, 1].copy()
+        if first:
+            price[0], price[1] = prices[0, first - 1, 0], prices[1, first - 1, 0]
         for second in range(min(columns, total - first + 1)):
             stock[0], stock[1] = first, second
             value = -np.inf
@@ -172,7 +184,8 @@ def _best_price_pairs(markets: Floats, future: Floats, total: int) -> tuple[Floa
                 shoppers, scale, shape = markets[other, 0], markets[other, 1], markets[other, 2]
                 mean = shoppers * np.exp(-((price[other] / scale) ** shape))
                 least, count = band_on_grid(mean, 1, stock[other], chances)
-                own_future[0, : stock[own] + 1] = 0.0
+                for units in range(stock[own] + 1):
+                    own_future[0, units] = 0.0
                 for index in range(count):
                     sold = least + index
                     ahead, revenue = by_other[own][stock[other] - sold], price[other] * sold
@@ -186,7 +199,6 @@ def _best_price_pairs(markets: Floats, future: Floats, total: int) -> tuple[Floa
                     break
             values[first, second] = value
             prices[0, first, second], prices[1, first, second] = price[0], price[1]
-    return values, prices
 
 
 @kernel

@@ -126,6 +126,8 @@ class ValuePolicy(ABC):
         return type(self)(problem)
 
     def _covers(self, stock: Ints) -> bool:
+        if (stock <= self.stock).all():
+            return True
         reach = self.network.within_reach
         sized_for = np.where(self.network.may_receive, reach(self.stock), self.grid.units)
         return bool((stock <= self.grid.units).all() and (reach(stock) <= sized_for).all())

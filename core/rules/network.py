@@ -48,9 +48,8 @@ def network_of(problem: Problem, *, transfers: bool = True) -> Network:
     members = np.array([index for found in regions for index in found], dtype=np.int64)
     bounds = np.cumsum([0, *map(len, regions)])
     region = np.full(len(stores), len(regions))
-    may_send, may_receive = np.zeros((2, len(stores)), dtype=np.bool_)
-    for number, found in enumerate(regions):
-        region[found] = number
-        may_send[found] = [stores[index].may_send for index in found]
-        may_receive[found] = [stores[index].may_receive for index in found]
+    region[members] = np.repeat(np.arange(len(regions)), np.diff(bounds))
+    trades = region < len(regions)
+    may_send = trades & np.array([store.may_send for store in stores])
+    may_receive = trades & np.array([store.may_receive for store in stores])
     return Network(members, bounds, region, may_send, may_receive)

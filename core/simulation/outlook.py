@@ -1,4 +1,4 @@
-"""A policy's projection and its simulation, run in step so that they share each review's tables."""
+"""A policy's projection and its simulation, run in step so that they share each review's work."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,14 @@ def paths_for(problem: Problem) -> int:
 def look_out(policy: BatchPolicy, count: int, seed: int, opening: Action | None = None) -> Outlook:
     opening = opening or opening_action(policy)
     outlook = Outlook(Projection(policy), Paths(policy, count, np.random.default_rng(seed)))
-    for review in range(len(policy.problem.periods)):
-        outlook.projection.advance(review, opening)
-        outlook.paths.advance(review, opening)
+    projection, paths = outlook.projection, outlook.paths
+    projection.advance(0, opening)
+    paths.advance(0, opening)
+    for review in range(1, len(policy.problem.periods)):
+        stock = np.concatenate([projection.stock, paths.stock])
+        action = policy.act(
+            review, stock, np.concatenate([projection.state, paths.state]), rough=True
+        )
+        projection.advance(review, Action._make(part[:1] for part in action))
+        paths.advance(review, Action._make(part[1:] for part in action))
     return outlook

@@ -32,22 +32,20 @@ class Paths:
 
     def __init__(self, policy: BatchPolicy, count: int, generator: np.random.Generator) -> None:
         problem = policy.problem
-        self._policy, self._generator, self._shoppers = policy, generator, Shoppers(problem)
+        self._generator, self._shoppers = generator, Shoppers(problem)
         self._reviews, self._salvage = len(problem.periods), problem.salvage
         self.stock = np.tile(problem.opening_stock(), (count, 1))
-        self._state = np.tile(policy.opening_state, (count, 1))
+        self.state = np.tile(policy.opening_state, (count, 1))
         self.revenue = np.zeros(self.stock.shape)
         """[paths, stores], net of costs and of luck; salvage is added after the last period."""
         self.moved = np.zeros(count)
         self.chain_stock = [self.stock.sum(axis=1)]
         """[paths] as each review opens, and at the end."""
 
-    def advance(self, review: int, opening: Action) -> None:
-        """`opening` is the first review's decision, which is the same on every path."""
-        if review:
-            action = self._policy.act(review, self.stock, self._state, rough=True)
-        else:
-            action = Action._make(np.repeat(part, len(self.stock), axis=0) for part in opening)
+    def advance(self, review: int, action: Action) -> None:
+        """`action` is the policy's in `stock` and `state`. One row serves for every path."""
+        if len(action.stock) < len(self.stock):
+            action = Action._make(np.repeat(part, len(self.stock), axis=0) for part in action)
         stock = np.ascontiguousarray(action.stock)
         means = self._shoppers.buyers(review, action.prices)
         sales, expected = np.empty_like(stock), np.empty(stock.shape)
@@ -60,7 +58,7 @@ class Paths:
             self.revenue += self._salvage * (stock - expected)
         else:
             self.revenue += action.unit_values * (sales - expected)
-        self.stock, self._state = stock - sales, action.state
+        self.stock, self.state = stock - sales, action.state
         self.chain_stock.append(self.stock.sum(axis=1))
 
 
@@ -71,7 +69,8 @@ def opening_action(policy: BatchPolicy) -> Action:
 def simulate(
     policy: BatchPolicy, count: int, generator: np.random.Generator, opening: Action | None = None
 ) -> Paths:
-    paths, opening = Paths(policy, count, generator), opening or opening_action(policy)
-    for review in range(len(policy.problem.periods)):
-        paths.advance(review, opening)
+    paths = Paths(policy, count, generator)
+    paths.advance(0, opening or opening_action(policy))
+    for review in range(1, len(policy.problem.periods)):
+        paths.advance(review, policy.act(review, paths.stock, paths.state, rough=True))
     return paths

@@ -20,20 +20,22 @@ class Projection:
 
     def __init__(self, policy: BatchPolicy) -> None:
         problem = policy.problem
-        self._policy, self._shoppers = policy, Shoppers(problem)
+        self._shoppers = Shoppers(problem)
         self._region = network_of(problem).region
-        self._state = policy.opening_state[None]
+        self.state = policy.opening_state[None]
         shape = len(problem.periods), len(problem.stores)
         self.prices, self.opening_stock, self.units = np.zeros((3, *shape))
         self.left: Floats = problem.opening_stock().astype(np.float64)
         self._supply, self._demand = self.left, np.zeros(shape[1])
 
-    def advance(self, review: int, opening: Action) -> None:
-        shown = np.floor(self.left + 0.5).astype(np.int64)
-        action = opening
-        if review:
-            action = self._policy.act(review, shown[None], self._state, rough=True)
-        self._state, prices, change = action.state, action.prices[0], action.stock[0] - shown
+    @property
+    def stock(self) -> Ints:
+        """What the policy is shown, [1, stores]."""
+        return np.floor(self.left + 0.5).astype(np.int64)[None]
+
+    def advance(self, review: int, action: Action) -> None:
+        """`action` is the policy's in `stock` and `state`."""
+        self.state, prices, change = action.state, action.prices[0], (action.stock - self.stock)[0]
         stock = self.left + self._feasible(change)
 
         self._supply = np.where(change, stock, self._supply)

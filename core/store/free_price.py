@@ -5,7 +5,7 @@ With mean demand m(p) and n units, the period is worth
     f(p) = p E min(D, n) + E future(n - min(D, n)).
 
 Its first two derivatives in log p are sums over the same Poisson terms, so Newton's method, kept
-inside a bracket and started from the price for one unit fewer, takes two or three steps.
+inside a bracket and started from the trend of the prices for fewer units, takes a step or two.
 """
 
 import numpy as np
@@ -19,6 +19,7 @@ from core.store.ladder import Market, trade
 from core.store.poisson import band_room, mean_demand, poisson_band
 
 _TOLERANCE = 1e-7
+_LAST_STRIDE, _LAST_GAIN = 2e-4, 1e-8
 _MOST_STEPS = 100
 _SCAN_PRICES = 96
 
@@ -93,7 +94,8 @@ class FreePrices:
             low = high = fixed
         shoppers, scales = self._shoppers[store, periods], self._scales[store, periods]
         market = shoppers, scales, self._shapes[store]
-        _best_prices(market, low, high, future[None, :], step, guesses, values, prices)
+        chances = np.empty(band_room(np.inf, len(values) * step))
+        _best_prices(market, low, high, future[None, :], step, guesses, values, prices, chances)
 
 
 @kernel
@@ -106,14 +108,18 @@ def _best_prices(
     guesses: Floats,
     values: Floats,
     prices: Floats,
+    chances: Floats,
 ) -> None:
-    arrivals, guess = 0.0, market[1][0]
-    for figure in market[0]:
-        arrivals += figure
-    chances = np.empty(band_room(min(arrivals, 2.0 * len(values) * step + 400)))
+    guess = market[1][0]
     for point in range(1, len(values)):
         units = point * step
-        guess = guess if np.isnan(guesses[point]) else guesses[point]
+        if not np.isnan(guesses[point]):
+            guess = guesses[point]
+        elif point > 3:
+            ratio = prices[point - 1] / prices[point - 2]
+            trend = prices[point - 2] / prices[point - 3]
+            if 0.9 < ratio <= 1 and 0.9 < trend <= 1:
+                guess *= ratio * ratio / trend
         value, guess = best_price(market, low, high, future, step, units, guess, chances)
         values[point], prices[point] = value, guess
         # Where leftovers cost money, giving stock away can be a second peak.
@@ -151,6 +157,10 @@ def best_price(
         proposal = min(max(price * np.exp(min(max(move, -stride), stride)), low), high)
         if abs(proposal - price) <= _TOLERANCE * price or above - below <= _TOLERANCE * price:
             return value, min(max(proposal, below), above)
+        # So near the peak, the parabola's own top is right to the tolerance.
+        close = abs(move) < _LAST_STRIDE * stride and slope * move < _LAST_GAIN * abs(value)
+        if close and max(low, below) < proposal < min(high, above):
+            return value + slope * move / 2, proposal
         price = proposal if below < proposal < above else np.sqrt(below * above)
     return value, price
 

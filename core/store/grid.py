@@ -43,6 +43,12 @@ def read(values: Floats, grid: StockGrid, row: Ints, stock: Ints) -> Floats:
 
 
 @kernel
+def larger(kept: float, other: float) -> float:
+    """One instruction, where `max` takes several to look for NaN."""
+    return other if other > kept else kept
+
+
+@kernel
 def value_at(curves: Floats, row: int, step: int, units: int) -> float:
     """Read `curves[row]`, kept on a grid, at any number of units; it is linear between points."""
     if step == 1:

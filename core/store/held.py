@@ -13,19 +13,23 @@ def held_values(
 ) -> Floats:
     """Revenue and salvage where `wanted`, [stores, levels, points], from [stores, levels]."""
     values = np.empty((*prices.shape, grid.width))
-    _fill(prices, means, wanted, grid, float(salvage), values)
+    chances = np.empty(band_room(means.max(), grid.units.max()))
+    _fill(prices, means, wanted, grid, float(salvage), values, chances)
     return values
 
 
 @kernel
 def _fill(
-    prices: Floats, means: Floats, wanted: Flags, grid: StockGrid, salvage: float, values: Floats
+    prices: Floats,
+    means: Floats,
+    wanted: Flags,
+    grid: StockGrid,
+    salvage: float,
+    values: Floats,
+    chances: Floats,
 ) -> None:
     for store in range(len(prices)):
-        step, top, largest = grid.step[store], grid.top[store], 0.0
-        for mean in means[store]:
-            largest = max(largest, min(mean, 2.0 * top * step + 400))
-        chances = np.empty(band_room(largest))
+        step, top = grid.step[store], grid.top[store]
         for level in range(prices.shape[1]):
             if not wanted[store, level]:
                 continue

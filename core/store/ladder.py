@@ -20,7 +20,7 @@ from core.compiled import kernel
 from core.problem import Floats, Ints, Problem
 from core.rules.moves import Moves, MoveTable
 from core.rules.states import BARRED
-from core.store.grid import StockGrid
+from core.store.grid import StockGrid, larger
 from core.store.poisson import band_on_grid, band_room, mean_demand
 
 _TAPS = 8
@@ -73,7 +73,12 @@ class LadderProgram:
 
     @classmethod
     def build(cls, means: Floats, moves: Moves, grid: StockGrid, salvage: float) -> "LadderProgram":
-        bands = Bands(*_bands(means, grid))
+        room = band_room(means, grid.units[:, None, None])
+        kept = np.minimum(room // grid.step[:, None, None] + 2, grid.top[:, None, None] + 1)
+        chances = np.empty(kept.sum() + _TAPS * kept.size + room.max())
+        first, length, offset = np.empty((3, *means.shape), np.int64)
+        bands = Bands(first, length, offset, chances)
+        _fill_bands(means, grid, bands)
         return cls(moves.table, moves.start, grid, bands, float(salvage), np.zeros(means.shape))
 
     def paying(self, payments: Floats) -> "LadderProgram":
@@ -87,13 +92,20 @@ class LadderProgram:
     def solve(self, market: Market, after: Floats, before: Floats, copy: int = 0) -> None:
         """Fill one copy in each table. A table with room for one review keeps the first."""
         row = copy * self.moves.successor.shape[2]
-        earnings = self.salvage, self.payments
-        _backward(self.moves, self.grid, self.bands, market, earnings, after, before, row)
+        earnings, room = (self.salvage, self.payments), np.zeros((3, after.shape[3] + 6 * _TAPS))
+        _backward(self.moves, self.grid, self.bands, market, earnings, after, before, row, room)
 
     def follow(self, market: Market, after: Floats, stock: Ints) -> Flows:
         """Play a solved program forward, in a market with no least trade."""
         flows = Flows(np.zeros(market.sell.shape), np.zeros(self.payments.shape))
-        _forward(self.moves, self.grid, self.bands, market, after, self.start, stock, flows)
+        states, width = self.moves.successor.shape[2], after.shape[3]
+        room = (
+            np.zeros((2, states, width)),
+            np.zeros((2, states), np.int64),
+            np.empty(width),
+            np.empty(width, np.int64),
+        )
+        _forward(self.moves, self.grid, self.bands, market, after, self.start, stock, flows, room)
         return flows
 
 
@@ -103,17 +115,8 @@ def ladder_means(problem: Problem, moves: Moves) -> Floats:
 
 
 @kernel
-def _bands(means: Floats, grid: StockGrid) -> tuple[Ints, Ints, Ints, Floats]:
-    stores, periods, levels = means.shape
-    first = np.empty(means.shape, np.int64)
-    count, offset = np.empty(means.shape, np.int64), np.empty(means.shape, np.int64)
-    room = longest = 0
-    for store in range(stores):
-        for mean in means[store].flat:
-            length = band_room(min(mean, 2.0 * grid.top[store] * grid.step[store] + 400))
-            room += min(length // grid.step[store] + 2, grid.top[store] + 1) + _TAPS
-            longest = max(longest, length)
-    chances, end = np.empty(room + longest), 0
+def _fill_bands(means: Floats, grid: StockGrid, bands: Bands) -> None:
+    (stores, periods, levels), (first, count, offset, chances), end = means.shape, bands, 0
     for store in range(stores):
         for period in range(periods):
             for level in range(levels):
@@ -125,7 +128,6 @@ def _bands(means: Floats, grid: StockGrid) -> tuple[Ints, Ints, Ints, Floats]:
                 end += count[at] + _TAPS
                 for index in range(end - _TAPS, end):
                     chances[index] = 0.0
-    return first, count, offset, chances
 
 
 @kernel
@@ -138,10 +140,11 @@ def _backward(
     after: Floats,
     before: Floats,
     row: int,
+    room: Floats,
 ) -> None:
     reviews, (_, stores, states, levels) = len(moves.frozen), moves.successor.shape
     (salvage, payments), margin = earnings, 2 * _TAPS
-    surplus, total = np.zeros(after.shape[3] + 3 * margin), np.empty(after.shape[3] + 2 * margin)
+    surplus, total, spare = room[0], room[1], room[2]
     for store in range(stores):
         step, points = grid.step[store], grid.top[store] + 1
         for review in range(reviews - 1, -1, -1):
@@ -162,7 +165,7 @@ def _backward(
                     for point in range(points):
                         refund[point] = ahead[point] - base - revenue * point
                 band = bands.chances[bands.offset[at] :]
-                _convolve(surplus, band, bands.first[at], bands.length[at], points, total)
+                _convolve(surplus, band, bands.first[at], bands.length[at], points, total, spare)
                 values = after[review % len(after), store, row + state]
                 base += payments[at]
                 for point in range(points):
@@ -179,24 +182,59 @@ def _backward(
 
 @kernel
 def _convolve(
-    padded: Floats, chances: Floats, first: int, count: int, points: int, total: Floats
+    padded: Floats,
+    chances: Floats,
+    first: int,
+    count: int,
+    points: int,
+    total: Floats,
+    spare: Floats,
 ) -> None:
     """total[n] = sum of chances[j] * sequence[n - first - j]; `padded` has 2 * _TAPS zeros first.
 
     Eight terms are added in each pass, so that `total` is read and written an eighth as often.
+    A long band is cut in halves, which share each read of the sequence.
     """
     for point in range(points):
         total[point] = 0.0
-    for tap in range(0, count, _TAPS):
-        c0, c1, c2, c3 = chances[tap], chances[tap + 1], chances[tap + 2], chances[tap + 3]
-        c4, c5, c6, c7 = chances[tap + 4], chances[tap + 5], chances[tap + 6], chances[tap + 7]
-        out, x = total[first + tap :], padded[_TAPS + 1 :]
-        # Running on to a whole number of vectors is quicker than finishing one by one.
-        for n in range((points - first - tap + 15) // 16 * 16):
-            out[n] += (
-                (c0 * x[n + 7] + c1 * x[n + 6] + c2 * x[n + 5] + c3 * x[n + 4])
-                + (c4 * x[n + 3] + c5 * x[n + 2] + c6 * x[n + 1] + c7 * x[n])
-            )  # fmt: skip
+    half = count // (2 * _TAPS) * _TAPS if count >= 4 * _TAPS else 0
+    x, reach = padded[_TAPS + 1 :], points - first
+    if half:
+        for point in range(points):
+            spare[point] = 0.0
+        for tap in range(0, half, _TAPS):
+            near, far = _taps(chances, tap), _taps(chances, half + tap)
+            out, out_far = total[first + tap :], spare[tap:]
+            for n in range(_whole_vectors(reach - tap)):
+                one, other = _dot(near, x, n), _dot(far, x, n)
+                out[n] += one
+                out_far[n] += other
+        out = total[first + half :]
+        for n in range(reach - half):
+            out[n] += spare[n]
+    for tap in range(2 * half, count, _TAPS):
+        near, out = _taps(chances, tap), total[first + tap :]
+        for n in range(_whole_vectors(reach - tap)):
+            out[n] += _dot(near, x, n)
+
+
+@kernel
+def _whole_vectors(length: int) -> int:
+    """Running on to a whole number of vectors is quicker than finishing one by one."""
+    return (length + 15) // 16 * 16
+
+
+@kernel
+def _taps(chances: Floats, start: int) -> tuple[float, ...]:
+    c = chances[start:]
+    return c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7]
+
+
+@kernel
+def _dot(c: tuple[float, ...], x: Floats, n: int) -> float:
+    late: float = c[0] * x[n + 7] + c[1] * x[n + 6] + c[2] * x[n + 5] + c[3] * x[n + 4]
+    early: float = c[4] * x[n + 3] + c[5] * x[n + 2] + c[6] * x[n + 1] + c[7] * x[n]
+    return late + early
 
 
 @kernel
@@ -216,8 +254,7 @@ def best_over_moves(
             row = level if by_level else successor
             fee = 0.0 if level == current else moves.fee[store, current]
             for point in range(len(best)):
-                value = after[row, point] - fee
-                best[point] = value if value > best[point] else best[point]
+                best[point] = larger(best[point], after[row, point] - fee)
 
 
 @kernel
@@ -229,12 +266,12 @@ def trade(values: Floats, sell: float, buy: float, least: int, room: Floats) -> 
         room[point] = values[point]
     best, higher = -np.inf, values[least:]
     for point in range(len(higher) if sell > -np.inf else 0):
-        best = max(best, room[point] - sell * point)
-        higher[point] = max(higher[point], best + sell * (point + least))
+        best = larger(best, room[point] - sell * point)
+        higher[point] = larger(higher[point], best + sell * (point + least))
     best, higher = -np.inf, room[least:]
     for point in range(len(values) - least - 1 if buy < np.inf else -1, -1, -1):
-        best = max(best, higher[np.uint64(point)] - buy * (point + least))
-        values[np.uint64(point)] = max(values[np.uint64(point)], best + buy * point)
+        best = larger(best, higher[np.uint64(point)] - buy * (point + least))
+        values[np.uint64(point)] = larger(values[np.uint64(point)], best + buy * point)
 
 
 @kernel
@@ -247,12 +284,11 @@ def _forward(
     start: Ints,
     stock: Ints,
     flows: Flows,
+    room: tuple[Floats, Ints, Floats, Ints],
 ) -> None:
     reviews, (_, stores, states, levels) = len(moves.frozen), moves.successor.shape
-    width = after.shape[3]
-    mass, kept = np.zeros((states, width)), np.zeros((states, width))
-    occupied, chosen = np.zeros(states, np.int64), np.zeros(states, np.int64)
-    best, target = np.empty(width), np.empty(width, np.int64)
+    masses, flags, best, target = room
+    mass, kept, occupied, chosen = masses[0], masses[1], flags[0], flags[1]
     for store in range(stores):
         step, points = grid.step[store], grid.top[store] + 1
         point, share = stock[store] // step, stock[store] % step / step

@@ -33,10 +33,13 @@ def demand_ceiling(mean: Floats, chance: float) -> Ints:
     return np.where(mean > 0, np.ceil(np.minimum(mean + excess, 2.0**60)), 0).astype(np.int64)
 
 
-@kernel
-def band_room(mean: float) -> int:
-    """The length of array that `poisson_band` needs, for this mean or any lower."""
-    return int(16 * np.sqrt(mean)) + 48
+def band_room(mean: Floats | float, stock: Ints | int) -> Ints:
+    """The length of array that `poisson_band` needs, for this mean or any lower.
+
+    A mean that is sure to sell out the stock needs no band.
+    """
+    room: Ints = (16 * np.sqrt(np.minimum(mean, 2.0 * stock + 400))).astype(np.int64) + 48
+    return room
 
 
 @kernel
@@ -93,16 +96,19 @@ def band_on_grid(mean: float, step: int, top: int, chances: Floats) -> tuple[int
     return min(first, top), min(count, last + 1)
 
 
-@kernel
 def sell(means: Floats, stock: Ints, draws: Floats, sales: Ints, expected: Floats) -> None:
     """Turn uniform draws into sales, and give the sales expected too. All arrays are flat.
 
     Inversion lets two policies be compared on the same luck.
     """
-    largest = 0.0
-    for index in range(len(means)):
-        largest = max(largest, min(means[index], 2.0 * stock[index] + 200))
-    chances = np.empty(band_room(largest))
+    chances = np.empty(band_room(means.max(initial=0), stock.max(initial=0)))
+    _sell(means, stock, draws, sales, expected, chances)
+
+
+@kernel
+def _sell(
+    means: Floats, stock: Ints, draws: Floats, sales: Ints, expected: Floats, chances: Floats
+) -> None:
     for index in range(len(means)):
         mean, units, draw = means[index], stock[index], draws[index]
         if mean > 2.0 * units + 200:

@@ -1,0 +1,81 @@
+"""Seeded random problems, awkward on purpose, and the paper's named ones."""
+
+import numpy as np
+
+from core.problem import Problem
+
+RUNGS = [100.0, 90.0, 75.0, 60.0, 45.0, 30.0, 12.0]
+
+
+def random_problem(seed, *, stores=3, units=6, reviews=3, rungs=4, rules=(), free=False):
+    """`rules` names the kinds that may be set: price, transfer, zone, apart, lots, target."""
+    rng = np.random.default_rng(seed)
+
+    def sometimes(kind, values, otherwise=None, chance=0.4):
+        value = values[rng.integers(len(values))]
+        return value if rng.random() < chance and kind in rules else otherwise
+
+    ladder = rng.choice(RUNGS, rungs, replace=False).tolist()
+    todays = [max(ladder), max(ladder), ladder[0], 104.0, 68.5, 10.0, None]
+    zone_prices = {zone: todays[rng.integers(len(todays))] for zone in "ab"}
+    stated = []
+    for index in range(stores):
+        zone = sometimes("zone", ["a", "a", "b"], chance=0.8)
+        price = todays[rng.integers(len(todays))]
+        rates = rng.uniform(0, 4 * units / reviews, reviews) * (rng.random() > 0.15)
+        stated.append(
+            {
+                "id": str(index),
+                "stock": int(rng.integers(units + 1)),
+                "price": sometimes("apart", [price], zone_prices[zone]) if zone else price,
+                "arrival_rate": rates.tolist(),
+                "shape": float(rng.choice([0.7, 1.5, 3, 8])),
+                "scale": (
+                    rng.uniform(35, 110) * rng.choice([1, 0.9]) ** np.arange(reviews)
+                ).tolist(),
+                "zone": zone,
+                "region": sometimes("transfer", ["north"], chance=0.25),
+                "may_send": sometimes("transfer", [False], True, 0.15),
+                "may_receive": sometimes("transfer", [False], True, 0.15),
+                "markdowns_taken": sometimes("price", [1, 2], 0),
+                "reviews_since_markdown": sometimes("price", [1, 2]),
+                "fixed_price": sometimes("price", [52.0, 110.0, ladder[0]], chance=0.08),
+            }
+        )
+    return Problem(
+        periods=rng.uniform(0.5, 1.5, reviews).tolist(),
+        stores=stated,
+        ladder=None if free else ladder,
+        markdown_only=bool(rng.random() < 0.6) and (not free or "price" in rules),
+        transfer_cost=float(rng.choice([0, 0.5, 3, 15])),
+        salvage=float(rng.choice([0, 0, 8, 20, -5])),
+        rules={
+            "min_step_pct": sometimes("price", [12, 25]),
+            "max_step_pct": sometimes("price", [25, 50]),
+            "max_markdowns": sometimes("price", [0, 1, 2, 3, 9]),
+            "min_reviews_between": sometimes("price", [2, 3, 9]),
+            "frozen_reviews": sometimes("price", [[0], [reviews // 2], [0, reviews - 1]], []),
+            "floor": sometimes("price", [20.0, min(max(ladder), 50.0)]),
+            "price_change_cost": sometimes("price", [1.0, 10.0], 0),
+            "transfers": sometimes("transfer", [False], True, 0.1),
+            "min_shipment": sometimes("lots", [2, 3, 5], 1, 0.7),
+            "max_leftover": sometimes("target", [0.1 * units * stores, 0.25 * units * stores]),
+        },
+    )
+
+
+def ladder_store(stock=200, arrival_rate=60, *, markdown_only=True):
+    """Twelve periods and ten even prices from 100 to 55."""
+    return Problem(
+        periods=[1] * 12,
+        stores=[
+            {"id": "A", "stock": stock, "arrival_rate": arrival_rate, "shape": 2.5, "scale": 65}
+        ],
+        ladder=[100 - 5 * rung for rung in range(10)],
+        markdown_only=markdown_only,
+    )
+
+
+def one_store(stock, arrival_rate, *, shape=1.5, scale=100, price=None, periods=(1,), **more):
+    store = {"id": "A", "stock": stock, "arrival_rate": arrival_rate, "price": price}
+    return Problem(periods=list(periods), stores=[store | {"shape": shape, "scale": scale}], **more)
