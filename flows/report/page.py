@@ -10,7 +10,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
 from markupsafe import Markup
 
 from db.home import home
@@ -30,13 +31,18 @@ def publish(kind: str, number: int, context: Mapping[str, Any]) -> Path:
     if _inside_a_flow():
         from prefect.artifacts import create_markdown_artifact
 
-        template = _environment(finalize=markdown_text).get_template(f"{kind}.md")
-        create_markdown_artifact(template.render(context, path=path), key=f"{kind}-report")
+        template = _environment(finalize=_escape_once).get_template(f"{kind}.md")
+        markdown = template.render(context, path=path)
+        title = markdown.partition("\n")[0].removeprefix("# ")
+        create_markdown_artifact(markdown, key=f"{kind}-report", description=title)
     return path
 
 
-def markdown_text(value: object) -> str:
-    """Text that shows as itself in a markdown paragraph or table cell."""
+@pass_context
+def _escape_once(context: Context, value: object) -> object:
+    """Text that shows as itself in markdown. A macro's is escaped where the macro is called."""
+    if not (context.name or "").endswith(".md"):
+        return value
     return re.sub(r"([\\`*_\[\]|~$])", r"\\\1", str(value)).translate(_ENTITIES)
 
 

@@ -2,6 +2,7 @@
 
 import html
 import re
+from types import SimpleNamespace
 
 from markdown_it import MarkdownIt
 from prefect.artifacts import Artifact
@@ -26,8 +27,12 @@ def rename_everything(engine):
 
 
 def latest_artifact(kind):
-    """The artifact's markdown, and the cells of its tables as a reader would see them."""
+    """The artifact's text as a reader would see it, less any that became markup."""
     markdown = Artifact.get(f"{kind}-report").data
     rendered = MarkdownIt("commonmark").enable(["table", "strikethrough"]).render(markdown)
-    cells = re.findall("<td[^>]*>(.*)</td>", rendered)
-    return markdown, [html.unescape(cell) for cell in cells if "<" not in cell]
+
+    def plain(tag):
+        return list(map(html.unescape, re.findall(f"<{tag}[^>]*>([^<]*)</{tag}>", rendered)))
+
+    charts = markdown.count("](data:image/svg+xml;base64,")
+    return SimpleNamespace(cells=plain("td"), paragraphs=plain("p"), charts=charts)

@@ -54,6 +54,10 @@ def test_opening_a_product_draws_its_charts_and_lists_its_stores_transfers_and_f
         assert transfers.locator("td:nth-child(3)").all_inner_texts() == list(map(str, moves.units))
         assert "Odd <b>sales</b>. S002 Market Square" in page.locator(".flag").all_inner_texts()
 
+        page.set_viewport_size({"width": 380, "height": 800})
+        for chart in page.locator(".panel svg").all():
+            assert 0 < chart.bounding_box()["x"] < 380 - chart.bounding_box()["width"]
+
 
 def test_the_list_can_be_filtered_and_reordered(planned):
     execute(
@@ -73,9 +77,9 @@ def test_the_list_can_be_filtered_and_reordered(planned):
 def test_hostile_names_show_as_text_in_the_page_and_the_artifact(planned):
     rename_everything(planned)
     report = flow(lambda: write_run_report(planned, 1), name="report")()
-    markdown, cells = latest_artifact("run")
-    assert set(NAMES) <= set(cells)
-    assert markdown.count("](data:image/svg+xml;base64,") == 2
+    artifact = latest_artifact("run")
+    assert set(NAMES) <= set(artifact.cells)
+    assert artifact.charts == 2
     with report_page(report) as page:
         assert sorted(page.locator("#list .name b").all_inner_texts()) == sorted(NAMES)
         page.locator("#list summary").first.click()
