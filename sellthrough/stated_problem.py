@@ -1,6 +1,7 @@
 """A problem read from JSON, and its solution written as JSON."""
 
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,13 @@ from sellthrough.api import Problem, SellthroughError, evaluate, solve, upper_bo
 _MOST_FAULTS = 10
 
 
+class _Repeated(Exception):
+    """A key's second value would silently replace its first."""
+
+
 def read_problem(path: Path) -> Problem:
     try:
-        return Problem.model_validate(json.loads(path.read_bytes()))
+        return Problem.model_validate(json.loads(path.read_bytes(), object_pairs_hook=_once_each))
     except OSError as error:
         raise SellthroughError(f"Cannot read {path}: {error.strerror}.") from error
     except json.JSONDecodeError as error:
@@ -23,6 +28,8 @@ def read_problem(path: Path) -> Problem:
         raise SellthroughError(f"{where}: not valid JSON. {error.msg}.") from error
     except (UnicodeDecodeError, RecursionError) as error:
         raise SellthroughError(f"{path} is not a JSON text file.") from error
+    except _Repeated as error:
+        raise SellthroughError(f"{path}: {error} is given twice in one object.") from error
     except ValidationError as error:
         faults = (f"{path}: {_describe(fault)}" for fault in error.errors()[:_MOST_FAULTS])
         raise SellthroughError("\n".join(faults)) from error
@@ -65,6 +72,13 @@ def as_json(answer: dict[str, Any]) -> str:
         return "[\n" + ",\n".join(f"    {json.dumps(item)}" for item in value) + "\n  ]"
 
     return "{\n" + ",\n".join(f'  "{key}": {lines(value)}' for key, value in answer.items()) + "\n}"
+
+
+def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
+            raise _Repeated(key)
+    return dict(pairs)
 
 
 def _describe(fault: Any) -> str:

@@ -26,6 +26,7 @@ def test_the_command_solves_the_papers_one_unit_case_without_a_home(cli, tmp_pat
     ("text", "said"),
     [
         ('{"periods": [1],\n oops}', "line 2, column 2: not valid JSON"),
+        ('{"periods": [1], "periods": [2]}', "periods is given twice"),
         ("[]", "the problem is"),
         (json.dumps({"periods": [1]}), "stores is missing"),
         (json.dumps(PROBLEM | {"ladder": []}), r"ladder is \[\]"),
