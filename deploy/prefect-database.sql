@@ -1,0 +1,2 @@
+-- Prefect needs a database of its own, since it has an alembic_version table too.
+CREATE DATABASE prefect;
