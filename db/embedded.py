@@ -15,7 +15,7 @@ from sqlalchemy import URL
 from core.errors import SellthroughError
 from db.binaries import hand_to_server, run_as_server
 from db.credentials import credentials
-from db.home import LOOPBACK, free_port, write_private
+from db.home import LOOPBACK, free_port, require_space, write_private
 
 OWNER = "sellthrough"
 PATIENCE_SECONDS = 300  # replaying the log after a crash in a large load takes minutes
@@ -63,6 +63,10 @@ class EmbeddedServer:
                 raise SellthroughError(f"The embedded Postgres did not stop: {ended.stderr}")
             return True
 
+    def has_crashed(self) -> bool:
+        """A server that was stopped takes its lock file with it."""
+        return self.postmaster() is None and (self.data / "postmaster.pid").exists()
+
     def postmaster(self) -> psutil.Process | None:
         """The server's main process. An id left from before a reboot may be anybody's now."""
         with contextlib.suppress(FileNotFoundError, ValueError, psutil.Error):
@@ -88,6 +92,7 @@ class EmbeddedServer:
         """Build the data folder aside, so that an interrupted start leaves nothing half made."""
         draft = self.home / "postgres.new"
         shutil.rmtree(draft, ignore_errors=True)
+        require_space(self.home)
         draft.mkdir(mode=0o700)
         hand_to_server(draft)
         made = run_as_server(
@@ -122,6 +127,7 @@ class EmbeddedServer:
             except psycopg.OperationalError as error:
                 if "password" in str(error) or time.monotonic() > deadline:
                     raise
+                require_space(self.home)
                 time.sleep(0.1)
 
     def _launch(self) -> None:
@@ -129,6 +135,7 @@ class EmbeddedServer:
         hand_to_server(self.data)
         # After a crash the old server's children hold its memory for a moment.
         for pause in (0.0, 0.2, 0.5, 1.0, 2.0, 4.0, 8.0):
+            require_space(self.home)
             time.sleep(pause)
             port = free_port(previous)
             write_private(self._port_file, str(port))

@@ -1,6 +1,7 @@
 """The environment's settings, and the folder that holds an installation's state."""
 
 import os
+import shutil
 import socket
 import tempfile
 from pathlib import Path
@@ -12,6 +13,8 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from core.errors import SellthroughError
 
 LOOPBACK = "127.0.0.1"
+
+_LEAST_FREE_BYTES = 17 * 2**20  # Postgres stops dead if it cannot begin a 16 MiB file of its log
 
 
 class Settings(BaseSettings):
@@ -40,6 +43,14 @@ def home() -> Path:
             "Set SELLTHROUGH_HOME to a folder that you can write to."
         ) from error
     return folder
+
+
+def require_space(folder: Path) -> None:
+    if shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
+        raise SellthroughError(
+            f"The disk is full under {folder}. Unfinished work was not stored. "
+            "Free some space and try again."
+        )
 
 
 def write_private(path: Path, text: str) -> None:

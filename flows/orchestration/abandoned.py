@@ -13,6 +13,8 @@ from prefect.settings import get_current_settings
 from prefect.states import Crashed
 
 from core.errors import SellthroughError
+from db.home import home
+from flows.orchestration.watchdog import watch_database
 
 _THIS_MACHINE = f"command on {socket.gethostname()}, process "
 _KILLED = "The command was killed before the run ended."
@@ -21,7 +23,8 @@ _for_the_process_s_life = contextlib.ExitStack()
 
 
 def claim_flow_runs() -> None:
-    """Tag every flow run that this process starts from now on."""
+    """Tag every flow run that this process starts from now on, and see that it can end."""
+    watch_database(home())
     _for_the_process_s_life.enter_context(tags(f"{_THIS_MACHINE}{os.getpid()}"))
 
 

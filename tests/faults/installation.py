@@ -1,0 +1,109 @@
+"""A home with its own servers, and ways to catch its commands at a chosen moment."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import httpx
+import psutil
+
+from db.embedded import EmbeddedServer
+from db.engine import engine_for
+from flows.config.input import InputSettings
+from flows.ingest.load import load_folder
+from flows.orchestration.local_server import LocalServer
+from tests.planned_chain import AS_OF, query
+
+COMMAND = Path(sys.executable).with_name("sellthrough")
+
+
+def wait_until(condition, *commands, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        for command in commands:
+            assert command.poll() is None, command.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+class Installation:
+    def __init__(self, home):
+        self.home = home
+        self.postgres = EmbeddedServer(home)
+        self.prefect = LocalServer(home)
+        self.printed = []
+        self._started = []
+
+    @property
+    def engine(self):
+        return engine_for(self.postgres.database("sellthrough"))
+
+    def start(self, *arguments):
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT", "SELL"))}
+        command = subprocess.Popen(
+            [COMMAND, *map(str, arguments)],
+            env=inherited | {"SELLTHROUGH_HOME": str(self.home)},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        self._started.append(command)
+        return command
+
+    def load(self, folder):
+        """In this process, which spares the seconds that a command takes to start."""
+        load_folder(self.engine, folder, InputSettings())
+
+    def start_run(self):
+        return self.start("run", "--as-of", AS_OF)
+
+    def finish(self, command, status=0):
+        """What the command printed: its result, or its messages if it is meant to fail."""
+        result, messages = command.communicate(timeout=120)
+        self.printed += [result, messages]
+        assert "Traceback" not in messages, messages
+        assert command.returncode == status, messages
+        return messages if status else result
+
+    def value(self, statement):
+        return query(self.engine, statement).iloc[:, 0].tolist()[0]
+
+    def ask_prefect(self, records):
+        url = f"http://{self.prefect.running().address}/api/{records}/filter"
+        return httpx.post(url, json={}, timeout=60, trust_env=False).raise_for_status().json()
+
+    def wait_for_blocked(self, statement, *commands):
+        """Until a statement that starts so is waiting for a lock."""
+        blocked = (
+            "SELECT count(*) FROM pg_stat_activity "
+            f"WHERE wait_event_type = 'Lock' AND query ILIKE '{statement}%'"
+        )
+        wait_until(lambda: self.value(blocked), *commands)
+
+    @contextmanager
+    def holding(self, lock):
+        connection = self.engine.connect()
+        try:
+            connection.exec_driver_sql(lock)
+            yield
+        finally:
+            connection.invalidate()  # the server may be gone, so there is no rolling back
+
+    def kill_postgres(self):
+        postmaster = self.postgres.postmaster()
+        postmaster.suspend()  # so that it starts no child after they are listed
+        processes = [postmaster, *postmaster.children()]
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        wait_until(lambda: self.postgres.postmaster() != postmaster)
+
+    def close(self):
+        for command in self._started:
+            command.kill()
+            command.communicate()
+        self.prefect.stop()
+        self.postgres.stop()

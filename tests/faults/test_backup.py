@@ -1,0 +1,109 @@
+import stat
+import zipfile
+
+import pytest
+
+from core.errors import SellthroughError
+from db.backup import Manifest, back_up, restore
+from flows.review import Signature, override_price
+from tests.db.test_outside_server import PROGRAMS, administrator, outside  # noqa: F401
+from tests.planned_chain import execute, query, run, schedule, select_database
+
+
+def contents(engine):
+    """Every row of every table and view, as text."""
+    with engine.begin() as connection:
+        connection.exec_driver_sql("SET LOCAL DateStyle = ISO; SET LOCAL timezone = UTC")
+        listing = "SELECT table_name FROM information_schema.tables WHERE table_schema = 'public'"
+        return {
+            name: sorted(connection.exec_driver_sql(f"SELECT t::text FROM {name} t").scalars())
+            for name in connection.exec_driver_sql(listing).scalars().all()
+        }
+
+
+@pytest.fixture
+def backup(planned, tmp_path):
+    back_up(planned, tmp_path / "backup.zip")
+    return tmp_path / "backup.zip"
+
+
+def rewritten(backup, change):
+    with zipfile.ZipFile(backup) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(backup, "w") as archive:
+        for name, content in (members | change(members)).items():
+            archive.writestr(name, content)
+
+
+def test_a_restored_database_has_the_same_plan_and_makes_it_again(
+    planned, new_database, cli, tmp_path, monkeypatch
+):
+    execute(planned, "UPDATE stores SET name = E'a \"b\",\\n\\\\.\\nMalmö', region = ''")
+    override_price(planned, "AW-001", [], 9, Signature("analyst", "a test"))
+    cli("db", "backup", file := tmp_path / "backup.zip")
+    assert stat.S_IMODE(file.stat().st_mode) == 0o600
+
+    select_database(monkeypatch, restored := new_database())
+    cli("db", "restore", file)
+    assert contents(restored) == contents(planned)
+    assert contents(restored)["current_schedule"]
+    run()
+    run_id = query(restored, "SELECT run_id FROM runs WHERE is_current")["run_id"].item()
+    select_database(monkeypatch, planned)
+    run()
+    assert run_id == 3
+    assert schedule(restored, 3).equals(schedule(planned, 3))
+
+
+@pytest.mark.skipif(not PROGRAMS, reason="needs Debian's postgresql package")
+def test_a_backup_moves_to_an_older_postgres_and_back(planned, backup, outside, new_database):  # noqa: F811
+    restore(outside, backup)
+    back_up(outside, backup)
+    restore(home := new_database(), backup)
+    assert contents(home) == contents(planned)
+
+
+def test_data_is_replaced_only_when_asked(planned, backup):
+    saved = contents(planned)
+    execute(planned, "DELETE FROM sales")
+    with pytest.raises(SellthroughError, match="--replace"):
+        restore(planned, backup)
+    restore(planned, backup, replace=True)
+    assert contents(planned) == saved
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda file: file.write_bytes(file.read_bytes()[:-100]), "damaged"),
+        (lambda file: rewritten(file, lambda _: {"shipments.csv": b"x,y\n"}), "damaged"),
+        (lambda file: rewritten(file, lambda _: {"sales.csv": b""}), "damaged"),
+        (
+            lambda file: rewritten(
+                file, lambda _: {"manifest.json": '{"revision": "9999", "parts": []}'}
+            ),
+            "newer",
+        ),
+    ],
+)
+def test_a_backup_that_cannot_be_restored_changes_nothing(planned, backup, damage, message):
+    before = contents(planned)
+    damage(backup)
+    with pytest.raises(SellthroughError, match=message):
+        restore(planned, backup, replace=True)
+    assert contents(planned) == before
+
+
+def test_a_backup_of_an_older_schema_is_migrated(planned, backup, new_database):
+    def inputs_only(members):
+        parts = Manifest.model_validate_json(members["manifest.json"]).parts
+        inputs = [part for part in parts if part.table in ("stores", "products", "sales")]
+        return {"manifest.json": Manifest(revision="0001", parts=inputs).model_dump_json()}
+
+    rewritten(backup, inputs_only)
+    restore(restored := new_database(), backup)
+    found, original = contents(restored), contents(planned)
+    assert (found["sales"], found["alembic_version"]) == (
+        original["sales"],
+        original["alembic_version"],
+    )
