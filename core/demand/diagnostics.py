@@ -17,6 +17,7 @@ NEW_IN_STORE = "Not yet sold in this store: demand is borrowed from other stores
 ONE_PRICE = "No price variation: the response to price is borrowed from other products."
 RISES_WITH_PRICE = "Sales rise with price in the data: the fitted response is not supported."
 UNCERTAIN = "The response to price is very uncertain: it rests largely on an assumption."
+FREAK = "A period's sales here are too high to believe, and were left out of the fit."
 FAR_BELOW = "The plan goes far below the prices seen: its sales are extrapolated."
 FAR_OUTSIDE = "The current price is far outside the prices seen: its sales are extrapolated."
 
@@ -68,6 +69,7 @@ def diagnose(posterior: Posterior, stores: Ints, prices: Floats) -> Diagnostics:
     most[seen] = np.fmax.reduce(panel.price[rows], axis=1, initial=0)
     floor = np.fmin.reduce(panel.price, axis=None, initial=np.inf)
     ceiling = np.fmax.reduce(panel.price, axis=None, initial=0)
+    freak = np.isin(stores, panel.stores[panel.freaks > 0])
     fitted, traded = subject.own is None, bool(len(panel.stores))
     judged = fitted and traded
     raised = {
@@ -77,6 +79,7 @@ def diagnose(posterior: Posterior, stores: Ints, prices: Floats) -> Diagnostics:
         ONE_PRICE: judged and ceiling < _SAME_PRICE * floor,
         RISES_WITH_PRICE: judged and _rises_with_price(posterior),
         UNCERTAIN: reach**2 > _WIDE_INTERVAL,
+        FREAK: freak,
         FAR_OUTSIDE: judged & ((prices < _FAR * floor) | (_FAR * prices > ceiling)),
     }
     table = np.column_stack([np.broadcast_to(when, len(stores)) for when in raised.values()])

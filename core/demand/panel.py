@@ -6,6 +6,7 @@ import numpy as np
 
 from core.demand.availability import absent_zeros, closing_stock, earliest, latest, pick
 from core.demand.data import WEEK, Bools, Floats, Ints, Sales, StockCounts
+from core.demand.freaks import freaks
 from core.demand.trading import Trading
 
 
@@ -20,6 +21,7 @@ class Panel:
     price: Floats
     on_sale: Bools
     sold_out: Bools
+    freaks: Ints  # [stores] periods left out for a quantity that cannot be believed
     covariates: Floats  # [stores, periods, covariates], standardised
 
 
@@ -92,6 +94,8 @@ def _lay_out(
         typical = covariates.sum(axis=0) / np.maximum(recorded.sum(axis=0), 1)[:, None]
         covariates = np.where(recorded[..., None], covariates, typical)
     on_sale &= price > 0
+    freak = freaks(units, price, on_sale, trading.promoted(standardised))
+    on_sale &= ~freak
     return Panel(
         stores=stores,
         day=day,
@@ -100,6 +104,7 @@ def _lay_out(
         price=np.where(on_sale, price, np.nan),
         on_sale=on_sale,
         sold_out=on_sale & (closing == 0),
+        freaks=freak.sum(axis=1),
         covariates=covariates,
     )
 
@@ -161,9 +166,12 @@ def _without_empty_lines(stores: Ints, parts: list[Panel]) -> Panel:
     rows, columns = tables["on_sale"].any(axis=1), np.flatnonzero(tables["on_sale"].any(axis=0))
     columns = columns[np.argsort(2 * day[columns] + days[columns], kind="stable")]
     kept = {name: np.ascontiguousarray(table[rows][:, columns]) for name, table in tables.items()}
-    return Panel(stores=stores[rows], day=day[columns], days=days[columns], **kept)
+    left_out = np.sum([part.freaks for part in parts], axis=0)[rows]
+    return Panel(stores[rows], day[columns], days[columns], freaks=left_out, **kept)
 
 
 def _empty_panel(covariates: int) -> Panel:
     index, table, flags = np.empty(0, np.int64), np.empty((0, 0)), np.empty((0, 0), bool)
-    return Panel(index, index, index, table, table, flags, flags, np.empty((0, 0, covariates)))
+    return Panel(
+        index, index, index, table, table, flags, flags, index, np.empty((0, 0, covariates))
+    )

@@ -12,7 +12,7 @@ from core.demand.product import MOST_LOG_UNITS, ProductFit
 from core.demand.response import lift_by_shape, log_lift, weibull_scale
 
 INTERVAL = 0.1, 0.9
-_MOST_LOG_VARIANCE = 2.0
+_MOST_LOG_VARIANCE, _MOST_DOUBT_AHEAD = 2.0, 0.25
 _MOST_GROWTH = np.log(5.0)
 
 
@@ -78,12 +78,26 @@ class Posterior:
         weeks, back = np.unique(weeks, return_inverse=True)
         terms, drift = self._week_terms(weeks), self._drift(weeks)
         mode = terms @ self.terms + prior.calendar(weeks) + drift @ self.pull
-        if len(fit.weeks):
-            ceiling = fit.shared[fit.responses :].max() + _MOST_GROWTH
-            return np.asarray(np.minimum(mode, ceiling))[back]
-        # With no sales the level is log-normal around its category's, and its mean is wanted.
-        doubt = self._product_variance(terms, drift, 0.0) + self._drift_variance(weeks)
-        return np.asarray(mode + np.minimum(doubt, _MOST_LOG_VARIANCE) / 2)[back]
+        # A week to come is log-normal around its mode, and its mean is wanted.
+        doubt = self._product_variance(terms, drift, self._average_store())
+        doubt += self._drift_variance(weeks)
+        if not len(fit.weeks):
+            return np.asarray(mode + np.minimum(doubt, _MOST_LOG_VARIANCE) / 2)[back]
+        # Doubt that comes of counting few sales is skewed, and leaves the mean at the mode.
+        doubt -= 1 / max(float(fit.residuals.weight.sum()), 1.0)
+        mean = mode + np.clip(doubt, 0, _MOST_DOUBT_AHEAD) / 2 * (weeks > fit.weeks[-1])
+        ceiling = fit.shared[fit.responses :].max() + _MOST_GROWTH
+        return np.asarray(np.minimum(mean, ceiling))[back]
+
+    def _average_store(self) -> Floats | float:
+        """How the stores' present level makes up for an error in the own vector."""
+        coupling = self.fit.system.coupling
+        if not len(coupling):
+            return 0.0
+        present = np.array(
+            [name in ("level", "drift") for name in self.prior.basis.store_term_names]
+        )
+        return np.asarray(coupling[:, present].sum(axis=1).mean(axis=0))
 
     def forecast(
         self, stores: Ints, day: Ints, days: Ints, price: Floats, covariates: Floats

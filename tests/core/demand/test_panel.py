@@ -1,0 +1,72 @@
+"""Which periods the fit counts, and at what price."""
+
+import numpy as np
+import pytest
+
+from core.demand import Sales, StockCounts
+from core.demand.panel import build_panel
+from core.demand.trading import Trading
+from tests.core.demand.known_chain import rows_of
+
+_ = np.nan
+
+
+def panel_of(sales, counts=None, until=None):
+    trading = Trading.learn(sales, sales.store.max() + 1)
+    return build_panel(sales, counts or StockCounts.none(), 0, until or trading.until, trading)
+
+
+def count(day, on_hand):
+    return StockCounts(*np.array([[0], [0], [day]]), np.array([1.0 * on_hand]), np.array([_]))
+
+
+def test_a_sell_out_is_censored_and_the_empty_weeks_after_it_are_left_out():
+    panel = panel_of(rows_of([[5, 3, 0, 0, 2], [1] * 5], on_hand=[[3, 0, 0, 0, 7], [9] * 5]))
+    assert panel.on_sale[0].tolist() == [True, True, False, False, True]
+    assert panel.sold_out.tolist() == [[False, True, False, False, False], [False] * 5]
+
+
+def test_a_sell_out_is_worked_out_from_an_opening_count():
+    panel = panel_of(rows_of([[5, 3, _, _], [1] * 4]), count(day=0, on_hand=8))
+    assert panel.on_sale[0].tolist() == [True, True, False, False]
+    assert panel.sold_out[0].tolist() == [False, True, False, False]
+
+
+def test_a_slow_seller_s_absent_weeks_are_zeros():
+    panel = panel_of(rows_of([[_, 1, _, _, 1, _], [1, _, 2, 1, _, 1]]))
+    assert panel.on_sale.all()
+    assert panel.units[0].tolist() == [0, 1, 0, 0, 1, 0]
+
+
+def test_a_brisk_seller_s_long_silence_is_absence_unless_stock_was_on_hand():
+    units = [[40, 40, _, _, _, 40], [40] * 6]
+    assert panel_of(rows_of(units)).on_sale[0].tolist() == [True, True, False, False, False, True]
+    assert panel_of(rows_of(units), count(day=0, on_hand=500)).on_sale.all()
+
+
+def test_a_week_missing_from_the_feed_is_not_a_week_without_sales():
+    panel = panel_of(rows_of([[30, 30, _, 30]] * 5, on_hand=99))
+    assert panel.day.tolist() == [0, 7, 21]
+
+
+def test_no_zero_is_restored_after_the_season():
+    assert panel_of(rows_of([[1, _, 1], [1, 1, _]]), until=21).day.tolist() == [0, 7, 14]
+
+
+def test_a_restored_zero_takes_the_chain_s_markdown():
+    units = [[1, 1, _, _], *[[1, 1, 2, 2]] * 4]
+    panel = panel_of(rows_of(units, price=[10, 10, 7, 7]))
+    assert panel.price[0].tolist() == [10, 10, 7, 7]
+
+
+def test_a_store_that_prices_apart_keeps_its_own_price():
+    units, price = [[1, _, 1], [1, 1, 1], [1, 1, 1]], [[12, 12, 12], [10, 7, 7], [9, 9, 9]]
+    assert panel_of(rows_of(units, price=price)).price[0].tolist() == [12, 12, 12]
+
+
+@pytest.mark.parametrize("first", [14, 17])
+def test_weekly_rows_followed_by_daily_rows_count_no_day_twice(first):
+    weekly, daily = rows_of([[2, 3]]), rows_of([[1, _, _, 1]], days=1, first=first)
+    panel = panel_of(Sales.join([weekly, daily]))
+    assert panel.day.tolist() == [0, 7, *range(first, first + 4)]
+    assert panel.units.tolist() == [[2, 3, 1, 0, 0, 1]]
