@@ -1,6 +1,6 @@
 """Forecast error on real weekly sales, against LightGBM and a moving average.
 
-    python benchmarks/forecast_accuracy.py FOLDER
+    python -m benchmarks.forecast_accuracy FOLDER
 
 FOLDER holds the grocery data as sales.csv.gz and products.csv. From each origin, every model sees
 the same weeks of history and forecasts the next 8 weeks' recorded rows at their known price,

@@ -5,7 +5,7 @@ from datetime import date
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from core.errors import SellthroughError
 from core.planning import MOST_REVIEWS
@@ -27,8 +27,24 @@ def _rule(title: str, meaning: str, **limits: Any) -> Any:
     return Field(default=None, title=title, description=meaning, **limits)
 
 
+def _as_plain_boxes(schema: dict[str, Any]) -> None:
+    """Prefect's form would offer an optional number as two tabs, "float" and "None"."""
+    for position, field in enumerate(schema["properties"].values()):
+        field["position"] = position
+        if "anyOf" not in field:
+            continue
+        stated, unset = field["anyOf"]
+        if stated["type"] == "boolean":  # a lone switch could not be left empty
+            stated["title"], unset["title"] = "Set", "As configured"
+        else:
+            del field["anyOf"], field["default"]
+            field.update(stated)
+
+
 class RuleOverrides(Section):
     """House rules to try in place of the configured ones. Whatever is left empty stays as it is."""
+
+    model_config = ConfigDict(json_schema_extra=_as_plain_boxes)
 
     discounts: list[float] = Field(
         default=[], title="Discounts", description="The ladder, in percent off, such as 0, 25, 50."
@@ -84,7 +100,10 @@ Policies = Annotated[
         "heur1 and the configured policy.",
     ),
 ]
-Rules = Annotated[RuleOverrides, Field(title="Rule overrides", description=RuleOverrides.__doc__)]
+Rules = Annotated[
+    RuleOverrides,
+    Field(title="Rule overrides", description="Rules to try in place of the configured ones."),
+]
 Seasons = Annotated[
     int,
     Field(

@@ -13,7 +13,7 @@ down_revision = "0002"
 
 _RESULTS = """
     SELECT s.backtest_id, s.policy, {product} s.revenue, s.revenue_low, s.revenue_high,
-        round((s.units_sold / nullif(s.units_sold + s.leftover_units, 0))::numeric, 4),
+        round((s.units_sold / nullif(s.units_sold + s.leftover_units, 0))::numeric, 6),
         s.margin, s.leftover_units, s.units_moved, s.costs,
         s.uplift, s.uplift_low, s.uplift_high,
         round(100 * s.uplift / nullif(abs(s.revenue - s.uplift), 0), 2),

@@ -1,0 +1,184 @@
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from core.errors import SellthroughError
+from core.simulation import strategies
+from flows.backtest import replaying
+from flows.backtest.flow import backtest
+from flows.backtest.replaying import replay_all
+from flows.backtest.request import Request, RuleOverrides
+from flows.config import Config, parse_config
+from flows.config.schedule import CONFIG_VARIABLE
+from tests.flows.test_batches import dask  # noqa: F401
+from tests.planned_chain import AS_OF, execute, query, run, select_database
+
+END = AS_OF - timedelta(weeks=8, days=1)  # of last season's second delivery, SU-001 to SU-003
+START = END - timedelta(weeks=4, days=-1)
+HERE = parse_config({"compute": {"workers": 1}}, "test")
+
+
+def replayed(engine, config=HERE, **asked):
+    request = Request(**{"start": START, "end": END, "seasons": 2, "policies": ("hold",), **asked})
+    with engine.connect() as connection:
+        return replay_all(connection, request, config)
+
+
+def revenues(done, policy):
+    return [[ledger.revenue for ledger in season] for season in done.ledgers[policy]]
+
+
+@pytest.fixture(scope="module")
+def stored(planned_template, new_database):
+    """A database with one backtest of the default policies."""
+    engine = new_database(planned_template)
+    with pytest.MonkeyPatch.context() as patch:
+        select_database(patch, engine)
+        backtest(START, END, seasons=2)
+    return engine
+
+
+def test_every_policy_is_stored_in_total_and_by_product(stored):
+    totals = query(stored, "SELECT * FROM backtest_results").set_index("policy")
+    assert list(totals.index) == ["actual", "hold", "calendar", "cover", "periodic", "heur1"]
+    assert totals.revenue.between(totals.revenue_low, totals.revenue_high).all()
+    uplift = totals.revenue - totals.revenue["actual"]
+    np.testing.assert_allclose(totals.simulated_uplift, uplift, atol=0.02)
+    assert totals.units_moved["heur1"] > 0 == totals.units_moved.drop("heur1").sum()
+
+    products = query(stored, "SELECT * FROM backtest_product_results")
+    added = ["revenue", "margin", "leftover_units", "units_moved", "simulated_uplift"]
+    summed = products.groupby("policy")[added].sum().loc[totals.index]
+    np.testing.assert_allclose(summed, totals[added], atol=0.03)
+
+
+def test_margin_sell_through_and_recorded_takings_agree_with_the_input(stored):
+    opening = query(
+        stored,
+        """SELECT sum(on_hand) AS units, sum(on_hand * unit_cost) AS cost
+           FROM sales JOIN products USING (product_id) WHERE date + 7 = :start
+           AND season_end = :end""",
+        start=START,
+        end=END,
+    ).iloc[0]
+    sold = "SELECT sum(units * price) AS takings FROM sales WHERE date BETWEEN :start AND :end"
+    totals = query(stored, "SELECT * FROM backtest_results")
+    np.testing.assert_allclose(totals.margin, totals.revenue - opening.cost, atol=0.02)
+    left = totals.leftover_units / opening.units
+    np.testing.assert_allclose(totals.sell_through, 1 - left, atol=1e-3)
+    takings = query(stored, sold, start=START, end=END).takings[0]
+    assert totals.recorded_takings[0] == pytest.approx(takings)
+    assert totals.simulated_actual_takings[0] == pytest.approx(takings, rel=0.15)
+    assert 0.1 < totals.forecast_wape[0] < 0.8
+
+
+def test_products_that_were_not_on_sale_are_listed_with_the_reason(stored):
+    reasons = query(stored, "SELECT * FROM backtest_products").set_index("product_id").reason
+    assert len(reasons) == 12
+    assert reasons["AW-001"] == "It was not on sale between these dates."
+
+
+def test_later_data_reaches_a_policy_only_through_the_world(planned, monkeypatch):
+    """With the world held as it was, tripling later sales changes no planner's result."""
+    before = replayed(planned, policies=("heur1",))
+    execute(
+        planned,
+        f"""UPDATE sales SET units = 3 * units, price = price / 2, on_hand = on_hand + 9
+            WHERE date >= '{START}'""",
+    )
+    after = replayed(planned)
+    assert revenues(after, "actual") != revenues(before, "actual")
+
+    worlds = iter([line.world for line in before.lines])
+    monkeypatch.setattr("core.simulation.staging.fitted_world", lambda *_: next(worlds))
+    assert revenues(replayed(planned, policies=("heur1",)), "heur1") == revenues(before, "heur1")
+
+
+def test_the_first_review_faces_the_problem_of_a_run_on_that_day(planned, monkeypatch):
+
+    problems = {}
+
+    def watch(policy, review):
+        problems.setdefault(review.product, review.problem())
+        return strategies.hold(review)
+
+    monkeypatch.setattr(strategies, "planned", watch)
+    done = replayed(planned, policies=("heur1",), products=("SU-001",))
+    run(START)
+    stated = "SELECT problem FROM product_fits WHERE run_id = 2 AND product_id = 'SU-001'"
+    (line,) = done.lines
+    ours = problems[line.product]
+    assert ours == type(ours).model_validate(query(planned, stated).problem[0])
+
+
+def test_the_seed_fixes_the_shoppers_and_stress_changes_them(planned):
+    usual = revenues(replayed(planned), "hold")
+    assert (
+        revenues(replayed(planned), "hold") == usual != revenues(replayed(planned, seed=1), "hold")
+    )
+    assert np.sum(revenues(replayed(planned, traffic_error_pct=-50), "hold")) < 0.9 * np.sum(usual)
+
+
+def test_groups_of_any_size_give_the_baselines_the_same_result(planned, monkeypatch):
+    whole = revenues(replayed(planned), "hold")
+    monkeypatch.setattr(replaying, "_ROWS_A_GROUP", 1)
+    assert revenues(replayed(planned), "hold") == whole
+
+
+def test_without_stock_figures_later_sales_stand_in_and_the_backtest_says_so(planned):
+    execute(planned, "UPDATE sales SET on_hand = NULL; DELETE FROM inventory")
+    summary = backtest(START, END, policies=["hold"], seasons=2)
+    assert "no stock figure at the start" in summary.headlines.backtest.notes[0]
+    sold = f"SELECT sum(units) AS n FROM sales WHERE date BETWEEN '{START}' AND '{END}'"
+    opening = "SELECT sum(opening_stock) AS n FROM backtest_products"
+    assert query(planned, opening).n[0] == query(planned, sold).n[0]
+
+
+def test_rule_overrides_outrank_every_table_of_the_configuration():
+    rules = {"max_markdowns": 3, "product": {"A": {"price_points": [5], "transfers": True}}}
+    overrides = RuleOverrides(discounts=[0, 50], transfers=False, transfer_cost=0)
+    own = overrides.applied_to(parse_config({"rules": rules}, "test").rules).for_product("A", None)
+    assert (own.ladder(10), own.transfers, own.transfer_cost) == ([10, 5], False, 0)
+    assert own.max_markdowns == 3
+    assert RuleOverrides().applied_to(Config().rules).for_product("A", None).transfers
+
+
+@pytest.mark.parametrize(
+    ("asked", "message"),
+    [
+        ({"end": START - timedelta(days=1)}, "is before the start"),
+        ({"policies": ("heur",)}, 'Did you mean "heur1"'),
+        ({"products": ("SU-01",)}, 'no product "SU-01". Did you mean'),
+        ({"category": "Boats"}, 'no category "Boats"'),
+        ({"products": ("AW-001",)}, "not on sale between these dates"),
+        ({"start": AS_OF, "end": AS_OF}, "nothing to replay"),
+        ({"start": START - timedelta(weeks=60)}, "nothing to learn from"),
+    ],
+)
+def test_a_request_that_cannot_be_met_says_why(planned, asked, message):
+    with pytest.raises(SellthroughError, match=message):
+        replayed(planned, **asked)
+
+
+def test_dask_gives_the_identical_backtest(stored, dask, monkeypatch, tmp_path):  # noqa: F811
+    client, _ = dask
+    config = tmp_path / "dask.toml"
+    config.write_text(f'[compute]\ndask_scheduler = "{client.scheduler.address}"')
+    monkeypatch.setenv(CONFIG_VARIABLE, str(config))
+    select_database(monkeypatch, stored)
+    backtest(START, END, seasons=2)
+    assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 5
+    rows = query(stored, "SELECT * FROM backtest_product_results").set_index("backtest_id")
+    execute(stored, "DELETE FROM backtests WHERE backtest_id = 2")
+    pd.testing.assert_frame_equal(
+        *(rows.loc[n].reset_index(drop=True) for n in (1, 2)), check_exact=True
+    )
+
+
+def test_the_command_prints_the_table_and_calls_the_uplift_simulated(planned, cli):
+    printed = cli("backtest", "--start", START, "--end", END, "--policy", "calendar").stdout
+    assert "Simulated uplift" in printed
+    for row in query(planned, "SELECT * FROM backtest_results").itertuples():
+        assert any(row.policy in n and f"{row.revenue:,.0f}" in n for n in printed.splitlines())
