@@ -67,11 +67,15 @@ def read_delimited(path: Path, packed: bool, layout: Layout, settings: InputSett
 def _contents(path: Path, packed: bool) -> bytes:
     """The file's bytes, once a pass that holds almost none of them has found it within limits."""
     opener = gzip.open if packed else open
-    size = lines = since_line_end = 0
+    size = lines = cells = since_line_end = 0
+    may_be_too_wide = packed or path.stat().st_size > limits.CELLS
     with opener(path, "rb") as stream:
         while block := stream.read(limits.LINE_BYTES // 4):
             size += len(block)
-            lines += block.count(b"\n")
+            lines += block.count(b"\n") or block.count(b"\r")
+            if may_be_too_wide:
+                cells += max(block.count(delimiter.encode()) for delimiter in _DELIMITERS)
+                limits.enforce_cells(path.name, cells)
             last_end = max(block.rfind(b"\n"), block.rfind(b"\r"))
             since_line_end = len(block) - last_end - 1 + (since_line_end if last_end < 0 else 0)
             if packed:
@@ -98,9 +102,8 @@ def _first_rows(file: str, text: str, delimiter: str) -> tuple[list[list[str]], 
         for row in itertools.islice(reader, limits.ROWS_ABOVE_HEADER + 1):
             rows.append(row[: limits.COLUMNS + 1])
             ends.append(stream.tell())
-    except (
-        csv.Error
-    ):  # a cell too long for the csv module, which may be the wrong delimiter's doing
+    except csv.Error:
+        # A cell too long for the csv module, which may be the wrong delimiter's doing.
         if not rows:
             limits.enforce_cell(f"{file}, row 1", csv.field_size_limit())
     return rows, ends

@@ -37,7 +37,11 @@ def enforce(where: str, amount: float, limit: int, what: str, advice: str) -> No
 def enforce_shape(file: str, rows: int, columns: int) -> None:
     enforce(file, columns, COLUMNS, "columns", "Export only the columns that are needed.")
     enforce(file, rows, ROWS, "rows", "Load it in parts, each a shorter period.")
-    enforce(file, rows * columns, CELLS, "cells", "Export fewer columns, or load it in parts.")
+    enforce_cells(file, rows * columns)
+
+
+def enforce_cells(file: str, cells: int) -> None:
+    enforce(file, cells, CELLS, "cells", "Export fewer columns, or load it in parts.")
 
 
 def enforce_unpacked(file: str, unpacked: int, packed: int, limit: int) -> None:

@@ -57,6 +57,8 @@ def _inspect_archive(path: Path) -> None:
             with archive.open(part) as stream:
                 tail = b""
                 while block := stream.read(limits.MIB):
+                    if b"<" not in block:  # all of it is one cell's text
+                        limits.enforce_cell(path.name, len(block))
                     if b"<f" in block and (found := _UNCALCULATED.search(tail + block)):
                         raise InputError(
                             f"{path.name}, cell {found[1].decode()} is a formula that was never "

@@ -65,6 +65,9 @@ def test_huge_input_is_refused_without_being_held_in_memory(tmp_path):
     with zipfile.ZipFile(book := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("[Content_Types].xml", "")
         archive.writestr("xl/sharedStrings.xml", bytes(40 * limits.MIB))
+    with zipfile.ZipFile(long_cell := io.BytesIO(), "w") as archive:
+        archive.writestr("[Content_Types].xml", "")
+        archive.writestr("xl/worksheets/sheet1.xml", b"<t>" + b"x" * 3 * limits.MIB)
     table = pa.table({"units": pa.nulls(limits.ROWS + 1, pa.int8())})
     pyarrow.parquet.write_table(table, rows := io.BytesIO())
     files = {
@@ -72,6 +75,9 @@ def test_huge_input_is_refused_without_being_held_in_memory(tmp_path):
         "b.csv.gz": gzip.compress(b"x" * limits.MIB) * 4000,
         "c.xlsx": book.getvalue(),
         "d.parquet": rows.getvalue(),
+        "f.csv.gz": gzip.compress(mebibyte.replace(b"\n", b"\r"), 1) * 4000,
+        "g.csv.gz": gzip.compress(f"{ROW}{',' * 400}\n".encode() * 2500, 1) * 4000,
+        "h.xlsx": long_cell.getvalue(),
     }
     with (write_folder(tmp_path, files) / "e.csv").open("wb") as sparse:
         sparse.truncate(limits.FILE_BYTES + 1)
@@ -79,4 +85,5 @@ def test_huge_input_is_refused_without_being_held_in_memory(tmp_path):
     command = [sys.executable, "-c", REFUSE_UNDER_A_CAP, tmp_path]
     said = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     expected = ["000 rows", "bytes in a line", "200 times its", "000 rows", "MiB in a file"]
-    assert [words in line for words, line in zip(expected, said, strict=True)] == [True] * 5
+    expected += ["000 rows", "000 cells", "characters in a cell"]
+    assert [words in line for words, line in zip(expected, said, strict=True)] == [True] * 8
