@@ -2,23 +2,36 @@
 
 The target limits the units expected to be left at the end. That one constraint is priced: each
 leftover unit is charged a penalty, as a lower salvage value, and the policy is solved for the
-least penalty that meets the target both in simulation and in the plan's projected rows.
+least penalty that meets the target in simulation.
+
+The plan's projected rows must keep the target too. They are one path of prices, which cannot react
+to luck and so leaves more than the policy does. Where it would miss the target its later reviews
+are drawn with a steeper penalty, and only if that fails is today's decision made harsher.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from core.decision import Action, Decision, Policy, Prices, Stock
 from core.problem import Ints, Problem, RuleClash
+from core.rules.free_prices import is_continuous
 from core.simulation.batch import batched
-from core.simulation.outlook import look_out, paths_for
+from core.simulation.outlook import paths_for
+from core.simulation.paths import opening_action, simulate
+from core.simulation.projection import Projection, project
 
 _PENALTIES = (1 / 16, 1 / 4, 1, 4, 32, 1024)
 """In multiples of the highest price."""
 _HALVINGS = 6
 _AS_GOOD_AS_NONE = 0.01
+_STEERED = (
+    "Later prices are shown low enough to meet the sell-through target with no reaction to sales. "
+    "The policy, which does react, expects to cut less."
+)
+
+Found = TypeVar("Found")
 
 
 def without_target(problem: Problem, penalty: float = 0.0) -> Problem:
@@ -36,7 +49,9 @@ class PenalisedPolicy:
         self.inner = factory(without_target(problem, penalty))
         self._batch = batched(self.inner)
         self.opening_state = self._batch.opening_state
-        self.notes: list[str] = getattr(self.inner, "notes", [])
+        self.notes: list[str] = list(getattr(self.inner, "notes", []))
+        self.opening = opening_action(self._batch)
+        self.projection = project(self._batch, self.opening)
 
     def decide(
         self, review: int, stock: Stock, prices: Prices, *more: Any, **named: Any
@@ -47,34 +62,83 @@ class PenalisedPolicy:
         return self._batch.act(review, stock, state, rough=rough)
 
     def leftover(self) -> float:
-        """The larger of the projected leftover and the simulated one plus its standard error."""
-        outlook = look_out(self, 2 * paths_for(self.problem), seed=0)
-        left = outlook.paths.chain_stock[-1]
-        simulated = left.mean() + left.std() / np.sqrt(len(left))
-        return float(max(simulated, outlook.projection.left.sum()))
+        """The simulated mean, plus its standard error."""
+        count = 2 * paths_for(self.problem)
+        left = simulate(self, count, np.random.default_rng(0), self.opening).chain_stock[-1]
+        return float(left.mean() + left.std() / np.sqrt(count))
 
 
 def meet_target(
     problem: Problem, factory: Callable[[Problem], Policy], most: float
 ) -> PenalisedPolicy:
     most = max(most, _AS_GOOD_AS_NONE)
-    price = max(problem.ladder) if problem.ladder else float(problem.scales().max())
-    failed, least_left = 0.0, np.inf
-    for penalty in (0.0, *(multiple * price for multiple in _PENALTIES)):
+
+    def in_simulation(penalty: float) -> tuple[PenalisedPolicy, float]:
         policy = PenalisedPolicy(problem, factory, penalty)
-        least_left = min(least_left, policy.leftover())
-        if least_left <= most:
+        return policy, policy.leftover()
+
+    def in_projection_too(penalty: float) -> tuple[PenalisedPolicy, float]:
+        policy, left = in_simulation(penalty)
+        return policy, max(left, policy.projection.left.sum())
+
+    policy, left = _mildest(problem, in_simulation, most)
+    if left <= most < policy.projection.left.sum():
+        steered = _steered(policy, factory, most)
+        if steered is None:
+            policy, left = _mildest(problem, in_projection_too, most, policy.penalty)
+        else:
+            policy.projection = steered
+            policy.notes.append(_STEERED)
+    if left > most:
+        raise _clash(problem, left)
+    return policy
+
+
+def _steered(
+    policy: PenalisedPolicy, factory: Callable[[Problem], Policy], most: float
+) -> Projection | None:
+    """A projection that opens with the policy's decision and meets the target, if there is one."""
+    problem, opening = policy.problem, policy.opening
+    if problem.ladder is None and not is_continuous(problem):
+        return None  # the grid that stands in for a ladder moves with the penalty
+    stores = [
+        store.model_copy(update={"stock": units})
+        for store, units in zip(problem.stores, opening.stock[0].tolist(), strict=True)
+    ]
+    shipped = problem.model_copy(update={"stores": stores})
+
+    def projected(penalty: float) -> tuple[Projection, float]:
+        projection = project(batched(factory(without_target(shipped, penalty))), opening)
+        return projection, projection.left.sum()
+
+    projection, left = _mildest(problem, projected, most, policy.penalty)
+    return projection if left <= most else None
+
+
+def _mildest(
+    problem: Problem,
+    attempt: Callable[[float], tuple[Found, float]],
+    most: float,
+    failed: float = -np.inf,
+) -> tuple[Found, float]:
+    """The attempt with about the least penalty above `failed` that leaves no more than `most`,
+    and what it leaves. If there is none, the one with the steepest penalty.
+    """
+    price = max(problem.ladder) if problem.ladder else float(problem.scales().max())
+    steeper = [multiple * price for multiple in _PENALTIES]
+    for penalty in [*(each for each in (0.0, *steeper[:-1]) if each > failed), steeper[-1]]:
+        best = attempt(penalty)
+        if best[1] <= most:
             break
         failed = penalty
-    else:
-        raise _clash(problem, least_left)
-    for _ in range(_HALVINGS if policy.penalty else 0):
-        trial = PenalisedPolicy(problem, factory, (failed + policy.penalty) / 2)
-        if trial.leftover() <= most:
-            policy = trial
+    for _ in range(_HALVINGS if 0 <= failed < penalty else 0):
+        middle = (failed + penalty) / 2
+        trial = attempt(middle)
+        if trial[1] <= most:
+            best, penalty = trial, middle
         else:
-            failed = trial.penalty
-    return policy
+            failed = middle
+    return best
 
 
 def _clash(problem: Problem, least_left: float) -> RuleClash:

@@ -26,9 +26,9 @@ def paths_for(problem: Problem) -> int:
 
 
 def look_out(policy: BatchPolicy, count: int, seed: int, opening: Action | None = None) -> Outlook:
+    """A policy that has a `projection` of its own is shown with that."""
     opening = opening or opening_action(policy)
-    outlook = Outlook(Projection(policy), Paths(policy, count, np.random.default_rng(seed)))
-    projection, paths = outlook.projection, outlook.paths
+    projection, paths = Projection(policy), Paths(policy, count, np.random.default_rng(seed))
     projection.advance(0, opening)
     paths.advance(0, opening)
     for review in range(1, len(policy.problem.periods)):
@@ -38,4 +38,4 @@ def look_out(policy: BatchPolicy, count: int, seed: int, opening: Action | None 
         )
         projection.advance(review, Action._make(part[:1] for part in action))
         paths.advance(review, Action._make(part[1:] for part in action))
-    return outlook
+    return Outlook(getattr(policy, "projection", projection), paths)

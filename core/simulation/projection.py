@@ -50,3 +50,12 @@ class Projection:
         share = np.bincount(self._region, sent) / np.maximum(np.bincount(self._region, received), 1)
         feasible: Floats = received * share[self._region] - sent
         return feasible
+
+
+def project(policy: BatchPolicy, opening: Action) -> Projection:
+    projection = Projection(policy)
+    projection.advance(0, opening)
+    for review in range(1, len(policy.problem.periods)):
+        action = policy.act(review, projection.stock, projection.state, rough=True)
+        projection.advance(review, action)
+    return projection

@@ -110,24 +110,24 @@ def broken_by_shipments(problem, before, after, shipments):
     return broken + ["stock"] * bool(stock != list(after) or min(stock) < 0 or relays)
 
 
-def broken_by_projected_stock(problem, left, opening):
+def broken_by_projected_stock(problem, left, opening, rounding):
     """Projected stock is an expectation, so only the net moves show."""
     broken, net = [], Counter()
     for store, was, now in zip(problem.stores, left, opening, strict=True):
         net[store.region] += now - was
-        broken += ["may_send"] * int(now < was - SLACK and not store.may_send)
-        broken += ["may_receive"] * int(now > was + SLACK and not store.may_receive)
-        broken += ["transfers"] * int(abs(now - was) > SLACK and not problem.rules.transfers)
-        broken += ["stock"] * int(now < -SLACK)
-    return broken + ["region"] * any(abs(units) > 1e-6 for units in net.values())
+        broken += ["may_send"] * int(now < was - rounding and not store.may_send)
+        broken += ["may_receive"] * int(now > was + rounding and not store.may_receive)
+        broken += ["transfers"] * int(abs(now - was) > rounding and not problem.rules.transfers)
+        broken += ["stock"] * int(now < -rounding)
+    return broken + ["region"] * any(abs(units) > rounding for units in net.values())
 
 
-def broken_by_plan(problem, plan):
+def broken_by_plan(problem, plan, rounding=1e-6):
     pasts, left = opening_pasts(problem), [store.stock for store in problem.stores]
     broken = broken_by_shipments(problem, left, plan.opening_stock[0].tolist(), plan.shipments)
     for review, prices in enumerate(plan.prices.tolist()):
         broken += broken_by_prices(problem, review, pasts, prices)
-        broken += broken_by_projected_stock(problem, left, plan.opening_stock[review])
+        broken += broken_by_projected_stock(problem, left, plan.opening_stock[review], rounding)
         pasts = tuple(past.then(price) for past, price in zip(pasts, prices, strict=True))
         left = plan.opening_stock[review] - plan.expected_units[review]
     target = problem.rules.max_leftover

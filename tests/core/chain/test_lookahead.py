@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from benchmarks.seeded_chains import seeded_chain
+from core.chain.lagrangian import lagrangian_bound
+from core.chain.lookahead import LookaheadPolicy
+from core.policies import solve
+from core.simulation.evaluate import evaluate
+from core.simulation.paths import simulate
+from tests.core.random_problems import ladder_store, one_store
+
+
+def test_it_earns_more_than_heur1_moves_less_and_is_near_the_bound():
+    problem = seeded_chain(30, 0)
+    heur1, lookahead = (
+        simulate(solve(problem, name), 400, np.random.default_rng(0))
+        for name in ("heur1", "lookahead")
+    )
+    earned = lookahead.revenue.sum(axis=1).mean()
+    assert earned > 1.01 * heur1.revenue.sum(axis=1).mean()
+    assert lookahead.moved.mean() < 0.85 * heur1.moved.mean()
+    assert 0.993 < earned / lagrangian_bound(problem) < 1
+
+
+@pytest.mark.parametrize("ladder", [{}, {"ladder": None, "markdown_only": False}])
+def test_on_two_stores_it_is_within_half_a_percent_of_the_optimum(ladder):
+    for seed in range(4):
+        problem = seeded_chain(2, seed, reviews=6).model_copy(update=ladder)
+        lookahead, exact = (evaluate(solve(problem, name)).mean for name in ("lookahead", "exact"))
+        assert 0.995 <= lookahead / exact <= 1 + 1e-9
+
+
+@pytest.mark.parametrize("problem", [ladder_store(), one_store(20, 50, periods=[1] * 4)])
+def test_with_nobody_to_trade_with_it_is_periodic_review(problem):
+    lookahead, periodic = (
+        evaluate(solve(problem, name)).mean for name in ("lookahead", "periodic")
+    )
+    assert lookahead == pytest.approx(periodic, rel=1e-9)
+
+
+def test_the_search_needs_only_a_few_passes():
+    assert solve(seeded_chain(60, 0), "lookahead").market_prices.passes <= 10
+
+
+def test_a_coarse_grid_loses_under_a_tenth_of_a_percent():
+    problem = seeded_chain(10, 0, units=400, reviews=6)
+    fine, coarse = (LookaheadPolicy(problem, most_points=points) for points in (10**6, 60))
+    assert fine.grid.is_exact
+    assert not coarse.grid.is_exact
+    assert evaluate(coarse).mean == pytest.approx(evaluate(fine).mean, rel=1e-3)
