@@ -32,9 +32,9 @@ from core.store.grid import StockGrid, read
 from core.store.ladder import LadderProgram, ladder_means
 from core.store.poisson import demand_ceiling
 
-_SEARCH_POINTS = 128
+_SEARCH_POINTS, _SEARCH_POINTS_IN_ZONES = 128, 64
 _SEARCH_RUNGS = 24
-_ZONE_TURNS = 2
+_MOST_ZONE_TURNS, _WORTH_ANOTHER_TURN = 6, 1e-3
 _TAIL = 1e-12
 _ROUNDING = 1e-10
 _MOST_CELLS, _MOST_STEPS, _MOST_FREE_PRICE_STEPS = 5e7, 2e10, 3e8
@@ -67,14 +67,16 @@ def find_market(
     stock, busiest = problem.opening_stock(), means.max(axis=(1, 2))
     needed = np.ceil(busiest + 2 * np.sqrt(busiest)).astype(np.int64)
     units = np.maximum(stock, np.minimum(needed, network.within_reach(stock)))
-    program = LadderProgram.build(
-        means, moves, StockGrid.covering(units, _SEARCH_POINTS), problem.salvage
-    )
+    grid = StockGrid.covering(units, _SEARCH_POINTS_IN_ZONES if moves.zones else _SEARCH_POINTS)
+    program = LadderProgram.build(means, moves, grid, problem.salvage)
     prices = search_market(problem, moves, means, network, program, most_passes, tolerance)
-    for turn in range(_ZONE_TURNS if moves.zones else 0):
+    for turn in range(_MOST_ZONE_TURNS if moves.zones else 0):
         market = prices.market(problem, network)
-        program = program.paying(better_payments(problem, moves, means, program, market, turn))
+        payments, gain = better_payments(problem, moves, means, program, market, turn)
+        program = program.paying(payments)
         prices = search_market(problem, moves, means, network, program, most_passes, tolerance)
+        if turn and gain < _WORTH_ANOTHER_TURN:
+            break
     return prices
 
 

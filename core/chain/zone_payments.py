@@ -20,8 +20,9 @@ _FIRST_STEP, _DECAY, _MOMENTUM = 0.2, 0.93, 0.6
 
 def better_payments(
     problem: Problem, moves: Moves, means: Floats, program: LadderProgram, market: Market, turn: int
-) -> Floats:
-    """Payments, [stores, periods, levels], that give a bound no higher than the program's own.
+) -> tuple[Floats, float]:
+    """Payments, [stores, periods, levels], that give a bound no higher than the program's own,
+    and the share of the bound that they take off.
 
     `turn` counts the calls before this one; the steps shrink from call to call.
     """
@@ -37,7 +38,7 @@ def better_payments(
         bound = read(before[0], program.grid, moves.start, stock).sum()
         return bound, payments, paid.follow(market, after, stock).at_level
 
-    best = latest = tried(program.payments)
+    first = best = latest = tried(program.payments)
     if turn == 0:
         guess = -_centred(_gains(problem, moves, means, market), moves, np.ones(len(stock)))
         best = latest = min(best, tried(guess), key=lambda trial: trial[0])
@@ -47,7 +48,7 @@ def better_payments(
         direction += (1 - _MOMENTUM) * (_centred(at_level, moves, size) - direction)
         latest = tried(payments - _FIRST_STEP * _DECAY**step * direction)
         best = min(best, latest, key=lambda trial: trial[0])
-    return best[1]
+    return best[1], float((first[0] - best[0]) / (abs(first[0]) or 1))
 
 
 def _centred(figures: Floats, moves: Moves, size: Floats) -> Floats:

@@ -13,7 +13,7 @@ EXTREMES = {
     "no stock": {"stock": 0},
     "no arrivals": {"arrival_rate": 0},
     "a crowd for a few units": {"arrival_rate": 1e4},
-    "a crowd for deep stock": {"arrival_rate": 1e4, "stock": 9000},
+    "a crowd for deep stock": {"arrival_rate": 1e4, "stock": 11_000},
     "deep stock for nobody": {"arrival_rate": 0.01, "stock": 50_000},
     "shape 0.5": {"shape": 0.5},
     "shape 20": {"shape": 20},

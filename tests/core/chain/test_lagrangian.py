@@ -88,6 +88,7 @@ def test_caps_and_a_coarse_search_lose_nothing_against_programs_that_may_hold_ev
 
 def test_it_holds_when_the_search_is_on_a_very_coarse_grid(monkeypatch):
     monkeypatch.setattr(lagrangian, "_SEARCH_POINTS", 3)
+    monkeypatch.setattr(lagrangian, "_SEARCH_POINTS_IN_ZONES", 3)
     for seed in range(25):
         problem = random_problem(seed, stores=2, units=15, rules=EVERY_RULE)
         assert evaluate(solve(problem, "exact")).mean <= lagrangian_bound(problem) + 1e-9
