@@ -1,0 +1,193 @@
+"""HEUR1 and lookahead against the Lagrangian bound and the exact program, and what they cost.
+
+python -m benchmarks.policies [reference] [seeded] [two] [deep] [cost] [--chains FOLDER]
+
+FOLDER holds chains as `Problem` JSON and their `values.csv`. With no part named, all are run.
+"""
+
+import argparse
+import csv
+import time
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.seeded_chains import seeded_chain
+from benchmarks.tables import print_table
+from core.chain.fluid import fluid_bound, ladder_response
+from core.chain.lagrangian import bound_at, lagrangian_bound
+from core.chain.lookahead import LookaheadPolicy
+from core.policies import solve
+from core.problem import Problem
+from core.rules.moves import allowed_moves
+from core.rules.network import network_of
+from core.simulation.evaluate import Value, evaluate
+from core.simulation.paths import simulate
+from core.store.grid import StockGrid
+from core.store.ladder import LadderProgram, Market, ladder_means
+
+SIZES = (2, 5, 10, 20, 50, 100, 200, 500)
+SEEDS = 5
+TWO_STORE_CHAINS = 20
+
+
+def simulated(policy, paths):
+    """The value, and the mean units moved. Every policy meets the same luck."""
+    seasons = simulate(policy, paths, np.random.default_rng(0))
+    return Value.of(seasons.revenue.sum(axis=1)), seasons.moved.mean()
+
+
+def read_chains(folder):
+    with (folder / "values.csv").open() as file:
+        for row in csv.DictReader(file):
+            name = row.pop("problem")
+            problem = Problem.model_validate_json((folder / f"{name}.json").read_text())
+            yield name, problem, {key: float(figure) for key, figure in row.items()}
+
+
+def reference(folder):
+    def rows():
+        for name, problem, given in read_chains(folder):
+            bound, paths = lagrangian_bound(problem), 100_000 // len(problem.stores)
+            heur1, moved_by_heur1 = simulated(solve(problem, "heur1"), paths)
+            value, moved = simulated(solve(problem, "lookahead"), paths)
+            yield (
+                f"`{name}`",
+                f"{bound:.2f}",
+                f"{bound / given['lagrangian_bound'] - 1:+.4%}",
+                f"{heur1.mean / bound:.2%}",
+                f"{value.mean / bound:.2%}",
+                f"{value.mean:.1f} ± {value.standard_error:.1f}",
+                f"{given['lookahead']:.1f} ± {given['lookahead_se']:.1f}",
+                f"{moved_by_heur1:.0f}, {moved:.0f}",
+            )
+
+    if folder:
+        print_table(
+            "Chain | Bound | Against the file's | HEUR1 | Lookahead | Its value | The file's | "
+            "Moved: HEUR1, lookahead",
+            rows(),
+        )
+
+
+def seeded(_):
+    def measures(problem):
+        bound, paths = lagrangian_bound(problem), max(8000 // len(problem.stores), 40)
+        results = [simulated(solve(problem, name), paths) for name in ("heur1", "lookahead")]
+        shares = [value.mean / bound for value, _ in results]
+        moved = [units / problem.opening_stock().sum() for _, units in results]
+        return evaluate(solve(problem, "periodic")).mean / bound, *shares, *moved
+
+    def row(stores):
+        found = np.array([measures(seeded_chain(stores, seed)) for seed in range(SEEDS)])
+        means = found.mean(axis=0)
+        shares = (f"{share:.1%}" for share in (*means[:3], found[:, 2].min()))
+        return stores, *shares, f"{means[3]:.0%}, {means[4]:.0%}"
+
+    header = "Stores | Periodic | HEUR1 | Lookahead | Its worst | Stock moved: HEUR1, lookahead"
+    print_table(header, map(row, SIZES))
+
+
+def two(folder):
+    """Two stores, where the exact program divides the gap between the policy and the bound."""
+
+    def row(name, problems):
+        values = np.array(
+            [
+                [
+                    evaluate(solve(problem, policy)).mean
+                    for policy in ("exact", "heur1", "lookahead")
+                ]
+                + [lagrangian_bound(problem)]
+                for problem in problems
+            ]
+        )
+        _, heur1, lookahead, bound = (values / values[:, :1]).T
+        shares = heur1.mean(), lookahead.mean(), lookahead.min(), bound.mean()
+        return name, len(problems), *(f"{share:.2%}" for share in shares)
+
+    groups = {
+        f"Seeded, {units} units a store": [
+            seeded_chain(2, seed, units=units) for seed in range(TWO_STORE_CHAINS)
+        ]
+        for units in (3, 8, 20)
+    }
+    for name, problem, _ in read_chains(folder) if folder else ():
+        if len(problem.stores) <= 5:
+            pairs = [[a, b] for i, a in enumerate(problem.stores) for b in problem.stores[:i]]
+            groups[f"Pairs from `{name}`"] = [
+                problem.model_copy(update={"stores": pair}) for pair in pairs
+            ]
+    header = "Two stores | Chains | HEUR1 | Lookahead | Its worst | Bound"
+    print_table(header, (row(*group) for group in groups.items()))
+
+
+def deep(_):
+    """Lookahead on coarse grids against every unit, and the fluid bound against the full one."""
+
+    def row(units):
+        problem = seeded_chain(10, 0, units=units, reviews=8)
+        fine = LookaheadPolicy(problem, most_points=10**7)
+        value, bound = simulated(fine, 400)[0].mean, bound_at(problem, fine.market_prices)
+        coarse = [LookaheadPolicy(problem, most_points=points) for points in (200, 50)]
+        errors = (f"{simulated(policy, 400)[0].mean / value - 1:+.3%}" for policy in coarse)
+        moves = allowed_moves(problem)
+        response = ladder_response(moves, ladder_means(problem, moves))
+        fluid = fluid_bound(problem, network_of(problem), response, max(problem.ladder))
+        return f"{units:,}", f"{value / bound:.2%}", *errors, f"{fluid / bound - 1:+.2%}"
+
+    header = "Units a store | Every unit, of the bound | 200 points | 50 points | Fluid bound"
+    print_table(header, map(row, (300, 1000, 3000)))
+
+
+def seconds(work, rounds=9):
+    def once():
+        started = time.process_time()
+        work()
+        return time.process_time() - started
+
+    return min(once() for _ in range(rounds))
+
+
+def cost(folder):
+    """A cold solve against the periodic policy's solve, and against its recursion alone."""
+
+    def row(name, problem):
+        moves, reviews = allowed_moves(problem), len(problem.periods)
+        grid = StockGrid.covering(problem.opening_stock(), 10**7)
+        program = LadderProgram.build(ladder_means(problem, moves), moves, grid, problem.salvage)
+        room = Market.closed(reviews, len(problem.stores)), program.table(reviews), program.table(1)
+        bare = seconds(lambda: program.solve(*room))
+        one_pass = seconds(lambda: solve(problem, "periodic"))
+        cold = seconds(lambda: solve(problem, "lookahead"))
+        return (
+            name,
+            f"{1000 * cold:.1f}",
+            f"{1000 * cold / len(problem.stores):.2f}",
+            f"{cold / one_pass:.1f}",
+            f"{cold / bare:.1f}",
+            f"{seconds(lambda: lagrangian_bound(problem)) / one_pass:.1f}",
+        )
+
+    chains = {f"Seeded, {stores} stores": seeded_chain(stores, 0) for stores in SIZES[3:]}
+    for name, problem, _ in read_chains(folder) if folder else ():
+        if len(problem.stores) > 20:
+            chains[f"`{name}`"] = problem
+    header = "Chain | Lookahead, ms | A store, ms | In passes | In bare passes | Bound, in passes"
+    print_table(header, (row(*chain) for chain in chains.items()))
+
+
+def main():
+    parts = {part.__name__: part for part in (reference, seeded, two, deep, cost)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--chains", type=Path)
+    arguments = parser.parse_args()
+    with threadpool_limits(1):
+        for name in arguments.parts or parts:
+            parts[name](arguments.chains)
+
+
+if __name__ == "__main__":
+    main()
