@@ -60,16 +60,16 @@ def plan_and_copy(folder, products, stores):
 def timed(label, step):
     started = time.perf_counter()
     result = step()
-    print(f"{label:<18}{time.perf_counter() - started:6.2f} s")
+    print(f"| {label} | {time.perf_counter() - started:.1f} s |")
     return result
 
 
 def measure(engine):
+    print("| Step | Measured |\n| --- | ---: |")
     report = timed("Write the page", lambda: write_run_report(engine, 1))
-    print(f"{'Its size':<18}{report.stat().st_size / 1e6:6.1f} MB")
+    print(f"| Its size | {report.stat().st_size / 1e6:.1f} MB |")
     with report_page(report) as page:
         timed("Load it", page.reload)
-        print(page.inner_text("#shown"))
         page.click("#more")
         timed("Search", lambda: page.fill("#search", "AW-007"))
         product = page.locator("#list summary:visible").first

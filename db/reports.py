@@ -5,6 +5,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, text
 
+_STORE_ORDER = "CASE WHEN store_id ~ '^[0-9]+$' THEN length(store_id) END, store_id"  # 9 before 10
+
 _PRODUCTS = """
 SELECT x.product_id, p.name, p.category, f.list_price::float8,
        x.value::float8, x.standard_error::float8, x.hold_value::float8, x.bound::float8,
@@ -27,14 +29,14 @@ WHERE x.run_id = :run
 ORDER BY x.value - x.hold_value DESC, x.product_id
 """
 
-_STORES = """
+_STORES = f"""
 SELECT store_id, name, region, changes, sent::bigint, received::bigint
 FROM (SELECT store_id, count(*) FILTER (WHERE prices[1] <> current_price) AS changes,
              sum(greatest(current_stock - opening_stock[1], 0)) AS sent,
              sum(greatest(opening_stock[1] - current_stock, 0)) AS received
       FROM store_plans WHERE run_id = :run GROUP BY 1) AS work
 JOIN stores USING (store_id)
-ORDER BY store_id
+ORDER BY {_STORE_ORDER}
 """
 
 _UNPLANNED = """
@@ -43,7 +45,7 @@ WHERE run_id = :run AND NOT planned ORDER BY reason, product_id
 """
 
 # One pass over the schedules serves both a product's own charts and the chain's.
-_DETAILS = """
+_DETAILS = f"""
 SELECT x.product_id, f.list_price::float8, cells.*, json_build_object(
     'listPrice', f.list_price, 'stockLow', x.stock_low, 'stockHigh', x.stock_high,
     'observed', json_build_array(f.observed_price, f.observed_units, f.observed_weight),
@@ -51,7 +53,7 @@ SELECT x.product_id, f.list_price::float8, cells.*, json_build_object(
     'stores', (
         SELECT json_agg(json_build_array(
                    store_id, current_price, current_stock, opening_stock[1], prices, reason, flags)
-               ORDER BY store_id)
+               ORDER BY {_STORE_ORDER})
         FROM store_plans s WHERE (s.run_id, s.product_id) = (x.run_id, x.product_id)),
     'fits', (
         SELECT json_agg(json_build_array(arrival_rate::float4, shape::float4, scale::float4))

@@ -25,9 +25,14 @@ def read_problem(path: Path) -> Problem:
         raise SellthroughError(f"Cannot read {path}: {error.strerror}.") from error
     except json.JSONDecodeError as error:
         where = f"{path}, line {error.lineno}, column {error.colno}"
-        raise SellthroughError(f"{where}: not valid JSON. {error.msg}.") from error
-    except (UnicodeDecodeError, RecursionError) as error:
-        raise SellthroughError(f"{path} is not a JSON text file.") from error
+        found = error.doc[error.pos :].partition("\n")[0][:20].strip()
+        cause = f"{error.msg.removesuffix(' at')}, at {repr(found) if found else 'the end'}"
+        raise SellthroughError(f"{where}: not valid JSON. {cause}.") from error
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise SellthroughError(f"{path}, line {line}: not UTF-8. Save it as UTF-8.") from error
+    except RecursionError as error:
+        raise SellthroughError(f"{path} is nested too deeply to be a problem.") from error
     except _Repeated as error:
         raise SellthroughError(f"{path}: {error} is given twice in one object.") from error
     except ValidationError as error:

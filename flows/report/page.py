@@ -66,7 +66,7 @@ def _environment(**options: Any) -> Environment:
         **options,
     )
     environment.filters.update(
-        number=_number, percent=_percent, count=_count, day=_day, setting=_setting
+        number=_number, percent=_percent, count=_count, day=_day, setting=_setting, gap=_gap
     )
     return environment
 
@@ -90,6 +90,11 @@ def _percent(part: float | None, whole: float | None = 1, signed: bool = False) 
     if part is None or not whole:
         return _MISSING
     return _number(100 * float(part) / abs(float(whole)), 1, signed) + "%"
+
+
+def _gap(value: float, bound: float | None) -> float | None:
+    """A simulated value can pass a tight bound by chance."""
+    return None if bound is None else max(bound - value, 0)
 
 
 def _count(number: int, noun: str) -> str:

@@ -25,7 +25,8 @@ def test_the_command_solves_the_papers_one_unit_case_without_a_home(cli, tmp_pat
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ('{"periods": [1],\n oops}', "line 2, column 2: not valid JSON"),
+        ('{"periods": [1],\n oops}', "line 2, column 2: not valid JSON.*at 'oops}'"),
+        ('{\n"id": "Malmö"}', "line 2: not UTF-8"),
         ('{"periods": [1], "periods": [2]}', "periods is given twice"),
         ("[]", "the problem is"),
         (json.dumps({"periods": [1]}), "stores is missing"),
@@ -37,6 +38,6 @@ def test_the_command_solves_the_papers_one_unit_case_without_a_home(cli, tmp_pat
     ],
 )
 def test_a_mistake_names_the_file_and_the_field(tmp_path, text, said):
-    (tmp_path / "problem.json").write_text(text)
+    (tmp_path / "problem.json").write_text(text, encoding="cp1252")
     with pytest.raises(SellthroughError, match=f"problem.json.*{said}"):
         read_problem(tmp_path / "problem.json")

@@ -25,12 +25,19 @@ function byReview(product) {
 }
 
 function priceChart(product, reviews, weeks) {
-  const steps = (prices) => prices.flatMap((price, week) => [[week, price], [week + 1, price]]);
-  const paths = [...new Map(product.stores.map((store) => [String(store.prices), store.prices])).values()];
-  const mean = reviews.map(({ stock, worth }, week) =>
-    stock > 0 ? worth / stock : sum(paths.map((path) => path[week])) / paths.length);
+  // A path opens with today's price, in the margin before this week's review.
+  const low = -weeks.high / 12;
+  const steps = (prices) => prices.flatMap((price, i) => [[i ? i - 1 : low, price], [i, price]]);
+  const everyPath = product.stores.map((store) => [store.price, ...store.prices]);
+  const paths = [...new Map(everyPath.map((path) => [String(path), path])).values()];
+  const today = {
+    stock: sum(product.stores.map((store) => store.stock)),
+    worth: sum(product.stores.map((store) => store.stock * store.price)),
+  };
+  const mean = [today, ...reviews].map(({ stock, worth }, i) =>
+    stock > 0 ? worth / stock : sum(everyPath.map((path) => path[i])) / everyPath.length);
   const lowest = Math.min(...paths.map((path) => Math.min(...path)));
-  return chart("Price path", "Each store, and the mean weighted by stock", weeks, 0.9 * lowest, [
+  return chart("Price path", "Each store, and the mean weighted by stock", { ...weeks, low }, 0.9 * lowest, [
     ...paths.map((path) => ({ kind: "faint", points: steps(path) })),
     { kind: "line", points: steps(mean) },
   ]);
@@ -39,7 +46,7 @@ function priceChart(product, reviews, weeks) {
 function stockChart(product, reviews, weeks) {
   const weekly = (values) => values.map((value, week) => [week, value]);
   const left = Math.max(reviews.at(-1).stock - reviews.at(-1).units, 0);
-  return chart("Stock run-down", "Units expected in the chain, with an 80% band", weeks, 0, [
+  return chart("Stock run-down", "Units in the chain; 80% band if the fit is right", weeks, 0, [
     { kind: "band", points: [...weekly(product.stockHigh), ...weekly(product.stockLow).reverse()] },
     { kind: "line", points: weekly([...reviews.map((review) => review.stock), left]) },
   ]);
