@@ -1,0 +1,87 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from core.errors import SellthroughError
+from db import demo
+from flows.config import Config
+from flows.ingest.files import find_files
+from flows.ingest.load import load_folder
+from flows.orchestration.local_server import LocalServer
+from sellthrough.demo import write_demo_chain
+from tests.planned_chain import query
+
+OWN = {
+    "stores": "store_id\nS001\n",
+    "products": "product_id,list_price\nAW-001,20\n",
+    "sales": "date,store_id,product_id,units,price\n2024-01-01,S001,AW-001,3,20\n",
+}
+
+
+def load_own(engine, folder, *kinds):
+    """A user's files, whose identifiers happen to be the demo's too."""
+    folder.mkdir()
+    for kind in kinds:
+        (folder / f"{kind}.csv").write_text(OWN[kind])
+    load_folder(engine, folder, Config().input)
+
+
+def counts(engine):
+    tables = "stores", "products", "sales", "runs", "backtests"
+    return [len(query(engine, f"SELECT 1 FROM {table}")) for table in tables]
+
+
+def test_the_demo_gives_way_to_a_users_data_and_then_repeats_itself_apart_from_it(
+    cli, engine, prefect_server, tmp_path
+):
+    env = {"SELLTHROUGH_HOME": tmp_path / "home"}
+    first = cli("demo", env=env).stdout
+    pages = [Path(line.partition(": ")[2]) for line in first.splitlines()[-2:]]
+    assert [page.name for page in pages] == ["run-1.html", "backtest-1.html"]
+    assert all("Demo on a simulated chain" in page.read_text() for page in pages)
+    assert len(query(engine, "SELECT 1 FROM current_schedule WHERE is_decision")) == 12 * 40
+    assert len(find_files(tmp_path / "home" / "demo-input")[0]) == 4
+
+    load_own(engine, tmp_path / "own", *OWN)
+    assert counts(engine) == [1, 1, 1, 0, 0]
+
+    second = cli("demo", env=env).stdout
+    assert counts(engine) == [1, 1, 1, 0, 0]
+    assert (tmp_path / "home" / "demo" / "reports" / "run-1.html").exists()
+    assert LocalServer(tmp_path / "home" / "demo").running() is None
+    figures = [re.findall(r"^ .*", said, re.MULTILINE) for said in (first, second)]
+    assert figures[0] == figures[1] != []
+
+
+@pytest.fixture
+def load_demo(engine, tmp_path):
+    def load():
+        write_demo_chain(tmp_path / "demo", stores=2, products=2)
+        load_folder(engine, tmp_path / "demo", Config().input)
+        with engine.begin() as connection:
+            demo.mark_as_simulated(connection, [f.digest for f in find_files(tmp_path / "demo")[0]])
+
+    load()
+    return load
+
+
+def test_the_demo_stays_the_demo_when_loaded_again_or_given_more_sales(engine, load_demo, tmp_path):
+    before = counts(engine)
+    load_demo()
+    load_folder(engine, tmp_path / "demo", Config().input)
+    assert counts(engine) == before
+    load_own(engine, tmp_path / "more", "sales")
+    assert counts(engine)[2] == before[2] + 1
+    load_own(engine, tmp_path / "own", "stores")
+    assert counts(engine) == [1, 0, 0, 0, 0]
+
+
+def test_a_refused_load_leaves_the_demo_in_place(engine, load_demo, tmp_path):
+    before = counts(engine)
+    (tmp_path / "own").mkdir()
+    for kind in ("stores", "sales"):
+        (tmp_path / "own" / f"{kind}.csv").write_text(OWN[kind])
+    with pytest.raises(SellthroughError, match="No products are loaded"):
+        load_folder(engine, tmp_path / "own", Config().input)
+    assert counts(engine) == before
