@@ -4,18 +4,21 @@ Table and column names in the statements here come from the code, never from a f
 """
 
 import datetime as dt
+import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from sqlalchemy import Connection, Double, func, select, text
+from sqlalchemy import Connection, Double, select, text
 
 from core.errors import SellthroughError
 from db.bulk import copy_in
 from db.models.inputs import Product, Sale, Store
 
+_SAMPLED_PAGES = 1000
 _KEY = ("product_id", "store_id", "date")
 _SAME_KEY = " AND ".join(f"new.{name} = old.{name}" for name in _KEY)
 
@@ -23,7 +26,7 @@ _SAME_KEY = " AND ".join(f"new.{name} = old.{name}" for name in _KEY)
 class LatestSale(NamedTuple):
     date: dt.date
     days: int
-    units: float  # the mean of that date's rows
+    units: float  # the mean of such rows in the last week, or NaN if too few to estimate
 
 
 @dataclass(frozen=True)
@@ -61,13 +64,28 @@ class Changes:
 def read_stored(connection: Connection) -> Stored:
     stores = connection.scalars(select(Store.store_id)).all()
     prices = connection.execute(select(Product.product_id, Product.list_price.cast(Double)))
-    latest = connection.execute(
-        select(Sale.date, Sale.days, func.avg(Sale.units).cast(Double))
-        .where(Sale.date == select(func.max(Sale.date)).correlate(None).scalar_subquery())
-        .group_by(Sale.date, Sale.days)
-        .order_by(func.count().desc())
-    )
-    return Stored(stores, dict(prices.all()), next((LatestSale(*row) for row in latest), None))
+    return Stored(stores, dict(prices.all()), _latest_sale(connection))
+
+
+def _latest_sale(connection: Connection) -> LatestSale | None:
+    """A history loaded at once has its last week on every page, so this reads only a sample."""
+    newest = select(Sale.date, Sale.days).order_by(Sale.date.desc()).limit(_SAMPLED_PAGES)
+    periods = Counter(tuple(row) for row in connection.execute(newest))
+    if not periods:
+        return None
+    date, days = max(periods, key=lambda period: (period[0], periods[period]))
+    units = _execute(
+        connection,
+        """
+        SELECT CAST(avg(units) AS float8) FROM sales
+        TABLESAMPLE SYSTEM (least(100, 100.0 * :bytes / pg_relation_size('sales'))) REPEATABLE (0)
+        WHERE date > :date - 7 AND days = :days
+        """,
+        bytes=_SAMPLED_PAGES * 8192,
+        date=date,
+        days=days,
+    ).scalar_one()
+    return LatestSale(date, days, math.nan if units is None else units)
 
 
 def upsert(connection: Connection, table: str, files: Sequence[pa.Table]) -> Changes:
