@@ -6,20 +6,25 @@ import signal
 from collections.abc import Callable
 from typing import Any
 
-from prefect import Flow, State
+from prefect import Flow, State, get_client
+from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.runner import Runner
-from prefect.schedules import Cron
+from prefect.schedules import Cron, Schedule
 from prefect.settings import get_current_settings
+from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
+from core.errors import SellthroughError
 from flows.backtest.flow import backtest
 from flows.config import Config
+from flows.config.schedule import ScheduleSettings
 from flows.progress import console
 from flows.scheduled import inbox_of, weekly_markdown
 
 _POLL_SECONDS = 2
 _WATCH_SECONDS = 5
+_KILLED = "`sellthrough serve` was killed before the run ended."
 
 
 async def run_deployments(
@@ -38,7 +43,7 @@ async def run_deployments(
     await runner.aadd_flow(
         _telling_outcomes(weekly_markdown),
         name="weekly",
-        schedule=Cron(schedule.cron, timezone=schedule.timezone, slug="weekly"),
+        schedule=_cron(schedule),
         concurrency_limit=1,
         **common,
     )
@@ -64,6 +69,24 @@ async def run_deployments(
         if runner.started:
             await runner.astop()
         await running
+
+
+def end_interrupted_runs() -> None:
+    """For a server that has no other runner. A power cut leaves runs that block the next ones."""
+    unfinished = FlowRunFilter.model_validate(
+        {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
+    )
+    ours = DeploymentFilter.model_validate({"name": {"any_": ["weekly", "backtest"]}})
+    with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(flow_run_filter=unfinished, deployment_filter=ours):
+            client.set_flow_run_state(run.id, Crashed(message=_KILLED), force=True)
+
+
+def _cron(schedule: ScheduleSettings) -> Schedule:
+    try:
+        return Cron(schedule.cron, timezone=schedule.timezone, slug="weekly")
+    except ValueError as error:  # its dialect is narrower than the one the configuration checks
+        raise SellthroughError(f"Prefect cannot use the [schedule]: {error}") from error
 
 
 def _telling_outcomes(flow: Flow[..., Any]) -> Flow[..., Any]:

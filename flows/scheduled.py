@@ -4,9 +4,10 @@ import os
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any
+from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from prefect import State, flow, get_run_logger, task
+from prefect import State, flow, get_client, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
@@ -50,6 +51,8 @@ def weekly_markdown(
 def _plan_if_due(asked: date | None, config: Config) -> State[Any]:
     zone = ZoneInfo(config.schedule.timezone)
     review = asked or flow_run.get_scheduled_start_time().astimezone(zone).date()
+    with get_client(sync_client=True) as client:
+        client.update_flow_run(UUID(flow_run.get_id()), name=f"as of {review}")
 
     load_inbox(config)
     # Runs missed during an outage start in no set order, and an old one must not win.

@@ -7,8 +7,6 @@ import signal
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from core.errors import SellthroughError
 from db.engine import open_database
 from db.home import home
@@ -17,6 +15,7 @@ from flows.config.schedule import CONFIG_VARIABLE
 from flows.orchestration import connect_prefect
 from flows.orchestration.guard import is_loopback
 from flows.orchestration.local_server import LocalServer, auth_from_environment
+from flows.orchestration.serve_lock import ServeLock
 
 
 def serve(host: str, port: int, config_file: Path | None, announce: Callable[[str], None]) -> None:
@@ -36,26 +35,15 @@ def serve(host: str, port: int, config_file: Path | None, announce: Callable[[st
     os.chdir(home())
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
-    with contextlib.suppress(KeyboardInterrupt), _sole_server():
+    with contextlib.suppress(KeyboardInterrupt), ServeLock(home()).held():
         open_database()
         with contextlib.nullcontext(lambda: True) if outside else _own(host, port, auth) as is_up:
             connect_prefect()
-            from flows.deployments import run_deployments  # Prefect must see the settings above
+            from flows import deployments  # Prefect must see the settings above
 
-            asyncio.run(run_deployments(config, is_up, announce))
-
-
-@contextlib.contextmanager
-def _sole_server() -> Iterator[None]:
-    try:
-        held = FileLock(home() / "serve.lock").acquire(blocking=False)
-    except Timeout:
-        raise SellthroughError(
-            f"`sellthrough serve` is already running for {home()}. End that one first, "
-            "or give this one its own SELLTHROUGH_HOME."
-        ) from None
-    with held:
-        yield
+            if not outside:
+                deployments.end_interrupted_runs()
+            asyncio.run(deployments.run_deployments(config, is_up, announce))
 
 
 @contextlib.contextmanager

@@ -45,12 +45,14 @@ def prune(
 
 @app.command()
 def stop() -> None:
-    """End the embedded Prefect and Postgres servers. The data stays."""
+    """End `serve` and the embedded Prefect and Postgres servers. The data stays."""
     from db.embedded import EmbeddedServer
     from db.home import home
     from flows.orchestration.local_server import LocalServer
+    from flows.orchestration.serve_lock import ServeLock
 
-    servers: dict[str, LocalServer | EmbeddedServer] = {
+    servers: dict[str, ServeLock | LocalServer | EmbeddedServer] = {
+        "`serve`": ServeLock(home()),  # first, so that its cancelled runs can be recorded
         "Prefect": LocalServer(home()),
         "Postgres": EmbeddedServer(home()),
     }

@@ -73,9 +73,9 @@ def _one_season(axes: Axes) -> None:
 
 
 def _by_reviews(axes: Axes) -> None:
-    for periods, dashes in ((1, "-"), (2, "--"), (4, "-")):  # the first two end at one price
+    for periods in (1, 2, 4):
         _periodic_path(axes, periods, _FIGURE_2_STOCK, f"{periods} period{'s' * (periods > 1)}")
-        axes.lines[-1].set_linestyle(dashes)
+    axes.lines[1].set_linestyle("--")  # it ends on top of the first
     weeks = np.arange(_STEPS) * _WEEKS / _STEPS
     axes.plot(weeks, continuous_expected_prices(_FIGURE_2_STOCK), label="Continuous time")
     axes.set_title(f"Continuous time and periodic review, {_FIGURE_2_STOCK} units")

@@ -9,7 +9,9 @@ from prefect.flow_engine import run_flow
 from prefect.states import Scheduled
 from sqlalchemy import text
 
+from core.errors import SellthroughError
 from flows import scheduled
+from flows.config import parse_config
 from sellthrough.demo import write_demo_chain
 from tests.planned_chain import AS_OF, query
 
@@ -84,6 +86,19 @@ def test_a_missed_week_does_not_replace_a_newer_plan_unless_asked_for(engine, in
 
 def test_a_date_that_does_not_exist_is_named(inbox):
     assert '"2025-02-30" is not a date' in run_due_at(MONDAY, as_of="2025-02-30").message
+
+
+@pytest.mark.parametrize(
+    ("setting", "said"),
+    [
+        ({"cron": "0 0 5 * * 1"}, "five fields"),
+        ({"cron": "0 25 * * 1"}, "not a cron line"),
+        ({"timezone": "Paris"}, 'no time zone "Paris"'),
+    ],
+)
+def test_a_mistake_in_the_schedule_is_named(setting, said):
+    with pytest.raises(SellthroughError, match=said):
+        parse_config({"schedule": setting}, "test")
 
 
 def fail_first_plan(engine, statement):

@@ -60,7 +60,7 @@ def test_a_scheduled_run_fires_by_itself_loads_the_inbox_and_publishes(service):
     service.start()
     run = eventually(lambda: service.runs("weekly", "Completed", "Failed", "Crashed"))[0]
     day = run["expected_start_time"][:10]
-    assert run["auto_scheduled"]
+    assert (run["auto_scheduled"], run["name"]) == (True, f"as of {day}")
     assert run["state"]["message"].startswith(f"Published the plan as of {day}")
     decided = query(service.engine(), "SELECT * FROM current_schedule WHERE is_decision")
     assert len(decided) == 12
@@ -77,6 +77,9 @@ def test_runs_never_overlap_and_sigterm_ends_one_without_harm_to_the_schedule(se
             service.trigger(WEEKLY)
         waiting = eventually(lambda: service.runs("weekly", "AwaitingConcurrencySlot"))[0]
         (running,) = eventually(lambda: service.runs("weekly", "Running"))
+        # As a power cut leaves a run: said to be running, with no process.
+        path = f"/deployments/{running['deployment_id']}/create_flow_run"
+        interrupted = service.call("POST", path, {"state": {"type": "RUNNING"}})
         children = psutil.Process(service.process.pid).children(recursive=True)
         assert service.end() == 0
     assert "Traceback" not in service.said()
@@ -88,6 +91,7 @@ def test_runs_never_overlap_and_sigterm_ends_one_without_harm_to_the_schedule(se
     restarted = datetime.now(UTC)
     service.start(PASSWORD)
     assert service.state(running["id"])["type"] == "CANCELLED"
+    assert service.state(interrupted["id"])["type"] == "CRASHED"
     deployment = service.deployment(WEEKLY)
     assert not deployment["paused"]
     assert [schedule["active"] for schedule in deployment["schedules"]] == [True]
@@ -193,6 +197,15 @@ def test_a_second_serve_in_one_home_is_refused(service, cli):
     )
     assert (second.returncode, "already running" in second.stderr) == (1, True)
     assert service.call("GET", "/health")
+
+
+def test_stop_ends_serve_and_its_servers(service, cli):
+    service.start(PASSWORD)
+    assert cli("stop", env=service.env).stdout == "Stopped `serve` and Postgres.\n"
+    assert service.process.wait(PATIENCE_SECONDS) == 0
+    assert "Traceback" not in service.said()
+    with pytest.raises(httpx.ConnectError):
+        service.call("GET", "/health")
 
 
 def test_a_port_in_use_is_named(cli, engine, tmp_path):

@@ -1,0 +1,53 @@
+"""A home's one `sellthrough serve`, and ending it from another command."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+from filelock import FileLock, Timeout
+
+from core.errors import SellthroughError
+from db.home import write_private
+
+_PATIENCE_SECONDS = 60
+
+
+class ServeLock:
+    def __init__(self, home: Path) -> None:
+        self._home = home
+        self._lock = FileLock(home / "serve.lock")
+        self._pid_file = home / "serve.pid"
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        if not self._acquire(0):
+            raise SellthroughError(
+                f"`sellthrough serve` is already running for {self._home}. End that one first, "
+                "or give this one its own SELLTHROUGH_HOME."
+            )
+        try:
+            write_private(self._pid_file, str(os.getpid()))
+            yield
+        finally:
+            self._pid_file.unlink(missing_ok=True)
+            self._lock.release()
+
+    def stop(self) -> bool:
+        """End it, and say whether it was running."""
+        if self._acquire(0):  # so any id on file is stale
+            self._lock.release()
+            return False
+        with contextlib.suppress(FileNotFoundError, psutil.NoSuchProcess):
+            psutil.Process(int(self._pid_file.read_text(encoding="utf-8"))).terminate()
+        if self._acquire(_PATIENCE_SECONDS):
+            self._lock.release()
+        return True
+
+    def _acquire(self, seconds: float) -> bool:
+        try:
+            self._lock.acquire(seconds)
+        except Timeout:
+            return False
+        return True
