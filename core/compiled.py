@@ -5,7 +5,7 @@ the `*.nbi` files under `core/`.
 """
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -27,12 +27,8 @@ def allocating_kernel(function: Function) -> Function:
 
 def _compiled(function: Function, *, makes_arrays: bool) -> Function:
     """Products may be fused and sums reordered; NaN and infinity are kept."""
-    compile_lazily = numba.njit(
-        cache=True,
-        nogil=True,
-        error_model="numpy",
-        fastmath={"contract", "reassoc", "nsz", "arcp"},
-        no_cfunc_wrapper=True,
-        _nrt=makes_arrays,
-    )
+    # numba's annotations leave out these two options, which its own `register_jitable` uses.
+    lean: dict[str, Any] = {"no_cfunc_wrapper": True, "_nrt": makes_arrays}
+    fast = {"contract", "reassoc", "nsz", "arcp"}
+    compile_lazily = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fast, **lean)
     return cast(Function, compile_lazily(function))
