@@ -70,7 +70,7 @@ def read_stored(connection: Connection) -> Stored:
 def _latest_sale(connection: Connection) -> LatestSale | None:
     """A history loaded at once has its last week on every page, so this reads only a sample."""
     newest = select(Sale.date, Sale.days).order_by(Sale.date.desc()).limit(_SAMPLED_PAGES)
-    periods = Counter(tuple(row) for row in connection.execute(newest))
+    periods = Counter((row.date, row.days) for row in connection.execute(newest))
     if not periods:
         return None
     date, days = max(periods, key=lambda period: (period[0], periods[period]))

@@ -51,7 +51,7 @@ def load_folder(
     read = _read(files, settings)
     with engine.begin() as connection:
         locks.take(connection, locks.Lock.LOAD)
-        demo.make_way(connection, _contents(files))
+        demo.make_way(connection, _contents(read))
         prepared = _prepare(read, tables.read_stored(connection), settings)
         changes = _write(connection, prepared, settings)
         _record(connection, read, changes)
@@ -67,7 +67,7 @@ def check_folder(folder: Path, settings: InputSettings) -> LoadSummary:
     if engine is not None:
         with snapshot(engine) as connection:
             require_known(connection)
-            if revision(connection) and not demo.gives_way_to(connection, _contents(files)):
+            if revision(connection) and not demo.gives_way_to(connection, _contents(read)):
                 stored = tables.read_stored(connection)
     prepared = _prepare(read, stored, settings)
     planned = {
@@ -88,8 +88,16 @@ def _existing_database() -> Engine | None:
     return engine_for(database_url()) if outside or EmbeddedServer(home()).data.exists() else None
 
 
-def _contents(files: Sequence[InputFile]) -> list[tuple[str, str]]:
-    return [(file.kind, file.digest) for file in files]
+def _contents(read: Read) -> list[demo.Brought]:
+    keys = {"stores": "store_id", "products": "product_id"}
+    return [
+        (
+            file.kind,
+            file.digest,
+            set(rows.kept()[keys[file.kind]].dropna()) if file.kind in keys else (),
+        )
+        for file, rows in read
+    ]
 
 
 def _is_loaded(connection: Connection, file: InputFile) -> bool:
