@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 from pathlib import Path
+from typing import NoReturn
 
 import psycopg
 
@@ -17,20 +18,38 @@ from core.errors import SellthroughError
 from db.embedded import EmbeddedServer
 from db.faults import explain
 from db.home import require_space
+from flows.orchestration.local_server import Listening, LocalServer
 
+_FAULTS = (SellthroughError, OSError, psycopg.Error)
 _POLL_SECONDS = 0.5
-_FULL_SECONDS = 5  # a failed statement's temporary files are gone well before this
+_GRACE_SECONDS = 5  # time for temporary files to go, or for `serve` to move Prefect's server
 
 
-def watch_database(home: Path) -> None:
-    """From now on, restart the embedded Postgres if it crashes, or end the command if it cannot."""
-    server = EmbeddedServer(home)
-    if server.postmaster():
+def watch_servers(home: Path) -> None:
+    """From now on, restart a server that crashes, and end the command if the disk is full."""
+    postgres, prefect = EmbeddedServer(home), LocalServer(home)
+    if postgres.postmaster():
         require_space(home)
-        threading.Thread(target=_watch, args=[server], daemon=True).start()
+        threading.Thread(target=_watch_postgres, args=[postgres], daemon=True).start()
+    listening = prefect.running()
+    if listening and f"//{listening.address}/" in os.environ.get("PREFECT_API_URL", ""):
+        threading.Thread(target=_watch_prefect, args=[prefect, listening], daemon=True).start()
 
 
-def _watch(server: EmbeddedServer) -> None:
+def _watch_prefect(server: LocalServer, wanted: Listening) -> None:
+    last_well = time.monotonic()
+    try:
+        while True:
+            if server.running():
+                last_well = time.monotonic()
+            elif time.monotonic() - last_well > _GRACE_SECONDS and not server.keep_running(wanted):
+                return  # it was stopped on purpose
+            time.sleep(_POLL_SECONDS)
+    except _FAULTS as error:
+        _end_command(error)
+
+
+def _watch_postgres(server: EmbeddedServer) -> None:
     last_well = time.monotonic()
     while server.data.exists():
         try:
@@ -41,8 +60,12 @@ def _watch(server: EmbeddedServer) -> None:
                 )
                 server.database("postgres")
             last_well = time.monotonic()
-        except (SellthroughError, OSError, psycopg.Error) as error:
-            if time.monotonic() - last_well > _FULL_SECONDS:
-                print(f"Error: {explain(error) or error}", file=sys.stderr, flush=True)
-                os._exit(1)  # an exception would only start the retries; unfinished work rolls back
+        except _FAULTS as error:
+            if time.monotonic() - last_well > _GRACE_SECONDS:
+                _end_command(error)
         time.sleep(_POLL_SECONDS)
+
+
+def _end_command(error: Exception) -> NoReturn:
+    print(f"Error: {explain(error) or error}", file=sys.stderr, flush=True)
+    os._exit(1)  # an exception would only start the retries; unfinished work rolls back

@@ -41,6 +41,16 @@ def test_a_load_that_is_killed_leaves_nothing_and_can_be_run_again(installation,
     assert installation.value(UNITS) == 2 * units
 
 
+def test_a_load_outlives_prefects_server(installation, correction):
+    units = installation.value(UNITS)
+    with installation.holding("LOCK loads IN SHARE MODE"):
+        load = installation.start("ingest", correction)
+        installation.wait_for_blocked("INSERT INTO loads", load)
+        installation.prefect.running().process().kill()
+    installation.finish(load)
+    assert installation.value(UNITS) == 2 * units
+
+
 def test_the_next_command_restarts_a_postgres_that_was_killed(installation):
     units = installation.value(UNITS)
     installation.kill_postgres()
