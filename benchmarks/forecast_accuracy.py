@@ -14,6 +14,7 @@ import lightgbm
 import numpy as np
 import pandas as pd
 
+from benchmarks.tables import print_table
 from core.demand import Catalogue, DemandSettings, History, Sales, fit_demand, pool
 
 ORIGINS = "2010-03-04", "2010-09-02", "2011-03-03", "2011-09-01"
@@ -111,13 +112,12 @@ def compare(catalogue, sales, origins, weeks):
         }
         parts.append(future.assign(Sellthrough=ours, low=low, high=high, **rivals))
     rows = pd.concat(parts)
-    print(f"{weeks} weeks of history, {len(rows):,} rows forecast")
-    for model in "Sellthrough", "LightGBM", "8-week mean":
-        print(f"  WAPE, {model:12} {(rows[model] - rows.units).abs().sum() / rows.units.sum():.4f}")
+    models = "Sellthrough", "LightGBM", "8-week mean"
+    errors = [(rows[model] - rows.units).abs().sum() / rows.units.sum() for model in models]
     within = rows.units.between(rows.low, rows.high).mean()
     inside = rows.units.between(rows.low, rows.high, inclusive="neither").mean()
-    print(f"  80% interval covers {(within + inside) / 2:.1%}, an outcome on an end counting half")
-    print(f"  ({inside:.1%} without the ends, {within:.1%} with them)")
+    covered = (within + inside) / 2, inside, within
+    return f"{weeks} weeks", *(f"{e:.3f}" for e in errors), *(f"{c:.1%}" for c in covered)
 
 
 def main():
@@ -126,8 +126,11 @@ def main():
     parser.add_argument("--origins", nargs="+", default=ORIGINS, metavar="DATE")
     arguments = parser.parse_args()
     catalogue, sales = read(arguments.folder)
-    for weeks in 52, 6:
-        compare(catalogue, sales, arguments.origins, weeks)
+    print_table(
+        "history | Sellthrough | LightGBM | mean of 8 weeks | 80% interval covers | "
+        "without its ends | with them",
+        (compare(catalogue, sales, arguments.origins, weeks) for weeks in (52, 6)),
+    )
 
 
 if __name__ == "__main__":

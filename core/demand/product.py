@@ -216,7 +216,7 @@ class ProductFit:
 
     def pull(self) -> Floats:
         """The gradient of the log evidence in the prior mean of the own vector."""
-        return self.precision @ (self.shared - self.mean)
+        return np.asarray(self.precision @ (self.shared - self.mean))
 
     def local_pull(self) -> Floats:
         return self.local_precision * (self.local - self.local_mean)

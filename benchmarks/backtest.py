@@ -1,0 +1,49 @@
+"""A backtest of the grocery data with the default settings, timed against a weekly run.
+
+python -m benchmarks.backtest FOLDER
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import date
+
+AS_OF, START, END = date(2012, 1, 5), date(2011, 11, 10), date(2012, 1, 4)
+
+
+def sellthrough(home, *arguments):
+    """Run a command in a home of its own, and give its seconds and its output."""
+    inherited = {
+        k: v for k, v in os.environ.items() if not k.startswith(("SELLTHROUGH_", "PREFECT_"))
+    }
+    started = time.perf_counter()
+    printed = subprocess.check_output(
+        [sys.executable, "-m", "sellthrough", *map(str, arguments)],
+        env=inherited | {"SELLTHROUGH_HOME": home, "COLUMNS": "100"},
+        text=True,
+    )
+    return time.perf_counter() - started, printed
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder")
+    folder, reviews = parser.parse_args().folder, (END - START).days // 7 + 1
+    with tempfile.TemporaryDirectory() as home:
+        try:
+            sellthrough(home, "ingest", folder)
+            # The first run may have to compile the kernels.
+            run = min(sellthrough(home, "run", "--as-of", AS_OF)[0] for _ in range(2))
+            backtest, printed = sellthrough(home, "backtest", "--start", START, "--end", END)
+        finally:
+            sellthrough(home, "stop")
+    print(printed)
+    print("| weekly run | backtest | reviews | weekly runs a review |\n" + "| --- " * 4 + "|")
+    print(f"| {run:.0f} s | {backtest:.0f} s | {reviews} | {backtest / reviews / run:.1f} |")
+
+
+if __name__ == "__main__":
+    main()
