@@ -1,7 +1,7 @@
 """Keeping the demo's simulated chain and a user's own data apart."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from sqlalchemy import Connection, delete, select, update
 
@@ -12,7 +12,10 @@ from db.models.inputs import Load, Product, Store
 
 # A loaded file is recorded by its name alone, so no user's file can begin like this.
 _MARK = "simulated/"
-_CATALOGUE = ("stores", "products")
+_CATALOGUE = {"stores": Store.store_id, "products": Product.product_id}
+
+# A file being loaded: its kind, its digest and, for stores or products, the identifiers in it.
+Brought = tuple[str, str, Collection[str]]
 
 
 def is_simulated(connection: Connection) -> bool:
@@ -30,14 +33,21 @@ def mark_as_simulated(connection: Connection, digests: Iterable[str]) -> None:
     connection.execute(update(Load).where(unmarked).values(file=_MARK + Load.file))
 
 
-def gives_way_to(connection: Connection, files: Iterable[tuple[str, str]]) -> bool:
-    """Whether there is only the demo, and these (kind, digest) files bring another catalogue."""
-    simulated = _demo_digests(connection)
-    brought = {digest for kind, digest in files if kind in _CATALOGUE}
-    return bool(simulated and brought - simulated)
+def gives_way_to(connection: Connection, files: Iterable[Brought]) -> bool:
+    """Whether the database holds the demo, and these files are another chain and not an edit."""
+    if not (simulated := _demo_digests(connection)):
+        return False
+    brought: dict[str, set[str]] = {}
+    for kind, digest, ids in files:
+        if kind in _CATALOGUE and digest not in simulated:
+            brought.setdefault(kind, set()).update(ids)
+    return len(brought) == len(_CATALOGUE) or any(
+        2 * len(ids.intersection(connection.scalars(select(_CATALOGUE[kind])))) < len(ids)
+        for kind, ids in brought.items()
+    )
 
 
-def make_way(connection: Connection, files: Iterable[tuple[str, str]]) -> None:
+def make_way(connection: Connection, files: Iterable[Brought]) -> None:
     """Inside a load's transaction, remove the demo if the load is a user's first."""
     if gives_way_to(connection, files):
         locks.take(connection, locks.Lock.RUN)
@@ -49,11 +59,4 @@ def make_way(connection: Connection, files: Iterable[tuple[str, str]]) -> None:
 
 
 def _demo_digests(connection: Connection) -> set[str]:
-    """Empty if any other catalogue has been loaded: then nothing may be removed.
-
-    Further sales and stock can only be for the simulated stores and products, so they go with them.
-    """
-    catalogue = select(Load.file, Load.digest).where(Load.kind.in_(_CATALOGUE)).distinct()
-    loads = connection.execute(catalogue).all()
-    simulated = {load.digest for load in loads if load.file.startswith(_MARK)}
-    return simulated if all(load.digest in simulated for load in loads) else set()
+    return set(connection.scalars(select(Load.digest).where(Load.file.startswith(_MARK))))

@@ -26,7 +26,7 @@ def demo() -> None:
         out.print(f"For the plan as CSV: {elsewhere} sellthrough export current_schedule\n")
     else:
         out.print("For the plan as CSV: sellthrough export current_schedule")
-        out.print("Loading your own stores or products removes the demo.\n")
+        out.print("Loading your own chain removes the demo.\n")
     print_backtest(outcome.backtest)
     out.print()
     print_summary(outcome.plan)

@@ -25,9 +25,8 @@ if TYPE_CHECKING:
     from flows.backtest.flow import BacktestSummary
     from flows.weekly.flow import RunSummary
 
-_BACKTEST_WEEKS = 6
+_BACKTEST_WEEKS = 4
 _BACKTEST_CATEGORY = "Dresses"
-_BACKTEST_POLICIES = ["hold", "calendar", "cover", "periodic", "heur1", "lookahead"]
 
 log = logging.getLogger("sellthrough")
 
@@ -67,7 +66,7 @@ def run_demo() -> DemoOutcome:
         os.environ.pop(CONFIG_VARIABLE, None)
         end = chain.last_season_end
         start = end - timedelta(weeks=_BACKTEST_WEEKS, days=-1)
-        replay = backtest(start, end, category=_BACKTEST_CATEGORY, policies=_BACKTEST_POLICIES)
+        replay = backtest(start, end, category=_BACKTEST_CATEGORY)
         APILogWorker.drain_all()  # the server may be about to stop
     return DemoOutcome(plan, replay, templates, own_home)
 

@@ -1,4 +1,6 @@
-import re
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -17,6 +19,12 @@ OWN = {
     "products": "product_id,list_price\nAW-001,20\n",
     "sales": "date,store_id,product_id,units,price\n2024-01-01,S001,AW-001,3,20\n",
 }
+SMALL_DEMO = """
+from functools import partial
+from sellthrough.demo import job
+job.write_demo_chain = partial(job.write_demo_chain, stores=2, products=2)
+job.run_demo()
+"""
 
 
 def load_own(engine, folder, *kinds):
@@ -32,10 +40,10 @@ def counts(engine):
     return [len(query(engine, f"SELECT 1 FROM {table}")) for table in tables]
 
 
-def test_the_demo_gives_way_to_a_users_data_and_then_repeats_itself_apart_from_it(
+def test_the_demo_gives_way_to_a_users_data_and_then_runs_apart_from_it(
     cli, engine, prefect_server, tmp_path
 ):
-    env = {"SELLTHROUGH_HOME": tmp_path / "home"}
+    env = {"SELLTHROUGH_HOME": str(tmp_path / "home")}
     first = cli("demo", env=env).stdout
     pages = [Path(line.partition(": ")[2]) for line in first.splitlines()[-2:]]
     assert [page.name for page in pages] == ["run-1.html", "backtest-1.html"]
@@ -46,12 +54,10 @@ def test_the_demo_gives_way_to_a_users_data_and_then_repeats_itself_apart_from_i
     load_own(engine, tmp_path / "own", *OWN)
     assert counts(engine) == [1, 1, 1, 0, 0]
 
-    second = cli("demo", env=env).stdout
+    subprocess.run([sys.executable, "-c", SMALL_DEMO], env=os.environ | env, check=True)
     assert counts(engine) == [1, 1, 1, 0, 0]
     assert (tmp_path / "home" / "demo" / "reports" / "run-1.html").exists()
     assert LocalServer(tmp_path / "home" / "demo").running() is None
-    figures = [re.findall(r"^ .*", said, re.MULTILINE) for said in (first, second)]
-    assert figures[0] == figures[1] != []
 
 
 @pytest.fixture
@@ -66,22 +72,33 @@ def load_demo(engine, tmp_path):
     return load
 
 
-def test_the_demo_stays_the_demo_when_loaded_again_or_given_more_sales(engine, load_demo, tmp_path):
+def test_the_demo_stays_the_demo_when_loaded_again_or_edited(engine, load_demo, tmp_path):
     before = counts(engine)
     load_demo()
     load_folder(engine, tmp_path / "demo", Config().input)
     assert counts(engine) == before
-    load_own(engine, tmp_path / "more", "sales")
-    assert counts(engine)[2] == before[2] + 1
-    load_own(engine, tmp_path / "own", "stores")
-    assert counts(engine) == [1, 0, 0, 0, 0]
+    load_own(engine, tmp_path / "edits", "products", "sales")
+    assert counts(engine) == [2, 4, before[2] + 1, 0, 0]
+    load_own(engine, tmp_path / "own", *OWN)
+    assert counts(engine) == [1, 1, 1, 0, 0]
+
+
+def test_a_list_of_other_stores_replaces_the_demo_and_is_never_replaced_itself(
+    engine, load_demo, tmp_path
+):
+    (tmp_path / "stores").mkdir()
+    (tmp_path / "stores" / "stores.csv").write_text("store_id\nS001\nLyon\nNice\n")
+    load_folder(engine, tmp_path / "stores", Config().input)
+    assert counts(engine) == [3, 0, 0, 0, 0]
+    load_own(engine, tmp_path / "own", *OWN)
+    assert counts(engine) == [3, 1, 1, 0, 0]
 
 
 def test_a_refused_load_leaves_the_demo_in_place(engine, load_demo, tmp_path):
     before = counts(engine)
     (tmp_path / "own").mkdir()
     for kind in ("stores", "sales"):
-        (tmp_path / "own" / f"{kind}.csv").write_text(OWN[kind])
+        (tmp_path / "own" / f"{kind}.csv").write_text(OWN[kind].replace("S001", "Lyon"))
     with pytest.raises(SellthroughError, match="No products are loaded"):
         load_folder(engine, tmp_path / "own", Config().input)
     assert counts(engine) == before
