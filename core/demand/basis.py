@@ -51,7 +51,7 @@ _STORE_SPREADS = {  # a store over all its products, a store for one product
     "drift": (0.05, 0.1),
     "covariate": (0.05, 0.1),
 }
-_DRIFT_SPREADS = 0.05, 0.05, 0.1, 0.2  # one week, weeks, months, a push
+_DRIFT_SPREADS = 0.05, 0.05, 0.1, 0.3  # one week, weeks, months, a push
 _CALENDAR_SPREADS = 0.03, 0.05, 0.03  # one week, months, the same week each year
 
 

@@ -121,7 +121,8 @@ def _pool_terms(
         design = np.hstack([fit.loadings, np.eye(len(fit.mean))[:, fit.responses :]])
         places = np.concatenate([np.arange(n), n + np.searchsorted(weeks, fit.weeks)])
         gram = design.T @ curvature @ design
-        target = design.T @ (fit.pull() + curvature @ (fit.mean - fit.loadings @ assumed))
+        pull = fit.pull() + fit.skew()
+        target = design.T @ (pull + curvature @ (fit.mean - fit.loadings @ assumed))
         category = names.index(fit.subject.category)
         corner[np.ix_(places, places)] += gram
         cross[category][:, places] += gram[:n]

@@ -221,6 +221,24 @@ class ProductFit:
     def local_pull(self) -> Floats:
         return self.local_precision * (self.local - self.local_mean)
 
+    def skew(self) -> Floats:
+        """What the log determinant in Laplace's approximation adds to `pull`.
+
+        Sales are linear in the elasticity and not in its log, so the posterior narrows as the
+        response grows. Pooling the modes alone would overstate the chain's response.
+        """
+        measured = 2 - np.vdot(self.covariance[:2], self.precision[:2])
+        left = self.system.block_inverse[:, STORE_ELASTICITY, STORE_ELASTICITY]
+        by_stores = (1 - left * self.local_precision[:, STORE_ELASTICITY]).sum()
+        measured += by_stores / self.design_effect
+        weight = self.residuals.weight[:, None]
+        slopes = self.slopes[:, self.response_slopes[:2]]
+        total = np.maximum(weight.sum(axis=2, keepdims=True), 1e-9)
+        slopes = slopes - (weight * slopes).sum(axis=2, keepdims=True) / total
+        by_elasticity, by_shape = (weight * slopes * slopes[:, :1]).sum(axis=(0, 2))
+        growth = np.array([1, by_shape / max(by_elasticity, 1e-9)])
+        return np.asarray(-measured * self.precision @ (self.covariance[:, :2] @ growth))
+
     def information(self) -> Floats:
         """The curvature that goes with `pull`: what this product's sales can teach the chain."""
         return self.precision - self.precision @ self.covariance @ self.precision

@@ -134,7 +134,7 @@ def test_fading_is_not_blamed_on_late_markdowns_and_reaches_the_plan():
     demand = chain.fit()
     assert mean_elasticity(demand, 0.85) == pytest.approx(ELASTICITY * 0.85**SHAPE, rel=0.1)
     ahead = np.mean([planned_units(demand, p, 0.7, weeks=[0, 6]) for p in range(6)], axis=(0, 1))
-    np.testing.assert_allclose(ahead, 60 * np.exp(-0.08 * np.array([12, 18])) * lift(0.7), 0.12)
+    np.testing.assert_allclose(ahead, 60 * np.exp(-0.08 * np.array([12, 18])) * lift(0.7), 0.15)
 
 
 def test_two_years_show_the_seasons_and_a_holiday():

@@ -1,0 +1,10 @@
+import numpy as np
+import pytest
+
+from benchmarks.elasticity_recovery import WHOLE, recover
+from benchmarks.simulated_seasons import simulate_chain
+
+
+def test_slow_sellers_with_sell_outs_and_late_markdowns_give_an_unbiased_elasticity():
+    ratios = np.concatenate([recover(simulate_chain(seed), WHOLE)[0] for seed in range(8)])
+    assert np.median(ratios, axis=(0, 2)) == pytest.approx([1, 1], abs=0.08)
