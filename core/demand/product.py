@@ -23,6 +23,7 @@ from core.demand.subject import Subject
 MOST_LOG_UNITS = 25.0
 _MOST_STEPS, _MOST_HALVINGS = 40, 12
 _ROUGH_DISPERSION = 0.05
+_MOST_SKEW_FROM_STORES = 1.5  # the correction is to first order, and overshoots when it is large
 _CLOSE_ENOUGH = 0.05  # the squared length of a step, in standard errors
 
 
@@ -230,7 +231,7 @@ class ProductFit:
         measured = 2 - np.vdot(self.covariance[:2], self.precision[:2])
         left = self.system.block_inverse[:, STORE_ELASTICITY, STORE_ELASTICITY]
         by_stores = (1 - left * self.local_precision[:, STORE_ELASTICITY]).sum()
-        measured += by_stores / self.design_effect
+        measured += min(by_stores / self.design_effect, _MOST_SKEW_FROM_STORES)
         weight = self.residuals.weight[:, None]
         slopes = self.slopes[:, self.response_slopes[:2]]
         total = np.maximum(weight.sum(axis=2, keepdims=True), 1e-9)
