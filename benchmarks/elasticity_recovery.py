@@ -86,6 +86,7 @@ def main():
     seeds = range(parser.parse_args().chains)
     compare("slow", [simulate_chain(seed) for seed in seeds])
     compare("brisk", [simulate_chain(seed, **BRISK) for seed in seeds])
+    compare("wide", [simulate_chain(seed, stores=100) for seed in seeds[::4]])
 
 
 if __name__ == "__main__":

@@ -87,7 +87,10 @@ class Posterior:
         doubt -= 1 / max(float(fit.residuals.weight.sum()), 1.0)
         mean = mode + np.clip(doubt, 0, _MOST_DOUBT_AHEAD) / 2 * (weeks > fit.weeks[-1])
         ceiling = fit.shared[fit.responses :].max() + _MOST_GROWTH
-        return np.asarray(np.minimum(mean, ceiling))[back]
+        mean = np.minimum(mean, ceiling)
+        # A week that was seen keeps its own level, with whatever campaign went unrecorded in it.
+        mean[np.isin(weeks, fit.weeks)] = fit.shared[fit.responses :][np.isin(fit.weeks, weeks)]
+        return np.asarray(mean)[back]
 
     def _average_store(self) -> Floats | float:
         """How the stores' present level makes up for an error in the own vector."""

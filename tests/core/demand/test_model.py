@@ -300,3 +300,15 @@ def test_weekly_history_followed_by_daily_rows_is_one_record():
     demand = replace(weekly, sales=sales).fit()
     assert mean_units(demand) == pytest.approx(35, rel=0.05)
     assert demand.period_days(0) == 1
+
+
+def test_weeks_already_seen_keep_the_lift_of_campaigns_that_went_unrecorded():
+    """A backtest's world is made of such weeks, and must take what was really taken."""
+    cut = np.arange(30) % 3 == 0
+    campaigns = np.exp(0.6 * np.random.default_rng(0).standard_normal((6, 1, 30)) * cut)
+    shares = np.where(cut, 0.7, 1.0)
+    chain = known_chain(np.full((6, 12, 30), 50) * lift(shares) * campaigns, shares)
+    sales = chain.sales[chain.sales.product == 0]
+    expected = forecast_of(chain.fit(), 0, sales).expected
+    by_week = [units.reshape(12, 30).sum(axis=0)[cut] for units in (expected, sales.units)]
+    np.testing.assert_allclose(*by_week, rtol=0.1)
