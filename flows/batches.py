@@ -11,7 +11,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from typing import Protocol, TypeVar
 
 import psutil
@@ -28,6 +28,7 @@ Result_co = TypeVar("Result_co", covariant=True)
 PAIRS_A_BATCH = 2_500
 FEWEST_BATCHES = 8
 WORTH_WORKERS_SECONDS = 4.0  # starting them takes about two
+_AHEAD_WHILE_THEY_START = 8
 
 
 class Pending(Protocol[Result_co]):
@@ -68,7 +69,7 @@ def on_one_thread(work: Callable[[Job], Result], job: Job) -> Result:
 def _on_this_machine(
     work: Callable[[Job], Result], jobs: Iterator[Job], workers: int, left: int
 ) -> Iterator[Result]:
-    """Start here, which also compiles the kernels once, and call on workers if much remains."""
+    """Start alone, which also compiles the kernels once, and call on others if much remains."""
     can_share = workers > 1 and not multiprocessing.current_process().daemon
     for done, job in enumerate(jobs, start=1):
         started = time.perf_counter()
@@ -79,10 +80,30 @@ def _on_this_machine(
             break
     else:
         return
+    yield from _shared_out(work, jobs, min(workers - 1, left - done), left - done)
+
+
+def _shared_out(
+    work: Callable[[Job], Result], jobs: Iterator[Job], others: int, left: int
+) -> Iterator[Result]:
+    """This process is a worker too: it takes a job whenever the others have their hands full."""
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(min(workers, left - done), context, initializer=_follow_parent)
+    pool = ProcessPoolExecutor(others, context, initializer=_follow_parent)
+    busy: list[Future[Result]] = []
+
+    def submit(numbered: tuple[int, Job]) -> Future[Result]:
+        number, job = numbered
+        busy[:] = [future for future in busy if not future.done()]
+        # Near the end, a job that waited in their queue would leave this process idle.
+        if len(busy) < (2 * others if left - number > 2 * others else others):
+            busy.append(pool.submit(on_one_thread, work, job))
+            return busy[-1]
+        own: Future[Result] = Future()
+        own.set_result(on_one_thread(work, job))
+        return own
+
     try:
-        yield from _in_order(lambda job: pool.submit(on_one_thread, work, job), jobs, 2 * workers)
+        yield from _in_order(submit, enumerate(jobs), 2 * others + _AHEAD_WHILE_THEY_START)
     except BrokenExecutor as error:
         raise SellthroughError(
             "A worker process was killed, perhaps for lack of memory. "

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import nbinom
 
 from core.demand.basis import ELASTICITY, SHAPE, STORE_ELASTICITY, STORE_LEVEL, push
 from core.demand.data import Bools, Floats, Ints
@@ -106,6 +105,8 @@ class Posterior:
         self, stores: Ints, day: Ints, days: Ints, price: Floats, covariates: Floats
     ) -> Forecast:
         """Demand for rows of a store, a period, a price and standardised covariates."""
+        from scipy.stats import nbinom  # slow to import, and a run's workers never need it
+
         basis, n = self.prior.basis, self.fit.responses
         weeks, (elasticity, shape, shape_slope) = basis.week(day, days), self.response(stores)
         log_price = np.log(price / self.subject.reference_price)

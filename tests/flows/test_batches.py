@@ -29,14 +29,14 @@ def test_worker_processes_give_the_identical_plan(planned, monkeypatch):
     pd.testing.assert_frame_equal(schedule(planned, 1), schedule(planned, 2), check_exact=True)
 
 
-def test_work_leaves_this_process_and_comes_back_in_order(monkeypatch):
+def test_work_is_shared_with_another_process_and_comes_back_in_order(monkeypatch):
     monkeypatch.setattr(batches, "WORTH_WORKERS_SECONDS", 0)
     jobs = [f"{n}, __import__('os').getpid()" for n in range(12)]
     numbers, processes = zip(
         *map_batches(eval, jobs, ComputeSettings(workers=2), "", 12), strict=True
     )
     assert numbers == tuple(range(12))
-    assert processes[-1] != os.getpid()
+    assert len(set(processes) | {os.getpid()}) == len(set(processes)) == 2
 
 
 @pytest.fixture
