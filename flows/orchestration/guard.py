@@ -4,6 +4,7 @@ CORS only hides a reply from a foreign page. It does not stop a form post, a bod
 `fetch`, or a WebSocket from reaching the API, nor a site whose name has been pointed at loopback.
 """
 
+import gc
 import ipaddress
 from urllib.parse import urlsplit
 
@@ -15,11 +16,15 @@ from starlette.websockets import WebSocketClose
 
 def create_app() -> ASGIApp:
     """The factory that uvicorn runs."""
+    gc.disable()  # what start-up makes lasts, and searching it for garbage takes seconds
     from prefect.server.api.server import create_app as create_prefect_app
     from prefect.settings import get_current_settings
 
     has_password = bool(get_current_settings().server.api.auth_string)
-    return SameOriginOnly(create_prefect_app(final=True), any_host=has_password)
+    app = SameOriginOnly(create_prefect_app(final=True), any_host=has_password)
+    gc.freeze()
+    gc.enable()
+    return app
 
 
 def is_loopback(host: str) -> bool:

@@ -1,5 +1,7 @@
 """The command line. A command imports what it needs when it runs, so that help is quick."""
 
+import atexit
+import gc
 import importlib
 import importlib.metadata
 import logging
@@ -27,6 +29,7 @@ _MODULES = (
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # collecting Prefect's objects on the way out takes two seconds
     with own_packages():
         _show_messages()
         try:
