@@ -8,7 +8,7 @@ demo: install  ## the whole job on a simulated chain
 	$(BIN)/sellthrough demo
 
 test: .venv/dev  ## on real Postgres, Prefect and, where installed, Chromium
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadgroup --no-loadscope-reorder
 
 check: .venv/dev  ## style, types and the direction of imports
 	$(BIN)/ruff check .

@@ -40,7 +40,20 @@ os.environ.update(
     PREFECT_HOME=str(HOME / "prefect"),
     PREFECT_API_URL=f"http://127.0.0.1:{PREFECT_PORT}/api",
     PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
+    OMP_NUM_THREADS="1",
 )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A worker takes a file at a time, but all the fault tests, since they share a home.
+
+    The mathematics goes last: its many short files let the workers finish together.
+    """
+    for item in items:
+        group = "faults" if item.nodeid.startswith("tests/faults/") else item.nodeid.split("::")[0]
+        item.add_marker(pytest.mark.xdist_group(group))
+    items.sort(key=lambda item: item.nodeid.startswith("tests/core/"))
 
 
 def pytest_unconfigure():

@@ -47,7 +47,10 @@ def test_the_usual_questions_get_the_right_answers(planned):
         planned,
         f"""INSERT INTO sales (product_id, store_id, date, days, units, price)
             SELECT product_id, store_id, review_date, 7, 2, price FROM current_recommendations
-            WHERE opening_stock > 0 AND review_date = '{AS_OF}'""",
+            WHERE opening_stock > 0 AND review_date = '{AS_OF}';
+            INSERT INTO inventory (product_id, store_id, date, on_hand, price)
+            SELECT product_id, store_id, review_date + 7, current_stock, current_price
+            FROM current_recommendations""",
     )
     run(AS_OF + timedelta(weeks=1))
     answers = {question: query(planned, statement) for question, statement in statements.items()}

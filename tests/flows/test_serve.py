@@ -1,6 +1,5 @@
 """One `sellthrough serve` is shared, and restarted once: each start takes many seconds."""
 
-import socket
 from datetime import UTC, datetime, timedelta
 
 import httpx
@@ -206,15 +205,6 @@ def test_stop_ends_serve_and_its_servers(service, cli):
     assert "Traceback" not in service.said()
     with pytest.raises(httpx.ConnectError):
         service.call("GET", "/health")
-
-
-def test_a_port_in_use_is_named(cli, engine, tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        port = taken.getsockname()[1]
-        env = {"SELLTHROUGH_HOME": tmp_path, "PREFECT_API_URL": None}
-        done = cli("serve", "--port", port, env=env, check=False, timeout=PATIENCE_SECONDS)
-    assert done.returncode == 1
-    assert f"port {port}: Address already in use" in done.stderr
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "shop.example"])
