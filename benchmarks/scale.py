@@ -16,21 +16,26 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import psutil
-from sqlalchemy import insert, select, text
+from sqlalchemy import func, insert, select, text
 
-from benchmarks.national_chain import bare_copy, write_national_chain
+from benchmarks.national_chain import AS_OF, WEEKS, bare_copy, write_national_chain
 from db.embedded import EmbeddedServer
 from db.engine import open_database
+from db.history import read_catalogue, read_history
 from db.models.plans import Run
 from db.plans import copy_run, count_stores, products_with_problems, read_problems
 from flows.batches import in_batches, map_batches
 from flows.config import Config
 from flows.config.compute import ComputeSettings
+from flows.estimate import demand_settings
 from flows.orchestration import connect_prefect
 from flows.orchestration.local_server import LocalServer
+from flows.weekly.fitting import fit_products
 from flows.weekly.planning import plan_batch
 
 POLICIES = {"heur1": Config(appraise=False), "lookahead": Config(policy="lookahead")}
+RUN_TABLES = "product_fits", "demand_fits", "product_plans", "store_plans", "shipments"
+REPEATS = 10
 
 
 @dataclass
@@ -120,6 +125,42 @@ def two_cores_against_one(engine):
     print(f"Two cores against one: {seconds[0] / seconds[1]:.2f} times as fast, {verdict} plans")
 
 
+def costs_that_no_cluster_shares(engine, products, stores):
+    """The flow's own reads and writes, for one batch repeated, and the space that rows take."""
+    config = Config(compute=ComputeSettings(workers=1))
+    with engine.connect() as connection:
+        catalogue, batch = read_catalogue(connection), in_batches(range(products), stores)[0]
+        fits = next(fit_products(connection, AS_OF, config))
+        plans = plan_batch(
+            "heur1", 0, False, read_problems(connection, 1, catalogue.product_ids[: len(batch)])
+        )
+
+        def size(*tables):
+            return sum(connection.scalar(select(func.pg_total_relation_size(t))) for t in tables)
+
+        runs = connection.scalar(select(func.count()).select_from(Run))
+        per_row = size("sales") / (products * stores * WEEKS)
+        per_pair = size(*RUN_TABLES) / (products * stores * runs)
+        started = time.perf_counter()
+        for _ in range(REPEATS):
+            run_id = another_run(connection)
+            read_history(connection, catalogue, batch, AS_OF, demand_settings(config.demand))
+            fits.write(connection, run_id)
+            read_problems(connection, run_id, catalogue.product_ids[: len(batch)])
+            plans.write(connection, run_id)
+        seconds = (time.perf_counter() - started) / (REPEATS * len(batch) * stores)
+    print(
+        f"A run reads and writes for {1e6 * seconds:.0f} microseconds a pair, and stores "
+        f"{per_pair:,.0f} bytes a pair. A sale takes {per_row:.0f} bytes."
+    )
+
+
+def another_run(connection):
+    record = connection.execute(select(Run).filter_by(run_id=1)).one()._asdict()
+    del record["run_id"]
+    return connection.scalar(insert(Run).values(record).returning(Run.run_id))
+
+
 def reads_with_a_year_of_runs(engine):
     reads = {
         "store": "SELECT * FROM current_schedule WHERE store_id = 'S0007'",
@@ -134,17 +175,15 @@ def reads_with_a_year_of_runs(engine):
 
     before = {name: explain(query)[0] for name, query in reads.items()}
     with engine.begin() as connection:
-        runs = connection.execute(select(Run).order_by(Run.run_id)).all()
-        record = {key: value for key, value in runs[0]._asdict().items() if key != "run_id"}
-        for _ in range(52 - len(runs)):
-            run_id = connection.scalar(insert(Run).values(record).returning(Run.run_id))
-            copy_run(connection, 1, run_id, replanned="")
+        runs = connection.scalar(select(func.count()).select_from(Run))
+        for _ in range(52 - runs):
+            copy_run(connection, 1, another_run(connection), replanned="")
         connection.execute(text("ANALYZE"))
     for name, query in reads.items():
         took, how = explain(query)
         print(
             f"One {name}'s schedule with 52 runs stored: {took:.1f} ms by {', '.join(how)}, "
-            f"{took / before[name]:.2f} times as long as with {len(runs)}"
+            f"{took / before[name]:.2f} times as long as with {runs}"
         )
 
 
@@ -209,6 +248,7 @@ def main():
         print_stages(results)
         print_ratios(results, policies, start_up)
         two_cores_against_one(engines[products, stores])
+        costs_that_no_cluster_shares(engines[products, stores], products, stores)
         reads_with_a_year_of_runs(engines[products // 10, stores])
 
 
