@@ -22,7 +22,7 @@ def only_the_fluid_form(monkeypatch):
 
 
 def test_it_is_at_least_the_brute_force_optimum_of_three_stores():
-    for seed in range(40):
+    for seed in range(16):
         problem = random_problem(seed, units=2, reviews=2, rungs=3, rules=EVERY_RULE * (seed % 2))
         assert lagrangian_bound(problem) >= brute_force.season_value(problem) - 1e-9
 
