@@ -4,6 +4,7 @@ import atexit
 import gc
 import importlib
 import importlib.metadata
+import io
 import logging
 import os
 import sys
@@ -30,6 +31,8 @@ _MODULES = (
 
 def main() -> None:
     atexit.register(gc.freeze)  # collecting Prefect's objects on the way out takes two seconds
+    if isinstance(sys.stdout, io.TextIOWrapper):  # results hold users' text, in any locale
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     with own_packages():
         _show_messages()
         try:

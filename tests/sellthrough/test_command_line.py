@@ -126,3 +126,9 @@ def test_the_wheel_holds_every_file_of_the_packages(tmp_path):
             if "__pycache__" not in path.parts
         }
         assert wanted <= packed
+
+
+def test_results_are_utf_8_in_an_ascii_locale(cli, engine, tmp_path):
+    (tmp_path / "stores.csv").write_text("store_id,Stadsdel Malmö\n1,a\n", encoding="utf-8")
+    ascii_only = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    assert "Malmö" in cli("ingest", tmp_path, "--check", env=ascii_only, encoding="utf-8").stdout
