@@ -161,7 +161,7 @@ def _notes(request: Request, done: Replayed, trust: Values) -> list[str]:
     }
     notes = [remark for remark, applies in remarks.items() if applies]
     for reason, count in Counter(done.left_out.values()).most_common(5):
-        notes.append(f"Products left out, {count:,}: {reason}")
+        notes.append(f"Left out, {count:,} product{'s' * (count != 1)}: {reason}")
     for policy, seasons in done.ledgers.items():
         faults = [fault for season in seasons for ledger in season for fault in ledger.faults]
         if faults:

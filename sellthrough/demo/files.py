@@ -29,14 +29,13 @@ _Row = tuple[object, ...]
 class DemoChain:
     """When to plan the chain, and when it traded.
 
-    Last season came in two deliveries and the `last_season` dates are the second's, so a backtest
-    between them has the first delivery's markdowns to learn from.
+    Last season came in two deliveries and `last_season_end` is the second's, so a backtest
+    up to it has the first delivery's markdowns to learn from.
     """
 
     as_of: date
     season_start: date
     season_end: date
-    last_season_start: date
     last_season_end: date
 
 
@@ -85,9 +84,7 @@ def write_demo_chain(
         "date store_id product_id on_hand price",
         (row for product in trading for row in _counts(product, chain, trading[product])),
     )
-    return DemoChain(
-        as_of, this_season, on_sale[0].season_end, second_delivery, finished[-1].season_end
-    )
+    return DemoChain(as_of, this_season, on_sale[0].season_end, finished[-1].season_end)
 
 
 def _product_row(product: DemoProduct) -> _Row:
