@@ -80,7 +80,7 @@ def resident():
 
 
 def measure_chain(home, products, stores, policies):
-    from flows.ingest import ingest
+    from flows.ingest.flow import ingest
     from flows.weekly import flow as weekly
 
     name = f"chain_{products}_{stores}"

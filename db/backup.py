@@ -4,10 +4,6 @@
 This form moves between any servers that Sellthrough runs on, and leaves the schema to Alembic.
 """
 
-import importlib
-import os
-import pkgutil
-import tempfile
 import zipfile
 import zlib
 from pathlib import Path
@@ -18,12 +14,12 @@ from psycopg import sql
 from pydantic import BaseModel, ValidationError
 from sqlalchemy import Connection, Engine, Table, exists, select, text
 
-import db.models
 from core.errors import SellthroughError
 from db import locks
 from db.bulk import driver
 from db.engine import snapshot
-from db.models.base import Base
+from db.home import replacing
+from db.models import every_table
 from db.schema import alembic_config, known_revisions, revision
 
 _MANIFEST = "manifest.json"
@@ -50,18 +46,14 @@ class Manifest(BaseModel):
 def back_up(engine: Engine, path: Path) -> Manifest:
     """Write the file in one step, private to its owner. Loads and runs may go on meanwhile."""
     try:
-        descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-        try:
-            with os.fdopen(descriptor, "wb") as file, snapshot(engine) as connection:
-                with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-                    parts = [_save(connection, table, archive) for table in _tables()]
-                    manifest = Manifest(revision=str(revision(connection)), parts=parts)
-                    archive.writestr(_MANIFEST, manifest.model_dump_json(indent=2))
-                file.flush()
-                os.fsync(descriptor)
-            Path(draft).replace(path)
-        finally:
-            Path(draft).unlink(missing_ok=True)
+        with (
+            replacing(path) as file,
+            snapshot(engine) as connection,
+            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        ):
+            parts = [_save(connection, table, archive) for table in every_table().sorted_tables]
+            manifest = Manifest(revision=str(revision(connection)), parts=parts)
+            archive.writestr(_MANIFEST, manifest.model_dump_json(indent=2))
     except OSError as error:
         raise SellthroughError(f"Cannot write {path}: {error.strerror}.") from error
     return manifest
@@ -88,12 +80,6 @@ def restore(engine: Engine, path: Path, *, replace: bool = False) -> Manifest:
     return manifest
 
 
-def _tables() -> list[Table]:
-    for module in pkgutil.iter_modules(db.models.__path__, "db.models."):
-        importlib.import_module(module.name)
-    return Base.metadata.sorted_tables
-
-
 def _copy(table: str, columns: list[str], direction: sql.SQL) -> sql.Composed:
     names = sql.SQL(", ").join(map(sql.Identifier, columns))
     return sql.SQL("COPY {} ({}) {} (FORMAT csv)").format(sql.Identifier(table), names, direction)
@@ -101,7 +87,6 @@ def _copy(table: str, columns: list[str], direction: sql.SQL) -> sql.Composed:
 
 def _save(connection: Connection, table: Table, archive: zipfile.ZipFile) -> Part:
     columns = [column.name for column in table.columns]
-    connection.execute(text("SET LOCAL DateStyle = ISO; SET LOCAL extra_float_digits = 3"))
     with (
         archive.open(f"{table.name}.csv", "w", force_zip64=True) as member,
         driver(connection).cursor() as cursor,
@@ -125,7 +110,7 @@ def _require_known(path: Path, found: str) -> None:
 
 
 def _empty(connection: Connection, replace: bool) -> None:
-    tables = _tables()
+    tables = every_table().sorted_tables
     if not replace and any(connection.scalar(select(exists(table.select()))) for table in tables):
         raise SellthroughError(
             "The database already holds data. Restore into a new SELLTHROUGH_HOME or database, "

@@ -6,8 +6,7 @@ from collections.abc import Collection, Iterable
 from sqlalchemy import Connection, delete, select, update
 
 from db import locks
-from db.models import backtests, plans  # noqa: F401  (their tables are emptied too)
-from db.models.base import Base
+from db.models import every_table
 from db.models.inputs import Load, Product, Store
 
 # A loaded file is recorded by its name alone, so no user's file can begin like this.
@@ -51,7 +50,7 @@ def make_way(connection: Connection, files: Iterable[Brought]) -> None:
     """Inside a load's transaction, remove the demo if the load is a user's first."""
     if gives_way_to(connection, files):
         locks.take(connection, locks.Lock.RUN)
-        for table in reversed(Base.metadata.sorted_tables):
+        for table in reversed(every_table().sorted_tables):
             connection.execute(delete(table))
         logging.getLogger("sellthrough").info(
             "This load takes the place of the demo's simulated chain and its plans."

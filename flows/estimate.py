@@ -87,5 +87,5 @@ def check_names(connection: Connection, catalogue: Catalogue, settings: DemandSe
 
 def _check(kind: str, names: Iterable[str], known: Sequence[str]) -> None:
     for name in sorted(set(names).difference(known)):
-        advice = suggestion(name, list(known)) if known else "None has been loaded."
+        advice = suggestion(name, list(known))
         raise SellthroughError(f'[demand] names the {kind} "{name}", which is not loaded. {advice}')

@@ -18,9 +18,9 @@ from db.engine import open_database
 from db.faults import explain, is_passing
 from db.home import home
 from db.runs import last_day_of_sales, latest_as_of
-from flows.config import Config, load_config
+from flows.config import Config, served_config
 from flows.config.schedule import CONFIG_VARIABLE
-from flows.ingest import ingest
+from flows.ingest.flow import ingest
 from flows.weekly.flow import plan_week
 
 RETRY_SECONDS = [5.0, 30.0, 120.0, 600.0]
@@ -71,11 +71,6 @@ def _parse_date(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise SellthroughError(f'"{text}" is not a date such as 2025-10-27.') from None
-
-
-def served_config() -> Config:
-    """The configuration that `serve` was given, read afresh so that edits need no restart."""
-    return load_config(os.environ.get(CONFIG_VARIABLE) or None)
 
 
 def inbox_of(config: Config) -> Path:

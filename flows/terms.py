@@ -60,5 +60,5 @@ def _check_names(rules: RuleSettings, catalogue: Catalogue, outlets: Sequence[Ou
 def _require(key: str, kind: str, names: Iterable[str], known: Collection[str]) -> None:
     for name in names:
         if name not in known:
-            advice = suggestion(name, sorted(known)) if known else "None has been loaded."
+            advice = suggestion(name, sorted(known))
             raise SellthroughError(f'{key}: there is no {kind} "{name}". {advice}')

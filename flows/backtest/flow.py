@@ -1,6 +1,5 @@
 """The `backtest` flow: replay, store, report."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,8 +10,7 @@ from db.engine import open_database, snapshot
 from flows.backtest import request as form
 from flows.backtest.replaying import replay_all
 from flows.backtest.results import store_results
-from flows.config import load_config
-from flows.config.schedule import CONFIG_VARIABLE
+from flows.config import served_config
 from flows.report import write_backtest_report
 
 
@@ -37,7 +35,7 @@ def backtest(
     traffic_error_pct: form.TrafficError = 0,
 ) -> BacktestSummary:
     """Replay a past season under several policies, with the same simulated shoppers for each."""
-    config = load_config(os.environ.get(CONFIG_VARIABLE) or None)
+    config = served_config()
     config = config.model_copy(update={"rules": rules.applied_to(config.rules)})
     request = form.Request(
         start=start,

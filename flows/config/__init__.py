@@ -1,6 +1,7 @@
 """The configuration file: a TOML table for each module of this package."""
 
 import codecs
+import os
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from flows.config.compute import ComputeSettings
 from flows.config.demand import DemandSection
 from flows.config.input import InputSettings
 from flows.config.rules import RuleSettings
-from flows.config.schedule import ScheduleSettings
+from flows.config.schedule import CONFIG_VARIABLE, ScheduleSettings
 from flows.config.section import Section, suggestion
 
 
@@ -55,6 +56,11 @@ def load_config(path: Path | str | None) -> Config:
         raise SellthroughError(f"{path}, line {line}: not UTF-8. Save it as UTF-8.") from error
     except tomllib.TOMLDecodeError as error:
         raise SellthroughError(f"{path} is not valid TOML: {error}.") from error
+
+
+def served_config() -> Config:
+    """The file that `serve` or a command named, read afresh so that edits need no restart."""
+    return load_config(os.environ.get(CONFIG_VARIABLE) or None)
 
 
 def parse_config(values: dict[str, Any], source: Path | str) -> Config:

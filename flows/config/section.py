@@ -33,6 +33,8 @@ class Section(BaseModel):
 
 def suggestion(word: str, known: list[str]) -> str:
     """A sentence that names the nearest known word, or lists them when none is near."""
+    if not known:
+        return "None has been loaded."
     near = difflib.get_close_matches(word, known, n=1)
     if near:
         return f'Did you mean "{near[0]}"?'

@@ -51,7 +51,8 @@ def find_files(folder: Path) -> tuple[list[InputFile], list[Path]]:
         for path in paths
         if path.name.lower().startswith(kind) and path.name.lower().endswith(ENDINGS)
     ]
-    return files, [path for path in paths if path not in {file.path for file in files}]
+    taken = {file.path for file in files}
+    return files, [path for path in paths if path not in taken]
 
 
 def require_files(folder: Path, settings: InputSettings) -> None:

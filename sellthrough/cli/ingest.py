@@ -36,6 +36,6 @@ def ingest(
         return
     open_database()  # so that a fault in it shows before Prefect has been waited for
     connect_prefect()
-    from flows.ingest import ingest as ingest_flow
+    from flows.ingest.flow import ingest as ingest_flow
 
     out.print(str(ingest_flow(str(folder.absolute()), settings)))

@@ -47,8 +47,8 @@ def run_demo() -> DemoOutcome:
         from prefect.logging.handlers import APILogWorker
 
         from flows.backtest.flow import backtest
-        from flows.ingest import ingest
         from flows.ingest.files import find_files
+        from flows.ingest.flow import ingest
         from flows.weekly.flow import weekly_markdown
 
         log.info("Simulating a fashion chain: 12 stores, last season and half of this one.")
