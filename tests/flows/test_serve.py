@@ -158,17 +158,21 @@ def test_an_analyst_signs_in_fills_in_the_form_and_finds_the_artifact(service, c
         page.get_by_role("link", name="{start} to {end}".format(**dates)).click()
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_role("link", name="backtest-report").click()
-        expect(page.get_by_text("max_markdowns = 3")).to_be_visible()
-        cells = page.get_by_role("cell").all_inner_texts()
-        charts = page.locator("img[src^='data:image/svg'][alt*=' ']")
-        assert charts.evaluate_all("all => all.map(chart => chart.naturalWidth > 0)") == [True] * 4
+        page.wait_for_url("**/artifacts/**")
 
-    results = query(engine, "SELECT * FROM backtest_results")
+        # The UI draws the artifact, clears it and draws it again, so every look must wait.
+        results = query(engine, "SELECT * FROM backtest_results")
+        expect(page.get_by_text("max_markdowns = 3")).to_be_visible()
+        for text in (*(f"{revenue:,.0f}" for revenue in results.revenue), *NAMES[:3]):
+            expect(page.get_by_role("cell", name=text, exact=True).first).to_be_visible()
+        charts = page.locator("img[src^='data:image/svg'][alt*=' ']")
+        expect(charts).to_have_count(4)
+        for chart in charts.all():
+            expect(chart).not_to_have_js_property("naturalWidth", 0)
+
     assert sorted(results.policy) == ["actual", "heur1"]
-    assert {f"{revenue:,.0f}" for revenue in results.revenue} <= set(cells)
     asked = query(engine, "SELECT start_date, end_date, seasons, seed FROM backtests")
     assert asked.to_numpy().tolist() == [[*dates.values(), 2, 7]]
-    assert set(NAMES[:3]) <= set(cells)
     assert alerts == []
 
 
