@@ -1,6 +1,6 @@
 """HEUR1 and lookahead against the Lagrangian bound and the exact program, and what they cost.
 
-python -m benchmarks.policies [reference] [seeded] [two] [deep] [cost] [--chains FOLDER]
+python -m benchmarks.policies [reference] [seeded] [two] [thin] [deep] [cost] [--chains FOLDER]
 
 FOLDER holds chains as `Problem` JSON and their `values.csv`. With no part named, all are run.
 """
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.seeded_chains import seeded_chain
+from benchmarks.seeded_chains import COARSE_LADDER, seeded_chain
 from benchmarks.tables import print_table
 from core.chain.fluid import fluid_bound, ladder_response
 from core.chain.lagrangian import bound_at, lagrangian_bound
@@ -30,6 +30,7 @@ from core.store.ladder import LadderProgram, Market, ladder_means
 SIZES = (2, 5, 10, 20, 50, 100, 200, 500)
 SEEDS = 5
 TWO_STORE_CHAINS = 20
+UNTUNED_SEEDS = range(100, 110)
 
 
 def simulated(policy, paths):
@@ -113,6 +114,10 @@ def two(folder):
         ]
         for units in (3, 8, 20)
     }
+    groups["Seeded, 8 units, 4 rungs, 2 or 3 reviews"] = [
+        seeded_chain(2, seed, reviews=2 + seed % 2, ladder=COARSE_LADDER)
+        for seed in range(TWO_STORE_CHAINS)
+    ]
     for name, problem, _ in read_chains(folder) if folder else ():
         if len(problem.stores) <= 5:
             pairs = [[a, b] for i, a in enumerate(problem.stores) for b in problem.stores[:i]]
@@ -121,6 +126,38 @@ def two(folder):
             ]
     header = "Two stores | Chains | HEUR1 | Lookahead | Its worst | Bound"
     print_table(header, (row(*group) for group in groups.items()))
+
+
+def thin(_):
+    """Few stores, few reviews and a coarse ladder, where a market for stock is a poor likeness."""
+
+    def shares(problem):
+        values = [simulated(solve(problem, name), 200)[0].mean for name in ("heur1", "lookahead")]
+        return np.array(values) / lagrangian_bound(problem)
+
+    def row(stores, units):
+        heur1, lookahead = np.transpose(
+            [
+                shares(
+                    seeded_chain(stores, seed, units=units, reviews=reviews, ladder=COARSE_LADDER)
+                )
+                for seed in UNTUNED_SEEDS
+                for reviews in (2, 3, 6)
+            ]
+        )
+        least_gain = (lookahead / heur1).min() - 1
+        return (
+            stores,
+            f"{units:,}",
+            f"{heur1.mean():.1%}",
+            f"{lookahead.mean():.1%}",
+            f"{least_gain:+.2%}",
+        )
+
+    print_table(
+        "Stores | Units a store | HEUR1 | Lookahead | Its least gain over HEUR1",
+        (row(stores, units) for stores in (2, 3, 6, 15) for units in (30, 1000)),
+    )
 
 
 def deep(_):
@@ -170,7 +207,7 @@ def cost(folder):
             f"{seconds(lambda: lagrangian_bound(problem)) / one_pass:.1f}",
         )
 
-    chains = {f"Seeded, {stores} stores": seeded_chain(stores, 0) for stores in SIZES[3:]}
+    chains = {f"Seeded, {stores} stores": seeded_chain(stores, 0) for stores in SIZES[1:]}
     for name, problem, _ in read_chains(folder) if folder else ():
         if len(problem.stores) > 20:
             chains[f"`{name}`"] = problem
@@ -179,7 +216,7 @@ def cost(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (reference, seeded, two, deep, cost)}
+    parts = {part.__name__: part for part in (reference, seeded, two, thin, deep, cost)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--chains", type=Path)

@@ -6,9 +6,10 @@ from core.problem import Problem, Store
 
 LIST_PRICE = 60.0
 LADDER = [LIST_PRICE * (1 - cut / 10) for cut in range(8)]
+COARSE_LADDER = [LIST_PRICE * share for share in (1, 0.75, 0.5, 0.3)]
 
 
-def seeded_chain(stores, seed, *, units=8, reviews=10, transfer_cost=3.0):
+def seeded_chain(stores, seed, *, units=8, reviews=10, transfer_cost=3.0, ladder=LADDER):
     """Stock is spread with no regard to demand, and interest fades by 7% a week.
 
     At the list price the chain would sell from a third to nine tenths of its stock.
@@ -22,7 +23,7 @@ def seeded_chain(stores, seed, *, units=8, reviews=10, transfer_cost=3.0):
     stock = generator.multinomial(units * stores, generator.dirichlet(np.full(stores, 6.0)))
     return Problem(
         periods=[1.0] * reviews,
-        ladder=LADDER,
+        ladder=ladder,
         markdown_only=True,
         transfer_cost=transfer_cost,
         stores=[

@@ -17,27 +17,31 @@ _SHIFTS_TIMES_STORES = 150
 # In units of price / sqrt(units). Both were tuned on simulated chains of 2 to 60 stores.
 _REACH_OF_A_SHIFT = 0.6
 _DOUBT = 0.28
+_WIDEST = 0.4
 
 
 @dataclass(frozen=True)
 class MarketFamily:
     members: list[MarketPrices]
-    """The best market first."""
+    """From the lowest market to the highest, with the best in the middle."""
     weights: Floats
     """[regions, members, members]: if one member seems right today, the chance of each."""
 
     @classmethod
     def around(
-        cls, best: MarketPrices, network: Network, stock: Ints, price: float, room: int
+        cls, best: MarketPrices, network: Network, stock: Ints, thin: Flags, price: float, room: int
     ) -> "MarketFamily":
-        """`price` sets the scale, and `room` is the most members that memory allows."""
+        """`price` sets the scale, and `room` is the most members that memory allows.
+
+        In a `thin` region one markdown can move the market far, however deep the stock.
+        """
         if not network.regions:
             return cls([best], np.ones((0, 1, 1)))
         wanted = _SHIFTS_TIMES_STORES // np.diff(network.bounds).mean()
         count = int(np.clip(min(wanted, (room - 1) // 2), 1, _MOST_SHIFTS))
         noise = 1 / np.sqrt(np.bincount(network.region, stock)[: network.regions, None] + 1)
-        widest = np.minimum(0.02 + count * _REACH_OF_A_SHIFT * noise, 0.4)
-        ranks = np.array([0, *range(1, count + 1), *range(-1, -count - 1, -1)])
+        widest = np.minimum(0.02 + count * _REACH_OF_A_SHIFT * noise + thin[:, None], _WIDEST)
+        ranks = np.arange(-count, count + 1)
         shifts = widest * _spaced(ranks / count)
         widths = _spaced((ranks + 0.5) / count) - _spaced((ranks - 0.5) / count)
 

@@ -73,7 +73,13 @@ class ValuePolicy(ABC):
         self, review: int, stock: Ints, state: Ints, rough: bool = False
     ) -> tuple[Action, Allocation]:
         """`act`, and the allocation behind it with its duality gap."""
-        stage, free_prices = self.valuation(review, stock, state, rough)
+        return self.act_on(self.valuation(review, stock, state, rough), stock, state, rough)
+
+    def act_on(
+        self, valuation: Valuation, stock: Ints, state: Ints, rough: bool
+    ) -> tuple[Action, Allocation]:
+        stage, free_prices = valuation
+        review = stage.review
         allocation, level, _ = self.reviewer.choose(
             stage, stock, state, ROUGH if rough else THOROUGH
         )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.problem import Flags, Ints, Problem
+from core.problem import Flags, Floats, Ints, Problem
 
 
 class Network(NamedTuple):
@@ -25,6 +25,10 @@ class Network(NamedTuple):
 
     def stores_in(self, region: int) -> Ints:
         return self.members[self.bounds[region] : self.bounds[region + 1]]
+
+    def totals(self, figures: Floats) -> Floats:
+        """Sum [..., stores] to [..., regions]."""
+        return np.add.reduceat(figures[..., self.members], self.bounds[:-1], axis=-1)
 
     def within_reach(self, stock: Ints) -> Ints:
         """The most units that each store could come to hold, [stores]."""

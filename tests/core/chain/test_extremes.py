@@ -33,6 +33,5 @@ def test_values_lie_between_the_salvage_and_both_bounds(extreme, ladder):
     for value in values.values():
         noise = 4 * value.standard_error + 1e-9 * bound
         assert 2 * store["stock"] - noise <= value.mean <= bound + noise
-    # With deep stock, two reviews and a coarse ladder, lookahead can trail HEUR1 by nearly 2%.
-    assert values["lookahead"].mean >= 0.98 * max(value.mean for value in values.values())
+    assert values["lookahead"].mean >= 0.998 * max(value.mean for value in values.values())
     assert values["lookahead"].mean >= 0.9 * bound

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.seeded_chains import seeded_chain
+from benchmarks.seeded_chains import COARSE_LADDER, seeded_chain
 from core.chain.lagrangian import lagrangian_bound
 from core.chain.lookahead import LookaheadPolicy
 from core.policies import solve
@@ -28,6 +28,35 @@ def test_on_two_stores_it_is_within_half_a_percent_of_the_optimum(ladder):
         problem = seeded_chain(2, seed, reviews=6).model_copy(update=ladder)
         lookahead, exact = (evaluate(solve(problem, name)).mean for name in ("lookahead", "exact"))
         assert 0.995 <= lookahead / exact <= 1 + 1e-9
+
+
+@pytest.mark.parametrize(("seed", "units"), [(0, 8), (6, 8), (6, 30), (12, 30), (13, 30)])
+def test_it_stays_near_the_optimum_where_one_markdown_moves_the_market(seed, units):
+    problem = seeded_chain(2, seed, units=units, reviews=3, ladder=COARSE_LADDER)
+    lookahead, exact = (evaluate(solve(problem, name)).mean for name in ("lookahead", "exact"))
+    assert 0.995 <= lookahead / exact <= 1 + 1e-9
+
+
+@pytest.mark.parametrize(("stores", "seed", "reviews"), [(2, 6, 2), (2, 13, 2), (3, 16, 3)])
+def test_a_few_stores_with_deep_stock_earn_as_much_as_under_heur1(stores, seed, reviews):
+    problem = seeded_chain(stores, seed, units=1000, reviews=reviews, ladder=COARSE_LADDER)
+    lookahead, heur1 = (evaluate(solve(problem, name)).mean for name in ("lookahead", "heur1"))
+    assert lookahead >= 0.999 * heur1
+
+
+def test_a_thin_region_beside_a_wide_one_earns_what_each_would_alone():
+    thin, wide = (
+        seeded_chain(stores, 6, units=30, reviews=2, ladder=COARSE_LADDER) for stores in (2, 20)
+    )
+    stores = [
+        store.model_copy(update={"id": f"{region} {store.id}", "region": region})
+        for region, chain in (("thin", thin), ("wide", wide))
+        for store in chain.stores
+    ]
+    both = solve(thin.model_copy(update={"stores": stores}), "lookahead")
+    earned = simulate(both, 2000, np.random.default_rng(0)).revenue.mean(axis=0)
+    assert earned[:2].sum() == pytest.approx(evaluate(solve(thin, "exact")).mean, rel=5e-3)
+    assert earned[2:].sum() == pytest.approx(evaluate(solve(wide, "lookahead")).mean, rel=3e-3)
 
 
 @pytest.mark.parametrize("problem", [ladder_store(), one_store(20, 50, periods=[1] * 4)])
