@@ -4,7 +4,8 @@
 
 FOLDER holds the grocery data as sales.csv.gz and products.csv. From each origin, every model sees
 the same weeks of history and forecasts the next 8 weeks' recorded rows at their known price,
-feature and display, for the pairs that sold in the 8 weeks before.
+feature and display, for the pairs that sold in the 8 weeks before. Four origins are few, so
+`--others` takes every fourth week instead, apart from those near the four.
 """
 
 import argparse
@@ -103,7 +104,7 @@ def moving_average(past, future, origin):
 
 def compare(catalogue, sales, origins, weeks):
     parts = []
-    for origin in day_numbers(origins):
+    for origin in origins:
         past, future = split(sales, origin, weeks)
         ours, low, high = sellthrough_forecast(catalogue, past, future, origin)
         rivals = {
@@ -117,19 +118,36 @@ def compare(catalogue, sales, origins, weeks):
     within = rows.units.between(rows.low, rows.high).mean()
     inside = rows.units.between(rows.low, rows.high, inclusive="neither").mean()
     covered = (within + inside) / 2, inside, within
-    return f"{weeks} weeks", *(f"{e:.3f}" for e in errors), *(f"{c:.1%}" for c in covered)
+    return (
+        f"{weeks} weeks",
+        len(origins),
+        *(f"{e:.3f}" for e in errors),
+        *(f"{c:.1%}" for c in covered),
+    )
+
+
+def other_origins(sales, origins, weeks):
+    days = np.arange(sales.day.min() + 7 * weeks, sales.day.max() - HORIZON_DAYS, 28)
+    return days[np.abs(days[:, None] - origins).min(axis=1) >= 21]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--origins", nargs="+", default=ORIGINS, metavar="DATE")
+    parser.add_argument("--others", action="store_true")
     arguments = parser.parse_args()
     catalogue, sales = read(arguments.folder)
+    named = day_numbers(arguments.origins).to_numpy()
+
+    def row(weeks):
+        origins = other_origins(sales, named, weeks) if arguments.others else named
+        return compare(catalogue, sales, origins, weeks)
+
     print_table(
-        "history | Sellthrough | LightGBM | mean of 8 weeks | 80% interval covers | "
+        "history | origins | Sellthrough | LightGBM | mean of 8 weeks | 80% interval covers | "
         "without its ends | with them",
-        (compare(catalogue, sales, arguments.origins, weeks) for weeks in (52, 6)),
+        map(row, (52, 6)),
     )
 
 

@@ -6,9 +6,9 @@ A product's log demand in week t, at its reference price and in an average store
 
 Those coefficients, with log elasticity, the shape and the covariates' effects, are its *terms*.
 Each term is the chain's value plus the category's departure plus the product's. Each store then
-departs from its product in a few *store terms*: level, log elasticity, recent drift, covariates.
-A staple, whose launch is not on record, has a slight trend in place of the fade and its bends.
-Weeks count from the as-of date, so week -1 is the last one seen.
+departs from its product in a few *store terms*: level, elasticity (by a share of the product's),
+recent drift and covariates. A staple, whose launch is not on record, has a slight trend in place of
+the fade and its bends. Weeks count from the as-of date, so week -1 is the last one seen.
 """
 
 from dataclasses import dataclass

@@ -101,10 +101,11 @@ def _elasticity_doubt(
     fit, prior = posterior.fit, posterior.prior
     local = np.zeros((len(stores), fit.local.shape[1]))
     terms = np.zeros((len(stores), len(posterior.terms)))
-    local[:, STORE_ELASTICITY], terms[:, ELASTICITY], terms[:, SHAPE] = 1, 1, by_shape
+    local[:, STORE_ELASTICITY] = 1 / posterior.elasticity_shares(stores)
+    terms[:, ELASTICITY], terms[:, SHAPE] = 1, by_shape
     drift = np.zeros((len(stores), len(fit.shared)))
     before = terms**2 @ posterior.term_variance
-    before += (prior.spreads.pair + prior.store_doubt[stores])[:, STORE_ELASTICITY]
+    before += (local**2 * (prior.spreads.pair + prior.store_doubt[stores])).sum(axis=1)
     after = posterior.variance(stores, local, terms, drift, whole=False)
     whole = posterior.variance(stores, local, terms, drift)
     return np.clip(whole, 0, 25), np.clip(after / before, 0, 1)

@@ -5,7 +5,7 @@ about its prior mean, so the chain's and the categories' terms and the calendar 
 together, by generalised least squares. That matters: price and age are nearly collinear, and
 updating them in turn would crawl. Each variance then moves by MacKay's rule,
 
-    variance = (sum of squared estimates + 4 * first guess) / (well-measured estimates + 4)
+    variance = (squared estimates + weight * first guess) / (well-measured estimates + weight)
 """
 
 from collections.abc import Sequence
@@ -33,6 +33,7 @@ _CLUSTERING_DOUBT, _MOST_CLUSTERING = 1e4, 0.02
 _ASSUMED_CLUSTERING, _ITS_WEEKS = 0.01, 6.0
 _TAILS = 4.0
 _GUESS_WEIGHT = 4.0
+_DRIFT_GUESS_WEIGHT = 16.0  # a few weeks with a few campaigns would otherwise set it
 _TIED = "bends", "harmonics"  # terms that share one variance
 
 
@@ -184,7 +185,7 @@ def _product_spreads(
         drift += _tamed(evidence, spreads.drift)
     tied, guess = _ties(prior.basis), prior.basis.assumed_spreads()
     product = _mackay(tied @ terms[0], tied @ terms[1], guess.product)
-    return product, _mackay(drift[0], drift[1], guess.drift)
+    return product, _mackay(drift[0], drift[1], guess.drift, _DRIFT_GUESS_WEIGHT)
 
 
 def _pool_stores(prior: Prior, fits: Sequence[ProductFit]) -> tuple[Floats, Floats, Floats, Floats]:
@@ -247,8 +248,10 @@ def _kernel_evidence(variance: Floats, kernels: Floats, pull: Floats, curvature:
     return np.array([squares, variance * np.einsum("kij,ij->k", kernels, curvature)])
 
 
-def _mackay(squares: Floats, measured: Floats, guess: Floats) -> Floats:
-    return (squares + _GUESS_WEIGHT * guess) / (np.maximum(measured, 0) + _GUESS_WEIGHT)
+def _mackay(
+    squares: Floats, measured: Floats, guess: Floats, weight: float = _GUESS_WEIGHT
+) -> Floats:
+    return (squares + weight * guess) / (np.maximum(measured, 0) + weight)
 
 
 def _ties(basis: Basis) -> Floats:

@@ -13,6 +13,7 @@ from core.demand.response import lift_by_shape, log_lift, weibull_scale
 INTERVAL = 0.1, 0.9
 _MOST_LOG_VARIANCE, _MOST_DOUBT_AHEAD = 2.0, 0.25
 _MOST_GROWTH = np.log(5.0)
+_LEAST_SHARE = 0.1  # of its product's elasticity that a store keeps, so that sales fall with price
 
 
 class Curves(NamedTuple):
@@ -54,7 +55,14 @@ class Posterior:
         return terms
 
     def response(self, stores: Ints) -> tuple[Floats, float, float]:
-        return self.fit.response(self.fit.shared, self.store_terms(stores))
+        """Each store's elasticity at the reference price, the shape, and the shape's slope."""
+        elasticity, shape, shape_slope = self.fit.response(self.fit.shared)
+        return elasticity * self.elasticity_shares(stores), shape, shape_slope
+
+    def elasticity_shares(self, stores: Ints) -> Floats:
+        """Each store's elasticity over the product's. An analyst's own is the same in all."""
+        departure = self.store_terms(stores)[:, STORE_ELASTICITY] * (self.subject.own is None)
+        return np.maximum(1 + departure, _LEAST_SHARE)
 
     def curves(self, stores: Ints, day: Ints, days: Ints, covariates: Floats) -> Curves:
         """`covariates` are standardised, [periods, covariates] or [stores, periods, covariates]."""
@@ -121,7 +129,8 @@ class Posterior:
         terms = self._week_terms(weeks)
         terms[:, 2:n] = covariates
         if self.subject.own is None:
-            local[:, STORE_ELASTICITY] = terms[:, ELASTICITY] = lift
+            terms[:, ELASTICITY] = lift
+            local[:, STORE_ELASTICITY] = lift / self.elasticity_shares(stores)
             terms[:, SHAPE] = shape_slope * lift_by_shape(log_price, elasticity, shape, lift)
         doubt = self.variance(stores, local, terms, self._drift(weeks))
         (rows, seen), regular = self.places(stores), np.zeros(len(stores))

@@ -23,7 +23,6 @@ from core.demand.subject import Subject
 MOST_LOG_UNITS = 25.0
 _MOST_STEPS, _MOST_HALVINGS = 40, 12
 _ROUGH_DISPERSION = 0.05
-_MOST_SKEW_FROM_STORES = 1.5  # the correction is to first order, and overshoots when it is large
 _CLOSE_ENOUGH = 0.05  # the squared length of a step, in standard errors
 
 
@@ -91,7 +90,7 @@ class ProductFit:
     def _guess(self) -> None:
         """Start from the prior, scaled to the totals of the product, its stores and its weeks."""
         panel = self.subject.panel
-        self.shared, self.local = self.mean.copy(), self.local_mean.copy()
+        self._move_to(self.mean.copy(), self.local_mean.copy())
         expected = np.exp(self.log_demand(self.shared, self.local)) * panel.on_sale
         level = (panel.units.sum() + 0.5) / (expected.sum() + 1e-9) if expected.size else 1.0
         by_store = (panel.units.sum(axis=1) + 3) / (level * expected.sum(axis=1) + 3)
@@ -100,24 +99,35 @@ class ProductFit:
         self.local[:, STORE_LEVEL] += np.log(by_store)
         self.shared[self.responses :] += np.log(level * (sold + 10) / (due + 10))
 
-    def response(self, shared: Floats, local: Floats) -> tuple[Floats, float, float]:
-        """Each store's elasticity at the reference price, the shape, and the shape's slope."""
+    def response(self, shared: Floats) -> tuple[float, float, float]:
+        """The elasticity at the reference price, the shape, and the shape's slope."""
         if self.own_response is not None:
-            return np.full(len(local), self.own_response[0]), self.own_response[1], 0.0
-        elasticity = elasticity_from(shared[ELASTICITY] + local[:, STORE_ELASTICITY])
-        return elasticity, *shape_from(shared[SHAPE])
+            return *self.own_response, 0.0
+        return elasticity_from(shared[ELASTICITY]), *shape_from(shared[SHAPE])
 
     def log_demand(self, shared: Floats, local: Floats) -> Floats:
         """Log of the mean demand in each cell of the panel."""
-        elasticity, shape, _ = self.response(shared, local)
         linear = np.zeros(self.slopes.shape[:2])
         linear[:, :-1] = local
         linear[:, self.response_slopes[2:]] += shared[2 : self.responses]
-        linear[:, STORE_ELASTICITY] = 0
         total = (linear[:, None] @ self.slopes)[:, 0]
-        total += log_lift(self.log_price, elasticity[:, None], shape)
+        total += log_lift(self.log_price, *self.response(shared)[:2])
         total += shared[self.responses :][self.week_of] + self.log_trade
         return np.asarray(np.clip(total, -4 * MOST_LOG_UNITS, MOST_LOG_UNITS))
+
+    def _move_to(self, shared: Floats, local: Floats) -> None:
+        """Stand at a point, and take the slopes of the price response there.
+
+        A store's departure in elasticity is a share of this curve, which then stays fixed through
+        the next step. If a step could stretch it, a steeper curve would make every departure look
+        smaller, and the more stores there were, the more the response would be overstated.
+        """
+        self.shared, self.local = shared, local
+        if self.own_response is None:
+            elasticity, shape, shape_slope = self.response(shared)
+            lift = log_lift(self.log_price, elasticity, shape)
+            by_shape = shape_slope * lift_by_shape(self.log_price, elasticity, shape, lift)
+            self.slopes[:, STORE_ELASTICITY], self.slopes[:, -1] = lift, by_shape
 
     def converge(self, tolerance: float = _CLOSE_ENOUGH) -> None:
         for _ in range(_MOST_STEPS):
@@ -140,7 +150,7 @@ class ProductFit:
             shared, local = self.shared + size * shared_step, self.local + size * local_step
             trial, trial_fit = self._objective(shared, local)
             if trial >= value:
-                self.shared, self.local = shared, local
+                self._move_to(shared, local)
                 moved = length + self._update_dispersion(trial_fit)
                 return moved if size == 1 or length < 1 else np.inf
             size /= 2
@@ -162,13 +172,6 @@ class ProductFit:
     def _linearise(self, fit: Likelihood) -> tuple[Floats, Floats, float]:
         """Set `system`, and return the gradients with the curvature that Gauss-Newton omits."""
         slopes, responses, n = self.slopes, self.response_slopes, self.responses
-        if self.own_response is None:
-            elasticity, shape, shape_slope = self.response(self.shared, self.local)
-            lift = slopes[:, STORE_ELASTICITY] = log_lift(
-                self.log_price, elasticity[:, None], shape
-            )
-            by_shape = lift_by_shape(self.log_price, elasticity[:, None], shape, lift)
-            slopes[:, -1] = shape_slope * by_shape
         weighted = slopes * fit.weight[:, None]
         gram = weighted @ slopes.transpose(0, 2, 1)
         score = (slopes @ fit.score[:, :, None])[:, :, 0]
@@ -229,9 +232,6 @@ class ProductFit:
         response grows. Pooling the modes alone would overstate the chain's response.
         """
         measured = 2 - np.vdot(self.covariance[:2], self.precision[:2])
-        left = self.system.block_inverse[:, STORE_ELASTICITY, STORE_ELASTICITY]
-        by_stores = (1 - left * self.local_precision[:, STORE_ELASTICITY]).sum()
-        measured += min(by_stores / self.design_effect, _MOST_SKEW_FROM_STORES)
         weight = self.residuals.weight[:, None]
         slopes = self.slopes[:, self.response_slopes[:2]]
         total = np.maximum(weight.sum(axis=2, keepdims=True), 1e-9)

@@ -29,11 +29,11 @@ def free_from(shape: float) -> float:
     return float(np.log((shape - LEAST_SHAPE) / (MOST_SHAPE - shape)))
 
 
-def elasticity_from(log_elasticity: Floats) -> Floats:
-    return np.exp(np.clip(log_elasticity, *_LOG_ELASTICITY_RANGE))
+def elasticity_from(log_elasticity: float) -> float:
+    return float(np.exp(np.clip(log_elasticity, *_LOG_ELASTICITY_RANGE)))
 
 
-def log_lift(log_price: Floats, elasticity: Floats, shape: float) -> Floats:
+def log_lift(log_price: Floats, elasticity: Floats | float, shape: float) -> Floats:
     """Log sales at log(p / reference), less those at the reference.
 
     It is also its own derivative in log elasticity.
@@ -41,7 +41,9 @@ def log_lift(log_price: Floats, elasticity: Floats, shape: float) -> Floats:
     return -elasticity / shape * np.expm1(np.minimum(shape * log_price, _MOST_EXPONENT))
 
 
-def lift_by_shape(log_price: Floats, elasticity: Floats, shape: float, lift: Floats) -> Floats:
+def lift_by_shape(
+    log_price: Floats, elasticity: Floats | float, shape: float, lift: Floats
+) -> Floats:
     """The derivative of `log_lift` in the shape."""
     return (lift - elasticity / shape) * log_price - lift / shape
 

@@ -51,11 +51,19 @@ def test_the_weibull_curve_is_recovered():
 
 def test_stores_differ_in_traffic_and_in_willingness_to_pay():
     traffic, elasticity = np.geomspace(10, 80, 6), np.array([2, 4, 3, 2, 4, 3])
-    shares = varied_prices(SIZE)
+    shares = varied_prices((6, 6, 50))
     demand = known_chain(traffic[:, None] * lift(shares, elasticity[:, None]), shares).fit()
     np.testing.assert_allclose(by_store(demand)[:, 0], traffic, rtol=0.12)
     found = diagnosed(demand, 1, 0.75).elasticity
     np.testing.assert_allclose(found, elasticity * 0.75**SHAPE, rtol=0.15)
+
+
+def test_a_store_whose_sales_rise_with_price_is_still_given_a_falling_curve():
+    shares, elasticity = varied_prices(SIZE), np.array([-1, 3, 3, 3, 3, 3])
+    demand = known_chain(200 * lift(shares, elasticity[:, None]), shares).fit()
+    found = diagnosed(demand, 0).elasticity
+    assert 0 < found[0] < 0.5
+    np.testing.assert_allclose(found[1:], 3, rtol=0.15)
 
 
 def test_the_strength_of_pooling_is_learned():

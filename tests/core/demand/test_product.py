@@ -23,7 +23,7 @@ def unpack(fit, point):
 def test_the_gradient_matches_finite_differences(fit):
     point = np.concatenate([fit.shared, fit.local.ravel()])
     point += np.random.default_rng(1).normal(0, 0.05, len(point))
-    fit.shared, fit.local = unpack(fit, point)
+    fit._move_to(*unpack(fit, point))
     local, shared, _ = fit._linearise(fit._objective(fit.shared, fit.local)[1])
     numerical = approx_fprime(point, lambda x: fit._objective(*unpack(fit, x))[0], 1e-7)
     np.testing.assert_allclose([*shared, *local.ravel()], numerical, rtol=1e-3, atol=2e-3)
