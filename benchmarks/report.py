@@ -21,6 +21,7 @@ from flows.config import Config
 from flows.ingest.load import load_folder
 from flows.orchestration import connect_prefect
 from flows.orchestration.local_server import LocalServer
+from flows.orchestration.watchdog import stop_watching_prefect
 from flows.report import write_run_report
 from sellthrough.demo import write_demo_chain
 from tests.browser import report_page
@@ -89,6 +90,7 @@ def main():
         try:
             measure(plan_and_copy(home / "input", arguments.products, arguments.stores))
         finally:
+            stop_watching_prefect()
             LocalServer(home).stop()
             EmbeddedServer(home).stop()
 

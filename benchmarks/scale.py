@@ -30,6 +30,7 @@ from flows.config.compute import ComputeSettings
 from flows.estimate import demand_settings
 from flows.orchestration import connect_prefect
 from flows.orchestration.local_server import LocalServer
+from flows.orchestration.watchdog import stop_watching_prefect
 from flows.weekly.fitting import fit_products
 from flows.weekly.planning import plan_batch
 
@@ -236,6 +237,7 @@ def main():
         os.environ["SELLTHROUGH_HOME"] = str(home)
         servers.callback(EmbeddedServer(home).stop)
         servers.callback(LocalServer(home).stop)
+        servers.callback(stop_watching_prefect)
         LocalServer(home).ensure_running()
         started = time.perf_counter()
         connect_prefect()

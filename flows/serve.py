@@ -16,6 +16,7 @@ from flows.orchestration import connect_prefect
 from flows.orchestration.guard import is_loopback
 from flows.orchestration.local_server import LocalServer, auth_from_environment
 from flows.orchestration.serve_lock import ServeLock
+from flows.orchestration.watchdog import stop_watching_prefect
 
 
 def serve(host: str, port: int, config_file: Path | None, announce: Callable[[str], None]) -> None:
@@ -42,6 +43,7 @@ def serve(host: str, port: int, config_file: Path | None, announce: Callable[[st
             from flows import deployments  # Prefect must see the settings above
 
             if not outside:
+                stop_watching_prefect()
                 deployments.end_interrupted_runs()
             asyncio.run(deployments.run_deployments(config, is_up, announce))
 

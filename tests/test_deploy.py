@@ -17,7 +17,7 @@ from prefect.utilities.importtools import import_object
 from uvicorn.main import main as uvicorn_command
 
 from flows.config import load_config
-from tests.flows.service import eventually
+from tests.waiting import eventually
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 DEPLOY = CHECKOUT / "deploy"

@@ -83,9 +83,10 @@ class LocalServer:
         self._lock = FileLock(home / "prefect.lock")
 
     def running(self) -> Listening | None:
-        if not self._state_file.exists():
+        try:
+            state = Listening.model_validate_json(self._state_file.read_text(encoding="utf-8"))
+        except FileNotFoundError:
             return None
-        state = Listening.model_validate_json(self._state_file.read_text(encoding="utf-8"))
         return state if state.folder == self.folder and state.process() else None
 
     def ensure_running(self) -> Listening:

@@ -22,11 +22,16 @@ from flows.orchestration.local_server import Listening, LocalServer
 
 _FAULTS = (SellthroughError, OSError, psycopg.Error)
 _POLL_SECONDS = 0.5
-_GRACE_SECONDS = 5  # time for temporary files to go, or for `serve` to move Prefect's server
+_GRACE_SECONDS = 5  # time for temporary files to go, or for `serve` to restart Prefect's server
+_TAKEN_AWAY = (
+    "Prefect's server was stopped or moved, by `sellthrough stop` or `sellthrough serve`, while "
+    "this command ran. Unfinished work was not stored. Give the command again."
+)
+_prefect_unwatched = threading.Event()
 
 
 def watch_servers(home: Path) -> None:
-    """From now on, restart a server that crashes, and end the command if the disk is full."""
+    """From now on, restart a server that crashes, and end the command if it cannot go on."""
     postgres, prefect = EmbeddedServer(home), LocalServer(home)
     if postgres.postmaster():
         require_space(home)
@@ -36,15 +41,22 @@ def watch_servers(home: Path) -> None:
         threading.Thread(target=_watch_prefect, args=[prefect, listening], daemon=True).start()
 
 
+def stop_watching_prefect() -> None:
+    """For a process that is about to stop the server itself, or keeps it running itself."""
+    _prefect_unwatched.set()
+
+
 def _watch_prefect(server: LocalServer, wanted: Listening) -> None:
     last_well = time.monotonic()
     try:
-        while True:
-            if server.running():
+        while not _prefect_unwatched.wait(_POLL_SECONDS):
+            state = server.running()
+            if state and state.address == wanted.address:
                 last_well = time.monotonic()
-            elif time.monotonic() - last_well > _GRACE_SECONDS and not server.keep_running(wanted):
-                return  # it was stopped on purpose
-            time.sleep(_POLL_SECONDS)
+            elif time.monotonic() - last_well > _GRACE_SECONDS and (
+                state or not server.keep_running(wanted)
+            ):
+                raise SellthroughError(_TAKEN_AWAY)
     except _FAULTS as error:
         _end_command(error)
 

@@ -19,6 +19,7 @@ from flows.config import Config
 from flows.config.schedule import CONFIG_VARIABLE
 from flows.orchestration import connect_prefect
 from flows.orchestration.local_server import LocalServer
+from flows.orchestration.watchdog import stop_watching_prefect
 from sellthrough.demo.files import write_demo_chain
 
 if TYPE_CHECKING:
@@ -88,5 +89,6 @@ def _away_from_users_data() -> Iterator[Path | None]:
         with _away_from_users_data() as deeper:
             yield deeper or own_home
     finally:
+        stop_watching_prefect()
         LocalServer(own_home).stop()
         EmbeddedServer(own_home).stop()

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,17 +15,9 @@ from flows.config.input import InputSettings
 from flows.ingest.load import load_folder
 from flows.orchestration.local_server import LocalServer
 from tests.planned_chain import AS_OF, query
+from tests.waiting import eventually
 
 COMMAND = Path(sys.executable).with_name("sellthrough")
-
-
-def wait_until(condition, *commands, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        for command in commands:
-            assert command.poll() is None, command.communicate()
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 class Installation:
@@ -81,7 +72,7 @@ class Installation:
             "SELECT count(*) FROM pg_stat_activity "
             f"WHERE wait_event_type = 'Lock' AND query ILIKE '{statement}%'"
         )
-        wait_until(lambda: self.value(blocked), *commands)
+        eventually(lambda: self.value(blocked), *commands)
 
     @contextmanager
     def holding(self, lock):
@@ -99,7 +90,7 @@ class Installation:
         for process in processes:
             with suppress(psutil.NoSuchProcess):
                 process.kill()
-        wait_until(lambda: self.postgres.postmaster() != postmaster)
+        eventually(lambda: self.postgres.postmaster() != postmaster)
 
     def close(self):
         for command in self._started:

@@ -7,8 +7,9 @@ from contextlib import ExitStack
 import pandas as pd
 import pytest
 
-from tests.faults.installation import wait_until
+from db.home import LOOPBACK, free_port
 from tests.planned_chain import query, schedule
+from tests.waiting import eventually
 
 UNITS = "SELECT sum(units) FROM sales"
 CURRENT = "SELECT run_id FROM runs WHERE is_current"
@@ -51,6 +52,27 @@ def test_a_load_outlives_prefects_server(installation, correction):
     assert installation.value(UNITS) == 2 * units
 
 
+def stop_the_servers(installation):
+    installation.finish(installation.start("stop"))
+
+
+def move_prefect_as_serve_does(installation):
+    installation.prefect.start(LOOPBACK, free_port(), auth=None)
+
+
+@pytest.mark.parametrize("take_away", [stop_the_servers, move_prefect_as_serve_does])
+def test_a_load_whose_server_is_taken_away_ends_and_says_why(installation, correction, take_away):
+    units = installation.value(UNITS)
+    with installation.holding("LOCK loads IN SHARE MODE"):
+        load = installation.start("ingest", correction)
+        installation.wait_for_blocked("INSERT INTO loads", load)
+        take_away(installation)
+        messages = installation.finish(load, 1)
+    assert messages.count("Error:") == 1
+    assert "was stopped or moved" in messages
+    assert installation.value(UNITS) == units
+
+
 def test_the_next_command_restarts_a_postgres_that_was_killed(installation):
     units = installation.value(UNITS)
     installation.kill_postgres()
@@ -72,7 +94,7 @@ def test_a_publication_that_is_killed_leaves_the_last_plan_current(installation,
         assert installation.value(RUNNING) == 1
         kill(installation, run)
 
-    wait_until(lambda: not installation.value(RUNNING))
+    eventually(lambda: not installation.value(RUNNING))
     assert installation.value(f"SELECT status FROM runs WHERE run_id = {doomed}") == "failed"
     after = query(installation.engine, "SELECT * FROM current_schedule ORDER BY 2, 3, 4")
     pd.testing.assert_frame_equal(after, plan)
@@ -84,9 +106,8 @@ def test_a_publication_that_is_killed_leaves_the_last_plan_current(installation,
         schedule(installation.engine, installation.value(CURRENT)), schedule(installation.engine, 1)
     )
     assert installation.value(f"SELECT count(*) FROM store_plans WHERE run_id = {doomed}") == 0
-    wait_until(
+    eventually(
         lambda: (
             not [r for r in installation.ask_prefect("flow_runs") if r["state_type"] == "RUNNING"]
         ),
-        seconds=10,
     )

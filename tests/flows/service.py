@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import httpx
@@ -12,17 +11,7 @@ from db.embedded import EmbeddedServer
 from db.engine import engine_for
 from db.home import free_port
 from flows.orchestration.local_server import LocalServer
-
-PATIENCE_SECONDS = 400
-
-
-def eventually(look):
-    """The first true value of `look()`."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while not (found := look()):
-        assert time.monotonic() < deadline, "Waited in vain."
-        time.sleep(0.5)
-    return found
+from tests.waiting import PATIENCE_SECONDS, eventually
 
 
 class Service:

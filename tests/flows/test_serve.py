@@ -16,8 +16,9 @@ from flows.ingest.load import load_folder
 from sellthrough.demo import write_demo_chain
 from tests.browser import chromium_page
 from tests.flows.report.hostile import NAMES, rename_everything
-from tests.flows.service import PATIENCE_SECONDS, Service, eventually
+from tests.flows.service import Service
 from tests.planned_chain import query
+from tests.waiting import PATIENCE_SECONDS, eventually
 
 WEEKLY = "weekly-markdown/weekly"
 PASSWORD = "analyst:open sesame"

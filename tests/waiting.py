@@ -1,0 +1,17 @@
+"""Waiting for another process to get somewhere."""
+
+import time
+
+PATIENCE_SECONDS = 400
+
+
+def eventually(look, *commands):
+    """The first true value of `look()`. None of the commands may end meanwhile."""
+    deadline, pause = time.monotonic() + PATIENCE_SECONDS, 0.02
+    while not (found := look()):
+        for command in commands:
+            assert command.poll() is None, command.communicate()
+        assert time.monotonic() < deadline, "Waited in vain."
+        time.sleep(pause)
+        pause = min(1.2 * pause, 0.5)
+    return found
