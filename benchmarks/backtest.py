@@ -11,6 +11,8 @@ import tempfile
 import time
 from datetime import date
 
+from benchmarks.tables import print_table
+
 AS_OF, START, END = date(2012, 1, 5), date(2011, 11, 10), date(2012, 1, 4)
 
 
@@ -41,8 +43,8 @@ def main():
         finally:
             sellthrough(home, "stop")
     print(printed)
-    print("| weekly run | backtest | reviews | weekly runs a review |\n" + "| --- " * 4 + "|")
-    print(f"| {run:.0f} s | {backtest:.0f} s | {reviews} | {backtest / reviews / run:.1f} |")
+    row = f"{run:.0f} s", f"{backtest:.0f} s", reviews, f"{backtest / reviews / run:.1f}"
+    print_table("weekly run | backtest | reviews | weekly runs a review", [row])
 
 
 if __name__ == "__main__":

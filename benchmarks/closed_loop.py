@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.ideal_learner import IdealLearner
 from benchmarks.simulated_seasons import BRISK, simulate_chain
+from benchmarks.tables import print_table
 from core.decision import Decision
 from core.demand import DemandSettings
 from core.simulation.replay import replay
@@ -132,21 +133,22 @@ def ratio(results, name, yardstick, style):
 
 
 def print_tables(results):
-    print("| last season | share of true demand | over one calendar | over a calendar each |")
-    print("| --- " * 4 + "|")
-    for past in PASTS:
+    def row(past):
         gains = [ratio(results, past, rival, "+") for rival in ("one calendar", "a calendar each")]
-        print(f"| {past} | {ratio(results, past, 'true demand', '')} | {' | '.join(gains)} |")
-    print("\n| comparison | result |\n| --- | --- |")
-    for title, *compared in (
+        return past, ratio(results, past, "true demand", ""), *gains
+
+    header = "last season | share of true demand | over one calendar | over a calendar each"
+    print_table(header, map(row, PASTS))
+    comparisons = (
         ("HEUR1, ideal learner, as a share of true demand", "ideal learner", "true demand", ""),
         ("HEUR1, estimated, as a share of the ideal learner", "varied", "ideal learner", ""),
         ("brisk chain: HEUR1, estimated, as a share of true", "brisk", "brisk, true demand", ""),
         ("brisk chain: HEUR1, ideal learner", "brisk, ideal learner", "brisk, true demand", ""),
         ("lookahead, estimated, as a share of true demand", "lookahead", "true demand", ""),
         ("lookahead over HEUR1, both estimated", "lookahead", "varied", "+"),
-    ):
-        print(f"| {title} | {ratio(results, *compared)} |")
+    )
+    rows = ((title, ratio(results, *compared)) for title, *compared in comparisons)
+    print_table("comparison | result", rows)
 
 
 def main():

@@ -14,6 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.simulated_seasons import AS_OF, BRISK, simulate_chain
+from benchmarks.tables import print_table
 from core.demand import DemandSettings, fit_demand, pool
 
 DISCOUNTS = 0.0, 0.3
@@ -60,24 +61,26 @@ def recover(chain, variant):
     return np.reshape(ratios, shape), np.reshape(held, shape)
 
 
-def print_row(title, ratios, held):
+def row(title, ratios, held):
     bias, miss = np.median(ratios - 1, axis=(0, 2)), np.median(abs(ratios - 1), axis=(0, 2))
-    figures = f"{bias[0]:+.1%} | {bias[1]:+.1%} | {miss[0]:.1%} | {miss[1]:.1%}"
-    print(f"| {title} | {figures} | {held.mean():.0%} |")
+    return title, *(f"{b:+.1%}" for b in bias), *(f"{m:.1%}" for m in miss), f"{held.mean():.0%}"
 
 
 def compare(name, chains):
     finished = np.concatenate([np.arange(len(chain.products)) < chain.past for chain in chains])
     sold_out = sum((c.history.only(range(c.past)).sales.on_hand == 0).sum() for c in chains)
     share = sold_out / finished.sum() / len(chains[0].catalogue.store_ids)
-    print(f"\n{len(chains)} {name} chains, in which {share:.0%} of last season's pairs sold out\n")
-    print("| fit | error, list | error, 30% off | size, list | size, 30% off | covered |")
-    print("| --- " * 6 + "|")
-    for variant in VARIANTS:
-        ratios, held = map(np.concatenate, zip(*(recover(c, variant) for c in chains), strict=True))
-        print_row(variant, ratios[finished], held[finished])
-        if variant == WHOLE:
-            print_row(f"{WHOLE}, new products", ratios[~finished], held[~finished])
+    print(f"\n{len(chains)} {name} chains, in which {share:.0%} of last season's pairs sold out")
+
+    def rows():
+        for variant in VARIANTS:
+            recovered = zip(*(recover(chain, variant) for chain in chains), strict=True)
+            ratios, held = map(np.concatenate, recovered)
+            yield row(variant, ratios[finished], held[finished])
+            if variant == WHOLE:
+                yield row(f"{WHOLE}, new products", ratios[~finished], held[~finished])
+
+    print_table("fit | error, list | error, 30% off | size, list | size, 30% off | covered", rows())
 
 
 def main():

@@ -12,6 +12,7 @@ import time
 from threadpoolctl import threadpool_limits
 
 from benchmarks.simulated_seasons import AS_OF, simulate_chain
+from benchmarks.tables import print_table
 from core.demand import DemandSettings, fit_demand, pool
 
 
@@ -35,12 +36,20 @@ def main():
     measure(2, 2)  # loads the libraries
     sizes = (products, stores), (10 * products, stores), (products, 10 * stores)
     results = [measure(*size) for size in sizes]
-    print("| products | stores | rows | prior | fits | growth in rows | growth in time |")
-    print("| --- " * 7 + "|")
     base_rows, *base_seconds = results[0]
-    for (products, stores), (rows, prior, fits) in zip(sizes, results, strict=True):
-        growth = f"{rows / base_rows:.1f} | {(prior + fits) / sum(base_seconds):.1f}"
-        print(f"| {products:,} | {stores:,} | {rows:,} | {prior:.2f} s | {fits:.2f} s | {growth} |")
+
+    def row(size, result):
+        rows, prior, fits = result
+        growth = f"{rows / base_rows:.1f}", f"{(prior + fits) / sum(base_seconds):.1f}"
+        return (
+            *(f"{count:,}" for count in (*size, rows)),
+            f"{prior:.2f} s",
+            f"{fits:.2f} s",
+            *growth,
+        )
+
+    header = "products | stores | rows | prior | fits | growth in rows | growth in time"
+    print_table(header, map(row, sizes, results))
 
 
 if __name__ == "__main__":

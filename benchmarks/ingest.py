@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 from benchmarks.national_chain import WEEKS, bare_copy, write_national_chain
+from benchmarks.tables import print_table
 from db.embedded import EmbeddedServer
 from db.engine import engine_for
 from db.schema import upgrade
@@ -57,10 +58,10 @@ def main():
         finally:
             EmbeddedServer(home).stop()
 
-    print(f"| load | {' | '.join(f'{p:,} × {s:,}, {w} weeks stored' for p, s, w in sizes)} |")
-    print("| --- " * (len(sizes) + 1) + "|")
-    for name in results[0]:
-        print(f"| {name} | {' | '.join(f'{seconds[name]:.2f} s' for seconds in results)} |")
+    print_table(
+        " | ".join(["load", *(f"{p:,} × {s:,}, {w} weeks stored" for p, s, w in sizes)]),
+        ([name, *(f"{seconds[name]:.2f} s" for seconds in results)] for name in results[0]),
+    )
     short, long = (seconds["the new week"] for seconds in results[-2:])
     print(
         f"\nAt full size, {WEEKS // SHORT_HISTORY} times the history makes the new week take "

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from sqlalchemy import text
 
+from benchmarks.tables import print_table
 from db.embedded import EmbeddedServer
 from db.engine import open_database
 from db.models import plans
@@ -60,21 +61,21 @@ def plan_and_copy(folder, products, stores):
 
 def timed(label, step):
     started = time.perf_counter()
-    result = step()
-    print(f"| {label} | {time.perf_counter() - started:.1f} s |")
-    return result
+    step()
+    return label, f"{time.perf_counter() - started:.1f} s"
 
 
-def measure(engine):
-    print("| Step | Measured |\n| --- | ---: |")
-    report = timed("Write the page", lambda: write_run_report(engine, 1))
-    print(f"| Its size | {report.stat().st_size / 1e6:.1f} MB |")
+def measure(engine, home):
+    yield timed("Write the page", lambda: write_run_report(engine, 1))
+    report = home / "reports" / "run-1.html"
+    yield "Its size", f"{report.stat().st_size / 1e6:.1f} MB"
     with report_page(report) as page:
-        timed("Load it", page.reload)
+        yield timed("Load it", page.reload)
         page.click("#more")
-        timed("Search", lambda: page.fill("#search", "AW-007"))
+        yield timed("Search", lambda: page.fill("#search", "AW-007"))
         product = page.locator("#list summary:visible").first
-        timed("Open a product", lambda: (product.click(), page.wait_for_selector(".panel svg")))
+        chart = page.locator(".panel svg").first
+        yield timed("Open a product", lambda: (product.click(), chart.wait_for()))
 
 
 def main():
@@ -88,7 +89,8 @@ def main():
         for outside in ("SELLTHROUGH_DATABASE_URL", "PREFECT_API_URL"):
             os.environ.pop(outside, None)
         try:
-            measure(plan_and_copy(home / "input", arguments.products, arguments.stores))
+            engine = plan_and_copy(home / "input", arguments.products, arguments.stores)
+            print_table("Step | Measured", measure(engine, home))
         finally:
             stop_watching_prefect()
             LocalServer(home).stop()

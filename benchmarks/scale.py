@@ -19,6 +19,7 @@ import psutil
 from sqlalchemy import func, insert, select, text
 
 from benchmarks.national_chain import AS_OF, WEEKS, bare_copy, write_national_chain
+from benchmarks.tables import print_table
 from db.embedded import EmbeddedServer
 from db.engine import open_database
 from db.history import read_catalogue, read_history
@@ -196,15 +197,15 @@ def scans(node):
 
 
 def print_stages(results):
-    print(f"\n| stage | {' | '.join(f'{p:,} × {s:,}' for p, s in results)} |")
-    print("| --- " * (len(results) + 1) + "|")
-    for stage in list(results.values())[-1].seconds:
-        cells = [
-            f"{each.seconds[stage]:.1f} s"
-            + (f", {each.gigabytes[stage]:.2f} GB" if stage in each.gigabytes else "")
-            for each in results.values()
-        ]
-        print(f"| {stage} | {' | '.join(cells)} |")
+    def cell(result, stage):
+        memory = f", {result.gigabytes[stage]:.2f} GB" if stage in result.gigabytes else ""
+        return f"{result.seconds[stage]:.1f} s{memory}"
+
+    measured = list(results.values())
+    print_table(
+        " | ".join(["stage", *(f"{p:,} × {s:,}" for p, s in results)]),
+        ([stage, *(cell(each, stage) for each in measured)] for stage in measured[-1].seconds),
+    )
     print()
 
 

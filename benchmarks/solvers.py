@@ -16,6 +16,7 @@ from scipy.special import gammaln, pdtrc
 from threadpoolctl import threadpool_limits
 
 import sellthrough as st
+from benchmarks.tables import print_table
 
 PERIODS, SHAPE, SCALE = 12, 2.5, 65
 LADDER = np.linspace(100, 55, 10)
@@ -167,11 +168,12 @@ def main():
         "HEUR1, 80 units | The paper's loop with SciPy": (sellthrough_heur1, papers_loop),
         "HEUR1, 80 units | The same, store by store": (sellthrough_heur1, separated_loop),
     }
-    print("| Case | Against | Theirs, ms | Sellthrough, ms | Times as fast |")
-    print("| --- | --- | ---: | ---: | ---: |")
-    for name, sides in races.items():
-        ours, theirs = 1000 * race(*sides)
-        print(f"| {name} | {theirs:.1f} | {ours:.2f} | {theirs / ours:.1f} |")
+
+    def row(name):
+        ours, theirs = 1000 * race(*races[name])
+        return name, f"{theirs:.1f}", f"{ours:.2f}", f"{theirs / ours:.1f}"
+
+    print_table("Case | Against | Theirs, ms | Sellthrough, ms | Times as fast", map(row, races))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from core.problem import Floats, Ints, Problem
+from core.arrays import Floats, Ints
+from core.problem import Problem
 
 Stock = Sequence[int] | Ints
 Prices = Sequence[float | None] | Floats

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from core.arrays import Floats
 from core.chain.lagrangian import bound_at, lagrangian_bound
 from core.chain.lookahead import LookaheadPolicy
 from core.chain.shipments import shipments_between
 from core.chain.target import PenalisedPolicy, without_target
 from core.decision import Action, Policy, Shipment
 from core.policies import solve
-from core.problem import Floats, Problem, RuleClash
+from core.problem import Problem, RuleClash
 from core.rules.network import network_of
 from core.simulation.batch import batched
 from core.simulation.evaluate import Value, exact_value

@@ -9,11 +9,12 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.demand.data import WEEK, day_number
 from core.errors import SellthroughError
 from core.house_rules import DEFAULT_TRANSFER_SHARE, WHOLE_CHAIN, HouseRules
 from core.position import Position
-from core.problem import Floats, Ints, Problem, Rules, Store
+from core.problem import Problem, Rules, Store
 
 MOST_REVIEWS = 156
 

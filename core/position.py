@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from core.arrays import Flags, Floats, Ints
 from core.demand.data import WEEK, Sales, StockCounts
-from core.problem import Flags, Floats, Ints
 
 # Recorded prices are often averages, which wobble. A smaller fall than this is not a markdown.
 LEAST_MARKDOWN = 0.04

@@ -1,16 +1,14 @@
 """Each store's recommendation and its reason, in a line."""
 
-import numpy as np
-
 from core.plan import ProductPlan
 from core.problem import Problem
+from core.store.reservation import buying_chance
 
 
 def reasons(problem: Problem, plan: ProductPlan) -> list[str]:
     """One line a store. The problem's time unit is the week, and every store has a price."""
     today = problem.opening_prices()
-    with np.errstate(over="ignore"):
-        buying = np.exp(-((today / problem.scales()[:, 0]) ** problem.shapes()))
+    buying = buying_chance(today, problem.shapes(), problem.scales()[:, 0])
     shoppers = problem.shoppers()
     weekly_units = shoppers[:, 0] / problem.periods[0] * buying
     weeks_left = f"{round(sum(problem.periods), 1):g}"

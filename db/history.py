@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, exists, select
 
+from core.arrays import Floats, Ints
 from core.demand import Catalogue, DemandSettings, History, Sales, StockCounts, day_number
-from core.demand.data import Floats, Ints
 from db.bulk import driver
 from db.models.inputs import Product, Sale, Store
 

@@ -12,8 +12,8 @@ import pandas as pd
 from sqlalchemy import Connection
 from threadpoolctl import threadpool_limits
 
+from core.arrays import Floats, Ints
 from core.demand import Catalogue, DemandSettings, day_number, fit_demand
-from core.demand.data import Floats, Ints
 from core.demand.settings import PROMOTION
 from db.engine import open_database, snapshot
 from db.history import read_catalogue, read_history

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from core.simulation.batch import batched
-from core.simulation.outlook import look_out
+from core.simulation.outlook import projection_of
 from sellthrough.api import Problem, SellthroughError, evaluate, solve, upper_bound
 
 _MOST_FAULTS = 10
@@ -45,7 +45,7 @@ def solution(problem: Problem, policy_name: str, seed: int) -> dict[str, Any]:
     policy = solve(problem, policy_name)
     ids = [store.id for store in problem.stores]
     decision = policy.decide(0, problem.opening_stock(), [store.price for store in problem.stores])
-    projected = look_out(batched(policy), 1, seed).projection.prices
+    projected = projection_of(batched(policy)).prices
     value = evaluate(policy, seed)
     bound = min(upper_bound(problem, method) for method in ("pooled", "lagrangian"))
     return {

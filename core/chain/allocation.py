@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.compiled import allocating_kernel, kernel
-from core.problem import Floats, Ints
 from core.rules.network import Network
 from core.store.grid import StockGrid, value_at
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.chain.history import Counts, Gaps, Situation
 from core.chain.periodic import PeriodicPolicy
 from core.chain.two_stores import TwoStores
 from core.decision import Action, Decision, Prices, Shipment, Stock
 from core.errors import SellthroughError
-from core.problem import Floats, Ints, Problem
+from core.problem import Problem
 from core.rules.free_prices import is_continuous, price_grid
 from core.rules.moves import allowed_moves, no_price_state
 from core.rules.network import network_of

@@ -10,7 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from core.problem import Flags, Floats, Ints, Problem
+from core.arrays import Flags, Floats, Ints
+from core.problem import Problem
 from core.rules.moves import Moves
 from core.rules.network import Network
 from core.store.reservation import Weibull

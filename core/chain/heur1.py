@@ -7,9 +7,10 @@ cost of the moves, and each store takes its maximising price.
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.chain.stage import Stage
 from core.chain.value_policy import Valuation, ValuePolicy
-from core.problem import Floats, Ints, Problem
+from core.problem import Problem
 from core.store.grid import StockGrid
 from core.store.held import held_values
 from core.store.ladder import ladder_means

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.decision import Prices, Stock
 from core.errors import SellthroughError
-from core.problem import Floats, Ints, Problem
+from core.problem import Problem
 from core.rules.moves import Moves
 from core.rules.states import SAME_PRICE
 

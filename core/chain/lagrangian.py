@@ -20,10 +20,11 @@ m found, on every unit of stock. Why it stays valid:
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.chain.fluid import fluid_bound, free_price_response, ladder_response
 from core.chain.market_search import MarketPrices, search_market
 from core.chain.zone_payments import better_payments
-from core.problem import Floats, Ints, Problem
+from core.problem import Problem
 from core.rules.free_prices import highest_useful_prices, price_grid, without_price_rules
 from core.rules.moves import Moves, allowed_moves
 from core.rules.network import Network, network_of

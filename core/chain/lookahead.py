@@ -13,12 +13,13 @@ counts on no later transfers, and gives way to it where that clearly earns more.
 
 import numpy as np
 
+from core.arrays import Flags, Floats, Ints
 from core.chain.lagrangian import find_market, search_moves
 from core.chain.market_family import MarketFamily
 from core.chain.market_search import MarketPrices
 from core.chain.stage import Stage
 from core.chain.value_policy import Valuation, ValuePolicy
-from core.problem import Flags, Floats, Ints, Problem
+from core.problem import Problem
 from core.simulation.paths import simulate
 from core.store.grid import StockGrid, read
 from core.store.ladder import LadderProgram, Market, ladder_means

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from core.arrays import Flags, Floats, Ints
 from core.chain.market_search import MarketPrices
 from core.compiled import kernel
-from core.problem import Flags, Floats, Ints
 from core.rules.network import Network
 
 _MOST_SHIFTS = 10

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from core.arrays import Floats, Ints
 from core.chain.fluid import clearing_values
-from core.problem import Floats, Ints, Problem
+from core.problem import Problem
 from core.rules.moves import Moves
 from core.rules.network import Network
 from core.store.grid import read

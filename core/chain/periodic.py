@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.chain.lagrangian import find_market
 from core.chain.stage import Stage
 from core.chain.value_policy import Valuation, ValuePolicy
-from core.problem import Floats, Ints, Problem
+from core.problem import Problem
 from core.store.grid import StockGrid
 from core.store.ladder import LadderProgram, Market, ladder_means
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.chain.allocation import Allocation, allocate
 from core.chain.shipments import allocate_in_lots
 from core.chain.stage import ANY_LEVEL, Stage, level_values, level_values_with_trade, value_curves
-from core.problem import Floats, Ints
 from core.rules.moves import Moves
 from core.rules.network import Network
 

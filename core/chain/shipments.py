@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.chain.allocation import Allocation, Curves, allocate
 from core.compiled import kernel
 from core.decision import Shipment
-from core.problem import Floats, Ints
 from core.rules.network import Network
 from core.store.grid import StockGrid, value_at
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.chain.allocation import Curves
 from core.compiled import kernel
-from core.problem import Floats, Ints
 from core.rules.moves import MoveTable
 from core.rules.states import BARRED
 from core.store.grid import StockGrid, larger, value_at

@@ -14,8 +14,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from core.arrays import Ints
 from core.decision import Action, Decision, Policy, Prices, Stock
-from core.problem import Ints, Problem, RuleClash
+from core.problem import Problem, RuleClash
 from core.rules.free_prices import is_continuous
 from core.simulation.batch import batched
 from core.simulation.outlook import paths_for

@@ -15,8 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, pdtrc, xlogy
 
+from core.arrays import Floats, Ints
 from core.compiled import kernel
-from core.problem import Floats, Ints, Problem
+from core.problem import Problem
 from core.rules.free_prices import lowest_useful_prices
 from core.rules.moves import Moves
 from core.rules.network import Network

@@ -6,13 +6,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.chain.allocation import Allocation
 from core.chain.history import Counts, Gaps, Situation
 from core.chain.review import ROUGH, THOROUGH, Reviewer
 from core.chain.shipments import as_shipments, shipments_between
 from core.chain.stage import Stage
 from core.decision import Action, Decision, Prices, Stock
-from core.problem import Floats, Ints, Problem
+from core.problem import Problem
 from core.rules.free_prices import is_continuous
 from core.rules.moves import allowed_moves, no_price_state
 from core.rules.network import network_of

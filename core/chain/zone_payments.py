@@ -8,7 +8,8 @@ store would gain at a level less what this one gains, and then follow the bound'
 
 import numpy as np
 
-from core.problem import Floats, Problem
+from core.arrays import Floats
+from core.problem import Problem
 from core.rules.moves import Moves
 from core.store.grid import read
 from core.store.ladder import LadderProgram, Market

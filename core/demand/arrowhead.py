@@ -11,7 +11,7 @@ blocks costs time in line with their number.
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
-from core.demand.data import Floats
+from core.arrays import Floats
 
 
 def invert(matrix: Floats) -> Floats:

@@ -5,20 +5,20 @@ Arrays are [stores, periods], with the periods consecutive.
 
 import numpy as np
 
-from core.demand.data import Bools, Floats, Ints
+from core.arrays import Flags, Floats, Ints
 from core.demand.trading import IMPLAUSIBLE
 
 # Silences are judged before any fit, so generously: a slow week is never mistaken for absence.
 _ASSUMED_DISPERSION = 0.3
 
 
-def latest(known: Bools) -> Ints:
+def latest(known: Flags) -> Ints:
     """The last period, up to each, in which something is known; -1 if there is none."""
     periods = np.where(known, np.arange(known.shape[1]), -1)
     return np.asarray(np.maximum.accumulate(periods, axis=1))
 
 
-def earliest(known: Bools) -> Ints:
+def earliest(known: Flags) -> Ints:
     """The first period, from each on, in which something is known; past the end if none."""
     return np.asarray(known.shape[1] - 1 - latest(known[:, ::-1])[:, ::-1])
 
@@ -53,8 +53,8 @@ def closing_stock(units: Floats, figures: Floats) -> Floats:
 
 
 def absent_zeros(
-    units: Floats, recorded: Bools, possible: Bools, closing: Floats, trade: Floats
-) -> Bools:
+    units: Floats, recorded: Flags, possible: Flags, closing: Floats, trade: Floats
+) -> Flags:
     """The periods without a row in which the product was on sale and sold nothing.
 
     Where the stock is known, it decides. Otherwise a run of absent rows is restored unless, at the
@@ -62,7 +62,7 @@ def absent_zeros(
     the shelf. A run in which a brisk product is absent everywhere is a gap in the feed.
     `trade` is the weeks of trade in each period.
     """
-    absent: Bools = possible & ~recorded & (closing != 0)
+    absent: Flags = possible & ~recorded & (closing != 0)
     if not absent.any():
         return absent
     expected = _rough_mean(units, recorded, absent, trade)
@@ -76,7 +76,7 @@ def absent_zeros(
     return np.asarray(absent & ~feed_gap & (plausible | (closing > 0)))
 
 
-def _rough_mean(units: Floats, recorded: Bools, absent: Bools, trade: Floats) -> Floats:
+def _rough_mean(units: Floats, recorded: Flags, absent: Flags, trade: Floats) -> Floats:
     """Each store's share of the product's pace in each period."""
     started = latest(recorded) >= 0
     counted = recorded | (absent & started)
@@ -92,7 +92,7 @@ def _rough_mean(units: Floats, recorded: Bools, absent: Bools, trade: Floats) ->
     return np.asarray(share[:, None] * np.where(started, usual, np.maximum(usual, average)))
 
 
-def _run_totals(values: Floats, breaks: Bools) -> Floats:
+def _run_totals(values: Floats, breaks: Flags) -> Floats:
     """For each cell, the sum of `values` over its run between two breaks."""
     run = np.cumsum(breaks, axis=1) + (breaks.shape[1] + 1) * np.arange(len(breaks))[:, None]
     return np.asarray(np.bincount(run.ravel(), values.ravel())[run], dtype=np.float64)

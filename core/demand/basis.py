@@ -16,7 +16,8 @@ from functools import cached_property
 
 import numpy as np
 
-from core.demand.data import WEEK, Floats, Ints
+from core.arrays import Floats, Ints
+from core.demand.data import WEEK
 from core.demand.response import free_from
 
 ELASTICITY, SHAPE = 0, 1

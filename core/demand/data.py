@@ -6,11 +6,8 @@ from datetime import date, timedelta
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
+from core.arrays import Flags, Floats, Ints
 
 WEEK = 7
 _EPOCH = date(1970, 1, 1)
@@ -47,7 +44,7 @@ class _Rows:
     def __len__(self) -> int:
         return len(self.product)
 
-    def __getitem__(self, rows: Ints | Bools | slice) -> Self:
+    def __getitem__(self, rows: Ints | Flags | slice) -> Self:
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     @classmethod

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from core.arrays import Flags, Floats, Ints
 from core.demand.basis import ELASTICITY, SHAPE, STORE_ELASTICITY
-from core.demand.data import Bools, Floats, Ints
 from core.demand.posterior import INTERVAL, Posterior
-from core.demand.response import buying_chance, log_lift
+from core.demand.response import log_lift
+from core.store.reservation import buying_chance
 
 OWN_PARAMETERS = "Uses the analyst's own parameters."
 NO_SALES = "No sales yet: demand is borrowed from other products."
@@ -49,7 +50,7 @@ class ObservedCurve(NamedTuple):
     weight: Floats
 
 
-def far_below(price_seen_min: Floats, lowest_planned: Floats) -> Bools:
+def far_below(price_seen_min: Floats, lowest_planned: Floats) -> Flags:
     """Which of a product's stores earn FAR_BELOW, judged by the least price seen in any store."""
     return np.asarray(lowest_planned < _FAR * np.fmin.reduce(price_seen_min, initial=np.nan))
 

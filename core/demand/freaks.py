@@ -5,14 +5,14 @@ The negative binomial's tail is too light to shrug one off: it would set its sto
 
 import numpy as np
 
-from core.demand.data import Bools, Floats
+from core.arrays import Flags, Floats
 
 _TIMES_THE_NEXT_BEST, _SLACK_UNITS = 8.0, 3.0
 _FEWEST_PERIODS = 4
 _STEEPEST_ELASTICITY, _MOST_FROM_PROMOTION = 5.0, 4.0
 
 
-def freaks(units: Floats, price: Floats, on_sale: Bools, promoted: Bools) -> Bools:
+def freaks(units: Floats, price: Floats, on_sale: Flags, promoted: Flags) -> Flags:
     """The cells that dwarf their store's next best, with no price, promotion or rush to show why.
 
     Tables are [stores, periods].

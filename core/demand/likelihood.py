@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, betaln
 
-from core.demand.data import Bools, Floats
+from core.arrays import Flags, Floats
 
 LEAST_DISPERSION, MOST_DISPERSION = 1e-4, 4.0
 _UNDERFLOW = 1e-250
@@ -24,7 +24,7 @@ class Likelihood(NamedTuple):
 
 
 def likelihood(
-    log_mean: Floats, units: Floats, on_sale: Bools, sold_out: Bools, dispersion: float
+    log_mean: Floats, units: Floats, on_sale: Flags, sold_out: Flags, dispersion: float
 ) -> Likelihood:
     """Cells that were not on sale must have no units, and count for nothing."""
     mean = np.exp(log_mean) * on_sale
@@ -55,7 +55,7 @@ def _at_least(units: Floats, mean: Floats, dispersion: float) -> tuple[Floats, F
 
 
 def dispersion_evidence(
-    fit: Likelihood, sold_out: Bools, dispersion: float, leverage: float
+    fit: Likelihood, sold_out: Flags, dispersion: float, leverage: float
 ) -> tuple[float, float]:
     """The score and the information for the dispersion.
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from core.demand.data import Catalogue, Floats, History, Ints
+from core.arrays import Floats, Ints
+from core.demand.data import Catalogue, History
 from core.demand.diagnostics import Diagnostics, ObservedCurve, diagnose, observed_curve
 from core.demand.posterior import Curves, Forecast, Posterior
 from core.demand.prior import Prior

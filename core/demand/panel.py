@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from core.arrays import Flags, Floats, Ints
 from core.demand.availability import absent_zeros, closing_stock, earliest, latest, pick
-from core.demand.data import WEEK, Bools, Floats, Ints, Sales, StockCounts
+from core.demand.data import WEEK, Sales, StockCounts
 from core.demand.freaks import freaks
 from core.demand.trading import Trading
 
@@ -19,8 +20,8 @@ class Panel:
     days: Ints
     units: Floats
     price: Floats
-    on_sale: Bools
-    sold_out: Bools
+    on_sale: Flags
+    sold_out: Flags
     freaks: Ints  # [stores] periods left out for a quantity that cannot be believed
     covariates: Floats  # [stores, periods, covariates], standardised
 
@@ -126,7 +127,7 @@ def _stock_figures(
     return figures
 
 
-def fill_prices(price: Floats, needed: Bools, promoted: Bools) -> Floats:
+def fill_prices(price: Floats, needed: Flags, promoted: Flags) -> Floats:
     """Give a price to periods without one.
 
     The store's own last ordinary price is the guess, unless the stores that shared that price

@@ -14,9 +14,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from core.arrays import Floats
 from core.demand.arrowhead import Arrowhead, invert
 from core.demand.basis import Basis, Spreads
-from core.demand.data import WEEK, Catalogue, Floats, History
+from core.demand.data import WEEK, Catalogue, History
 from core.demand.likelihood import LEAST_DISPERSION, MOST_DISPERSION
 from core.demand.prior import Belief, Prior
 from core.demand.product import ProductFit

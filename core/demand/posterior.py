@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.arrays import Flags, Floats, Ints
 from core.demand.basis import ELASTICITY, SHAPE, STORE_ELASTICITY, STORE_LEVEL, push
-from core.demand.data import Bools, Floats, Ints
 from core.demand.prior import Prior
 from core.demand.product import MOST_LOG_UNITS, ProductFit
 from core.demand.response import lift_by_shape, log_lift, weibull_scale
@@ -43,7 +43,7 @@ class Posterior:
         self.terms = self.belief.mean + self.term_variance * (self.pull @ fit.loadings)
         self.flat_rate = fit.subject.own.arrival_rate if fit.subject.own else None
 
-    def places(self, stores: Ints) -> tuple[Ints, Bools]:
+    def places(self, stores: Ints) -> tuple[Ints, Flags]:
         """Which of `stores` have had the product on sale, and those stores' rows in the panel."""
         seen = np.isin(stores, self.subject.panel.stores)
         return np.searchsorted(self.subject.panel.stores, stores[seen]), seen

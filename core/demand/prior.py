@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.demand.basis import Basis, Spreads
-from core.demand.data import Floats, Ints
 from core.demand.trading import Trading
 
 

@@ -6,9 +6,9 @@ demand in each week seen. Level, age, season and drift enter as the Gaussian pri
 
 import numpy as np
 
+from core.arrays import Flags, Floats
 from core.demand.arrowhead import Arrowhead, invert
 from core.demand.basis import ELASTICITY, SHAPE, STORE_ELASTICITY, STORE_LEVEL, Basis, push
-from core.demand.data import Bools, Floats
 from core.demand.likelihood import (
     LEAST_DISPERSION,
     MOST_DISPERSION,
@@ -262,7 +262,7 @@ class ProductFit:
         return float((scores**2).sum() - expected), float(expected * self.week_weight)
 
 
-def _medians(values: Floats, present: Bools) -> Floats:
+def _medians(values: Floats, present: Flags) -> Floats:
     """The upper median of each row's present values."""
     ranked = np.sort(np.where(present, values, np.inf), axis=1)
     return np.asarray(ranked[np.arange(len(values)), present.sum(axis=1) // 2])

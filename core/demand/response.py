@@ -9,9 +9,8 @@ so the fit works with the level, log e and the shape, and the rate and scale fol
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from core.demand.data import Floats
+from core.arrays import Floats
 
 # Below a shape of about 0.5 the curve barely changes while its arrival rate grows without limit.
 LEAST_SHAPE, MOST_SHAPE = 0.5, 8.0
@@ -50,8 +49,3 @@ def lift_by_shape(
 
 def weibull_scale(reference: float, elasticity: Floats, shape: float) -> Floats:
     return np.asarray(reference * (shape / elasticity) ** (1 / shape))
-
-
-def buying_chance(price: ArrayLike, shape: ArrayLike, scale: ArrayLike) -> Floats:
-    exponent = np.multiply(shape, np.log(np.divide(price, scale)))
-    return np.asarray(np.exp(-np.exp(np.minimum(exponent, _MOST_EXPONENT))))

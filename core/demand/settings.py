@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from core.demand.data import Bools, Floats
+from core.arrays import Flags, Floats
 
 PROMOTION = "promotion"
 
@@ -50,7 +50,7 @@ class DemandSettings:
     events: tuple[Event, ...] = ()
     ageing: bool = True  # off only to measure what the age terms are worth
 
-    def promoted(self, covariates: Floats) -> Bools:
+    def promoted(self, covariates: Floats) -> Flags:
         """Which rows were promotions, from their covariates [rows, covariates]."""
         if PROMOTION not in self.covariates:
             return np.zeros(len(covariates), dtype=bool)

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from core.demand.data import WEEK, Bools, Floats, Ints, Sales
+from core.arrays import Flags, Floats, Ints
+from core.demand.data import WEEK, Sales
 
 # A silence is taken for absence, not for slow sales, once its chance is under exp(-7), 1 in 1,000.
 IMPLAUSIBLE = 7.0
@@ -62,7 +63,7 @@ class Trading:
         pairs = (flags.sum(axis=-1) ** 2 - (flags**2).sum(axis=-1)) / 2
         return np.concatenate([standardised, pairs[..., None]], axis=-1)
 
-    def promoted(self, standardised: Floats) -> Bools:
+    def promoted(self, standardised: Floats) -> Flags:
         """Where any covariate that is usually absent was present."""
         return np.asarray((standardised[..., self.usual == 0] > 0).any(axis=-1))
 

@@ -6,7 +6,8 @@ on a fine geometric grid; otherwise they optimise the price continuously.
 
 import numpy as np
 
-from core.problem import Floats, Problem, Rules
+from core.arrays import Floats
+from core.problem import Problem, Rules
 from core.rules.zones import zones_of
 from core.store.reservation import Weibull
 

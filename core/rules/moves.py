@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.arrays import Flags, Floats, Ints
 from core.compiled import kernel
-from core.problem import Flags, Floats, Ints, Problem, RuleClash
+from core.problem import Problem, RuleClash
 from core.rules.free_prices import price_grid
 from core.rules.states import BARRED, SAME_PRICE, Counters, Successors, level_of, successors
 from core.rules.zones import Zone, clash, meeting_note, meeting_review, zones_of

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.problem import Flags, Floats, Ints, Problem
+from core.arrays import Flags, Floats, Ints
+from core.problem import Problem
 
 
 class Network(NamedTuple):

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from core.problem import Flags, Floats, Ints, Problem
+from core.arrays import Flags, Floats, Ints
+from core.problem import Problem
 
 Successors = NDArray[np.int32]
 BARRED = -1

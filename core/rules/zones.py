@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.problem import Flags, Floats, Ints, Problem, RuleClash
+from core.arrays import Flags, Floats, Ints
+from core.problem import Problem, RuleClash
 from core.rules.states import BARRED, SAME_PRICE, Successors
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from core.arrays import Floats
 from core.decision import BatchPolicy, Policy
-from core.problem import Floats
 from core.simulation.batch import OneByOne, batched
 from core.simulation.enumeration import enumerate_season
 from core.simulation.paths import opening_action, simulate

@@ -7,7 +7,7 @@ import numpy as np
 from core.decision import Action, BatchPolicy
 from core.problem import Problem
 from core.simulation.paths import Paths, opening_action
-from core.simulation.projection import Projection
+from core.simulation.projection import Projection, project
 
 _DECISIONS = 20_000
 _FEWEST_PATHS, _MOST_PATHS = 16, 400
@@ -23,6 +23,11 @@ def paths_for(problem: Problem) -> int:
     """A small chain needs more paths than a large one, whose luck averages out over its stores."""
     affordable = _DECISIONS // (len(problem.stores) * len(problem.periods))
     return int(np.clip(affordable, _FEWEST_PATHS, _MOST_PATHS))
+
+
+def projection_of(policy: BatchPolicy) -> Projection:
+    """The projection that `look_out` gives, with no simulation."""
+    return getattr(policy, "projection", None) or project(policy, opening_action(policy))
 
 
 def look_out(policy: BatchPolicy, count: int, seed: int, opening: Action | None = None) -> Outlook:

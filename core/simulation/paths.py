@@ -7,9 +7,11 @@ whatever the worth assumed, and it cuts the paths needed about tenfold.
 
 import numpy as np
 
+from core.arrays import Floats
 from core.decision import Action, BatchPolicy
-from core.problem import Floats, Problem
+from core.problem import Problem
 from core.store.poisson import sell
+from core.store.reservation import buying_chance
 
 
 class Shoppers:
@@ -21,10 +23,8 @@ class Shoppers:
 
     def buyers(self, period: int, prices: Floats) -> Floats:
         """Mean demand at prices [..., stores]."""
-        with np.errstate(over="ignore"):
-            hazard = (prices / self._scales[period]) ** self._shapes
-        means: Floats = self._arrivals[period] * np.exp(-hazard)
-        return means
+        buying = buying_chance(prices, self._shapes, self._scales[period])
+        return np.asarray(self._arrivals[period] * buying)
 
 
 class Paths:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from core.arrays import Flags, Floats, Ints
 from core.demand import Sales, StockCounts
-from core.demand.data import WEEK, Bools, Floats, Ints
+from core.demand.data import WEEK
 from core.demand.panel import fill_prices
 from core.position import Position, position_on
 
@@ -25,7 +26,7 @@ def opening_position(
     end: int,
     sales: Sales,
     counts: StockCounts,
-    promoted: Bools,
+    promoted: Flags,
     list_price: float,
     season_start: float,
 ) -> tuple[Position, int]:

@@ -10,6 +10,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.decision import Decision
 from core.demand import (
     Catalogue,
@@ -22,7 +23,7 @@ from core.demand import (
     fit_demand,
     pool,
 )
-from core.demand.data import WEEK, Floats, Ints
+from core.demand.data import WEEK
 from core.errors import SellthroughError
 from core.planning import Outlet, Terms, build_problem, review_periods
 from core.position import Position

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from core.demand.data import Floats
+from core.arrays import Floats
 from core.simulation.replay import Ledger
 
 CONFIDENCE = 0.95

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from core.arrays import Floats
 from core.demand import (
     Catalogue,
     Demand,
@@ -17,7 +18,7 @@ from core.demand import (
     day_number,
     fit_demand,
 )
-from core.demand.data import WEEK, Floats
+from core.demand.data import WEEK
 from core.errors import SellthroughError
 from core.planning import Terms, review_periods
 from core.simulation.record import opening_position, record_of

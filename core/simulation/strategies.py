@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from core.arrays import Floats
 from core.decision import Decision
-from core.demand.data import Floats
 from core.policies import POLICIES, solve
 from core.problem import Problem
 from core.rules.moves import allowed_moves

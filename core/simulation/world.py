@@ -7,10 +7,11 @@ from functools import partial
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.demand import Curves
-from core.demand.data import WEEK, Floats, Ints
-from core.demand.response import buying_chance
+from core.demand.data import WEEK
 from core.store.poisson import sell
+from core.store.reservation import buying_chance
 
 
 @dataclass(frozen=True)

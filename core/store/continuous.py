@@ -19,8 +19,9 @@ from pydantic import ConfigDict, Field, validate_call
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicHermiteSpline
 
+from core.arrays import Floats
 from core.errors import SellthroughError
-from core.problem import Count, Floats, Positive, Rate
+from core.problem import Count, Positive, Rate
 from core.store.reservation import ReservationPrices, first_order_condition_suffices
 
 _TABLE_TOLERANCE = 1e-9

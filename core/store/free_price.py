@@ -10,8 +10,9 @@ inside a bracket and started from the trend of the prices for fewer units, takes
 
 import numpy as np
 
+from core.arrays import Floats
 from core.compiled import kernel
-from core.problem import Floats, Problem
+from core.problem import Problem
 from core.rules.free_prices import highest_useful_prices, lowest_useful_prices
 from core.store.grid import StockGrid, value_at
 from core.store.held import held_values

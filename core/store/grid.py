@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.compiled import kernel
-from core.problem import Floats, Ints
 
 
 class StockGrid(NamedTuple):

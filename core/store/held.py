@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from core.arrays import Flags, Floats
 from core.compiled import kernel
-from core.problem import Flags, Floats
 from core.store.grid import StockGrid
 from core.store.poisson import band_on_grid, band_room
 

@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.arrays import Floats, Ints
 from core.compiled import kernel
-from core.problem import Floats, Ints, Problem
+from core.problem import Problem
 from core.rules.moves import Moves, MoveTable
 from core.rules.states import BARRED
 from core.store.grid import StockGrid, larger

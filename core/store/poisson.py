@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import pdtr, pdtrc
 
+from core.arrays import Floats, Ints
 from core.compiled import kernel
-from core.problem import Floats, Ints
+from core.store.reservation import buying_chance
 
 NEGLIGIBLE = 1e-12
 """Outcomes less likely than this share of the likeliest one are dropped."""
@@ -12,9 +13,8 @@ NEGLIGIBLE = 1e-12
 
 def mean_demand(shoppers: Floats, shapes: Floats, scales: Floats, prices: Floats) -> Floats:
     """Buyers expected, [stores, periods, prices], from prices [stores, prices]; 0 at a NaN."""
-    with np.errstate(over="ignore"):
-        hazard = (prices[:, None, :] / scales[:, :, None]) ** shapes[:, None, None]
-    means: Floats = np.fmax(shoppers[:, :, None] * np.exp(-hazard), 0.0)
+    buying = buying_chance(prices[:, None, :], shapes[:, None, None], scales[:, :, None])
+    means: Floats = np.fmax(shoppers[:, :, None] * buying, 0.0)
     return means
 
 

@@ -10,12 +10,19 @@ from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from core.arrays import Floats
 from core.errors import SellthroughError
-from core.problem import Floats
 
 _NEWTON_STEPS = 200
 _NEWTON_TOLERANCE = 1e-12
+
+
+def buying_chance(price: ArrayLike, shape: ArrayLike, scale: ArrayLike) -> Floats:
+    """The share of shoppers whose Weibull reservation price is above `price`."""
+    with np.errstate(over="ignore"):
+        return np.asarray(np.exp(-np.power(np.divide(price, scale), shape)))
 
 
 @runtime_checkable
@@ -44,8 +51,7 @@ class Weibull:
         _require_positive(shape=self.shape, scale=self.scale)
 
     def survival(self, price: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.exp(-np.power(price / self.scale, self.shape))
+        return buying_chance(price, self.shape, self.scale)
 
     def density(self, price: Floats) -> Floats:
         hazard = self.shape / self.scale * np.power(price / self.scale, self.shape - 1)

@@ -10,8 +10,9 @@ from decimal import Decimal
 import numpy as np
 from sqlalchemy import Connection
 
+from core.arrays import Floats
 from core.demand import day_number
-from core.demand.data import WEEK, Floats
+from core.demand.data import WEEK
 from core.simulation.replay import Ledger, Line
 from core.simulation.scores import score
 from core.simulation.staging import Evidence, ForecastError

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from core.problem import Floats
+from core.arrays import Floats
 
 DISCOUNT_BANDS = ("Full price", "Up to 15% off", "15–25%", "25–35%", "35–45%", "Over 45%")
 DISCOUNT_EDGES = (0.02, 0.15, 0.25, 0.35, 0.45)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from core.store.reservation import buying_chance
 from sellthrough.demo.catalogue import SEASON_WEEKS, DemoProduct, DemoStore
 
 _PROMOTION_CHANCE = 0.05
@@ -43,9 +44,9 @@ def trade(
     shoppers = product.arrival_rate * np.outer(interest[:weeks], traffic * local_taste)
     shoppers *= np.where(promotion, _PROMOTION_TRAFFIC, 1.0)
     shoppers *= rng.gamma(_WEEKLY_NOISE_SHAPE, 1 / _WEEKLY_NOISE_SHAPE, shoppers.shape)
-    wanted = rng.poisson(shoppers * np.exp(-((paid / scale) ** product.shape)))
+    wanted = rng.poisson(shoppers * buying_chance(paid, product.shape, scale))
 
-    full_price_share = np.exp(-((product.list_price / product.scale) ** product.shape))
+    full_price_share = buying_chance(product.list_price, product.shape, product.scale)
     optimism = rng.lognormal(0.27, 0.28)
     bought = np.ceil(optimism * product.arrival_rate * full_price_share * interest.sum() * traffic)
     wanted_so_far = np.vstack([np.zeros(len(stores)), wanted.cumsum(axis=0)])

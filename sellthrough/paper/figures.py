@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from core.problem import Floats
+from core.arrays import Floats
 from sellthrough.api import Weibull, expected_prices, solve
 from sellthrough.paper.tables import (
     FIRST_STORE,
