@@ -9,6 +9,11 @@ from tests.flows.report.hostile import NAMES, latest_artifact, rename_everything
 from tests.planned_chain import execute, query, run
 
 
+def rounds(total, shown):
+    """A total that ends in 50 cents may go either way, by the order of its sum."""
+    return abs(int(shown.replace(",", "")) - total) < 0.505
+
+
 def test_the_page_leads_with_this_weeks_work_its_worth_and_its_bound(planned):
     report = run(appraise=True).report
     totals = query(planned, "SELECT * FROM current_products").sum(numeric_only=True)
@@ -20,13 +25,14 @@ def test_the_page_leads_with_this_weeks_work_its_worth_and_its_bound(planned):
     with report_page(report) as page:
         assert f"change {changes} prices" in page.inner_text(".lead")
         assert f"move {moved:,} units" in page.inner_text(".lead")
-        assert page.locator(".figure").all_inner_texts()[:3] == [
-            f"{value - totals.hold_revenue:+,.0f}",
-            f"{value:,.0f}",
-            f"{1 - value / totals.upper_bound:.1%}",
-        ]
-        assert "under the fitted demand model" in page.inner_text(".caveat")
-        assert f"would add {totals.lookahead_revenue - value:,.0f}" in page.inner_text(".caveat")
+        gain, worth, gap = page.locator(".figure").all_inner_texts()[:3]
+        assert gain.startswith("+")
+        assert rounds(value - totals.hold_revenue, gain)
+        assert rounds(value, worth)
+        assert gap == f"{1 - value / totals.upper_bound:.1%}"
+        caveat = page.inner_text(".caveat")
+        assert "under the fitted demand model" in caveat
+        assert rounds(totals.lookahead_revenue - value, caveat.split("would add ")[1].split()[0])
         assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True, True]
         assert "SP-001" in page.inner_text("#unplanned")
         assert "Its season has ended" in page.inner_text("#unplanned")
