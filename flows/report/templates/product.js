@@ -14,30 +14,27 @@ async function unpack(packed) {
 }
 
 function byReview(product) {
-  const reviews = product.stores[0].prices.map(() => ({ stock: 0, units: 0, worth: 0 }));
-  const [indices, prices, stock, units] = product.cells;
+  const reviews = product.stores[0].prices.map(() => ({ stock: 0, units: 0 }));
+  const [indices, , stock, units] = product.cells;
   indices.forEach((index, cell) => {
     reviews[index].stock += stock[cell];
     reviews[index].units += units[cell];
-    reviews[index].worth += stock[cell] * prices[cell];
   });
   return reviews;
 }
 
-function priceChart(product, reviews, weeks) {
+function priceChart(product, weeks) {
   // A path opens with today's price, in the margin before this week's review.
   const low = -weeks.high / 12;
   const steps = (prices) => prices.flatMap((price, i) => [[i ? i - 1 : low, price], [i, price]]);
   const everyPath = product.stores.map((store) => [store.price, ...store.prices]);
   const paths = [...new Map(everyPath.map((path) => [String(path), path])).values()];
-  const today = {
-    stock: sum(product.stores.map((store) => store.stock)),
-    worth: sum(product.stores.map((store) => store.stock * store.price)),
-  };
-  const mean = [today, ...reviews].map(({ stock, worth }, i) =>
-    stock > 0 ? worth / stock : sum(everyPath.map((path) => path[i])) / everyPath.length);
+  // The weights are fixed. Else the mean would rise whenever the cheaper stores sold out.
+  const stocked = product.stores.some((store) => store.stockAfter > 0);
+  const weights = product.stores.map((store) => (stocked ? store.stockAfter : 1));
+  const mean = everyPath[0].map((_, i) => sum(everyPath.map((path, s) => path[i] * weights[s])) / sum(weights));
   const lowest = Math.min(...paths.map((path) => Math.min(...path)));
-  return chart("Price path", "Each store, and the mean weighted by stock", { ...weeks, low }, 0.9 * lowest, [
+  return chart("Price path", "Each store, and the mean weighted by stock now", { ...weeks, low }, 0.9 * lowest, [
     ...paths.map((path) => ({ kind: "faint", points: steps(path) })),
     { kind: "line", points: steps(mean) },
   ]);
@@ -55,8 +52,9 @@ function stockChart(product, reviews, weeks) {
 function demandChart(product) {
   const [prices, units, weights] = product.observed.map((column) => column ?? []);
   const known = [...prices, product.listPrice, ...product.cells[1]];
-  const ticks = roundTicks(0.95 * Math.min(...known), 1.02 * Math.max(...known));
-  const [low, high] = [ticks[0], ticks.at(-1)];
+  // The curve stops short of the axis's ends: near a price of 0 it would dwarf the sales seen.
+  const [low, high] = [0.95 * Math.min(...known), 1.02 * Math.max(...known)];
+  const ticks = roundTicks(low, high);
   const selling = product.fits.filter(([rate]) => rate > 0);
   const onCurve = (price) => {
     const sales = selling.map(([rate, shape, scale]) => rate * Math.exp(-((price / scale) ** shape)));
@@ -66,7 +64,7 @@ function demandChart(product) {
   const chosen = [...new Set(product.stores.map((store) => store.prices[0]))];
   const heaviest = Math.max(...weights) || 1;
   const dots = prices.map((price, i) => [price, units[i], 2.5 + 4.5 * Math.sqrt(weights[i] / heaviest)]);
-  const axis = { low, high, ticks, label: compact.format };
+  const axis = { low: ticks[0], high: ticks.at(-1), ticks, label: compact.format };
   return chart("Demand curve", "A store’s weekly units by price: ● sold, ○ planned", axis, 0, [
     { kind: "line", points: curve },
     { kind: "dot", points: dots },
@@ -109,7 +107,7 @@ async function productPanel(packed, asOf, storeNames) {
 
   const panel = html("div", { class: "panel" },
     html("div", { class: "trio" },
-      priceChart(product, reviews, weeks), stockChart(product, reviews, weeks), demandChart(product)),
+      priceChart(product, weeks), stockChart(product, reviews, weeks), demandChart(product)),
     ...flagNotes(product.stores, storeName),
     table("Stores", [
       ["Store", "text", (store) => storeName(store.id)],

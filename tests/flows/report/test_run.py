@@ -65,6 +65,30 @@ def test_opening_a_product_draws_its_charts_and_lists_its_stores_transfers_and_f
             assert 0 < chart.bounding_box()["x"] < 380 - chart.bounding_box()["width"]
 
 
+def test_a_deep_cut_in_a_store_that_sells_out_does_not_distort_the_charts(planned):
+    execute(
+        planned,
+        """UPDATE store_plans SET
+           prices = array_fill(current_price * CASE store_id WHEN 'S001' THEN 0.1 ELSE 1 END,
+                               ARRAY[cardinality(prices)]),
+           opening_stock[2] = CASE store_id WHEN 'S001' THEN 0 ELSE opening_stock[2] END,
+           opening_stock[1] = 50""",
+    )
+    with report_page(write_run_report(planned, 1)) as page:
+        page.locator("#list summary").first.click()
+        expect(page.locator(".panel svg")).to_have_count(3)
+
+        def line(title):
+            points = page.locator(f"svg[aria-label='{title}'] .line").get_attribute("points")
+            return [tuple(map(float, point.split(","))) for point in points.split()]
+
+        depths = [y for _, y in line("Price path")]
+        assert depths == sorted(depths), "No price rises, so their mean must not."
+        no_price = page.locator("svg[aria-label='Demand curve'] text[text-anchor=middle]").first
+        assert no_price.text_content() == "0"
+        assert line("Demand curve")[0][0] > float(no_price.get_attribute("x"))
+
+
 def test_the_list_can_be_filtered_and_reordered(planned):
     execute(
         planned, "UPDATE store_plans SET flags = CASE WHEN product_id = 'AW-004' THEN 'Odd.' END"
