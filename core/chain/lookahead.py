@@ -89,8 +89,11 @@ class LookaheadPolicy(ValuePolicy):
         if self.free or len(self.problem.periods) == 1 or not self.network.regions:
             return np.zeros(self.network.regions, bool)
         demand, totals = means.sum(axis=1).max(axis=1), self.network.totals
-        thin: Flags = totals(demand) ** 2 < _THIN_STORES * totals(demand**2)
-        return thin
+        thin = np.append(totals(demand) ** 2 < _THIN_STORES * totals(demand**2), False)
+        for zone in self.moves.zones:
+            regions = np.unique(self.network.region[zone.stores])
+            thin[regions] &= len(regions) == 1  # a shared price cannot be judged region by region
+        return thin[:-1]
 
     def _market(self, prices: MarketPrices, price: float) -> Market:
         """A least shipment near a store's whole stock will seldom find a sender later in the

@@ -37,10 +37,13 @@ class MarketFamily:
         """
         if not network.regions:
             return cls([best], np.ones((0, 1, 1)))
-        wanted = _SHIFTS_TIMES_STORES // np.diff(network.bounds).mean()
+        stores = np.diff(network.bounds).mean()
+        wanted = _MOST_SHIFTS if thin.any() else _SHIFTS_TIMES_STORES // stores
         count = int(np.clip(min(wanted, (room - 1) // 2), 1, _MOST_SHIFTS))
         noise = 1 / np.sqrt(np.bincount(network.region, stock)[: network.regions, None] + 1)
-        widest = np.minimum(0.02 + count * _REACH_OF_A_SHIFT * noise + thin[:, None], _WIDEST)
+        widest = np.minimum(0.02 + count * _REACH_OF_A_SHIFT * noise, _WIDEST)
+        if count == _MOST_SHIFTS:  # fewer would leave gaps near the best market
+            widest[thin] = _WIDEST
         ranks = np.arange(-count, count + 1)
         shifts = widest * _spaced(ranks / count)
         widths = _spaced((ranks + 0.5) / count) - _spaced((ranks - 0.5) / count)
