@@ -5,9 +5,9 @@ import time
 PATIENCE_SECONDS = 400
 
 
-def eventually(look, *commands):
+def eventually(look, *commands, seconds=PATIENCE_SECONDS):
     """The first true value of `look()`. None of the commands may end meanwhile."""
-    deadline, pause = time.monotonic() + PATIENCE_SECONDS, 0.02
+    deadline, pause = time.monotonic() + seconds, 0.02
     while not (found := look()):
         for command in commands:
             assert command.poll() is None, command.communicate()

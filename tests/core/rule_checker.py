@@ -119,10 +119,10 @@ def broken_by_projected_stock(problem, left, opening, rounding):
         broken += ["may_receive"] * int(now > was + rounding and not store.may_receive)
         broken += ["transfers"] * int(abs(now - was) > rounding and not problem.rules.transfers)
         broken += ["stock"] * int(now < -rounding)
-    return broken + ["region"] * any(abs(units) > rounding for units in net.values())
+    return broken + ["region"] * any(abs(units) > max(rounding, 1e-6) for units in net.values())
 
 
-def broken_by_plan(problem, plan, rounding=1e-6):
+def broken_by_plan(problem, plan, rounding=SLACK):
     pasts, left = opening_pasts(problem), [store.stock for store in problem.stores]
     broken = broken_by_shipments(problem, left, plan.opening_stock[0].tolist(), plan.shipments)
     for review, prices in enumerate(plan.prices.tolist()):

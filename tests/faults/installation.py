@@ -18,6 +18,7 @@ from tests.planned_chain import AS_OF, query
 from tests.waiting import eventually
 
 COMMAND = Path(sys.executable).with_name("sellthrough")
+PATIENCE_SECONDS = 120
 
 
 class Installation:
@@ -53,7 +54,7 @@ class Installation:
 
     def finish(self, command, status=0):
         """What the command printed: its result, or its messages if it is meant to fail."""
-        result, messages = command.communicate(timeout=120)
+        result, messages = command.communicate(timeout=PATIENCE_SECONDS)
         self.printed += [result, messages]
         assert "Traceback" not in messages, messages
         assert command.returncode == status, messages
@@ -72,7 +73,7 @@ class Installation:
             "SELECT count(*) FROM pg_stat_activity "
             f"WHERE wait_event_type = 'Lock' AND query ILIKE '{statement}%'"
         )
-        eventually(lambda: self.value(blocked), *commands)
+        eventually(lambda: self.value(blocked), *commands, seconds=PATIENCE_SECONDS)
 
     @contextmanager
     def holding(self, lock):
@@ -90,7 +91,7 @@ class Installation:
         for process in processes:
             with suppress(psutil.NoSuchProcess):
                 process.kill()
-        eventually(lambda: self.postgres.postmaster() != postmaster)
+        eventually(lambda: self.postgres.postmaster() != postmaster, seconds=PATIENCE_SECONDS)
 
     def close(self):
         for command in self._started:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from db.home import LOOPBACK, free_port
+from tests.faults.installation import PATIENCE_SECONDS
 from tests.planned_chain import query, schedule
 from tests.waiting import eventually
 
@@ -94,7 +95,7 @@ def test_a_publication_that_is_killed_leaves_the_last_plan_current(installation,
         assert installation.value(RUNNING) == 1
         kill(installation, run)
 
-    eventually(lambda: not installation.value(RUNNING))
+    eventually(lambda: not installation.value(RUNNING), seconds=PATIENCE_SECONDS)
     assert installation.value(f"SELECT status FROM runs WHERE run_id = {doomed}") == "failed"
     after = query(installation.engine, "SELECT * FROM current_schedule ORDER BY 2, 3, 4")
     pd.testing.assert_frame_equal(after, plan)
@@ -110,4 +111,5 @@ def test_a_publication_that_is_killed_leaves_the_last_plan_current(installation,
         lambda: (
             not [r for r in installation.ask_prefect("flow_runs") if r["state_type"] == "RUNNING"]
         ),
+        seconds=10,
     )

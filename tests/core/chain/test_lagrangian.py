@@ -1,7 +1,6 @@
-import csv
-
 import pytest
 
+from benchmarks.policies import read_chains
 from benchmarks.seeded_chains import seeded_chain
 from core.chain import lagrangian
 from core.chain.lagrangian import lagrangian_bound
@@ -99,16 +98,12 @@ def test_for_one_store_it_is_the_optimum():
 
 
 def test_it_meets_the_reference_bounds_and_lookahead_the_reference_values(shared):
-    folder = shared / "reference" / "chains"
-    with (folder / "values.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    for row in rows:
-        problem = Problem.model_validate_json((folder / f"{row['problem']}.json").read_text())
+    for _, problem, row in read_chains(shared / "reference" / "chains"):
         bound, value = lagrangian_bound(problem), evaluate(solve(problem, "lookahead"))
-        assert bound <= 1.0001 * float(row["lagrangian_bound"])
-        assert float(row["lookahead"]) - 2 * value.standard_error <= value.mean <= bound
+        assert bound <= 1.0001 * row["lagrangian_bound"]
+        assert row["lookahead"] - 2 * value.standard_error <= value.mean <= bound
         alone = evaluate(solve(problem, "periodic")).mean
-        assert alone == pytest.approx(float(row["no_transfer_value"]), rel=1e-8)
+        assert alone == pytest.approx(row["no_transfer_value"], rel=1e-8)
         heur1 = evaluate(solve(problem, "heur1"))
-        error = heur1.standard_error + float(row["heur1_se"])
-        assert heur1.mean == pytest.approx(float(row["heur1"]), abs=3 * error)
+        error = heur1.standard_error + row["heur1_se"]
+        assert heur1.mean == pytest.approx(row["heur1"], abs=3 * error)

@@ -28,20 +28,20 @@ def problems(count, rules, name):
 @pytest.mark.parametrize("name", POLICIES)
 def test_no_projected_row_breaks_a_rule(name):
     planned = 0
-    for seed, problem in problems(40, (*RULES, "target"), name):
+    for seed, problem in problems(60, (*RULES, "target"), name):
         try:
             plan = plan_product(problem, name, seed, appraise=False)
         except RuleClash:
             continue
         planned += 1
         assert checker.broken_by_plan(problem, plan) == [], seed
-    assert planned >= 20
+    assert planned >= 30
 
 
 @pytest.mark.parametrize("name", POLICIES)
 def test_no_decision_in_a_random_season_breaks_a_rule(name):
     played = 0
-    for seed, problem in problems(100, RULES, name):
+    for seed, problem in problems(150, RULES, name):
         try:
             decide = solve(problem, name).decide
         except RuleClash:
@@ -57,7 +57,7 @@ def test_no_decision_in_a_random_season_breaks_a_rule(name):
             means = [brute_force.buyers(problem, i, review, p) for i, p in enumerate(made.prices)]
             stock = np.maximum(made.stock - rng.poisson(means), 0).tolist()
             pasts = tuple(map(checker.Past.then, pasts, made.prices))
-    assert played >= 60
+    assert played >= 100
 
 
 @pytest.mark.parametrize(

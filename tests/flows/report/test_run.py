@@ -9,9 +9,9 @@ from tests.flows.report.hostile import NAMES, latest_artifact, rename_everything
 from tests.planned_chain import execute, query, run
 
 
-def rounds(total, shown):
+def roundings(total, style=",.0f"):
     """A total that ends in 50 cents may go either way, by the order of its sum."""
-    return abs(int(shown.replace(",", "")) - total) < 0.505
+    return {format(total + hair, style) for hair in (-1e-6, 1e-6)}
 
 
 def test_the_page_leads_with_this_weeks_work_its_worth_and_its_bound(planned):
@@ -26,13 +26,13 @@ def test_the_page_leads_with_this_weeks_work_its_worth_and_its_bound(planned):
         assert f"change {changes} prices" in page.inner_text(".lead")
         assert f"move {moved:,} units" in page.inner_text(".lead")
         gain, worth, gap = page.locator(".figure").all_inner_texts()[:3]
-        assert gain.startswith("+")
-        assert rounds(value - totals.hold_revenue, gain)
-        assert rounds(value, worth)
+        assert gain in roundings(value - totals.hold_revenue, "+,.0f")
+        assert worth in roundings(value)
         assert gap == f"{1 - value / totals.upper_bound:.1%}"
         caveat = page.inner_text(".caveat")
         assert "under the fitted demand model" in caveat
-        assert rounds(totals.lookahead_revenue - value, caveat.split("would add ")[1].split()[0])
+        added = caveat.split("would add ")[1].split()[0]
+        assert added in roundings(totals.lookahead_revenue - value)
         assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True, True]
         assert "SP-001" in page.inner_text("#unplanned")
         assert "Its season has ended" in page.inner_text("#unplanned")
