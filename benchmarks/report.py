@@ -14,15 +14,12 @@ from pathlib import Path
 from sqlalchemy import text
 
 from benchmarks.tables import print_table
-from db.embedded import EmbeddedServer
 from db.engine import open_database
 from db.models import plans
 from db.models.inputs import Product
 from flows.config import Config
 from flows.ingest.load import load_folder
-from flows.orchestration import connect_prefect
-from flows.orchestration.local_server import LocalServer
-from flows.orchestration.watchdog import stop_watching_prefect
+from flows.orchestration import connect_prefect, stop_own_servers
 from flows.report import write_run_report
 from sellthrough.demo import write_demo_chain
 from tests.browser import report_page
@@ -92,9 +89,7 @@ def main():
             engine = plan_and_copy(home / "input", arguments.products, arguments.stores)
             print_table("Step | Measured", measure(engine, home))
         finally:
-            stop_watching_prefect()
-            LocalServer(home).stop()
-            EmbeddedServer(home).stop()
+            stop_own_servers(home)
 
 
 if __name__ == "__main__":

@@ -29,9 +29,8 @@ from flows.batches import in_batches, map_batches
 from flows.config import Config
 from flows.config.compute import ComputeSettings
 from flows.estimate import demand_settings
-from flows.orchestration import connect_prefect
+from flows.orchestration import connect_prefect, stop_own_servers
 from flows.orchestration.local_server import LocalServer
-from flows.orchestration.watchdog import stop_watching_prefect
 from flows.weekly.fitting import fit_products
 from flows.weekly.planning import plan_batch
 
@@ -236,9 +235,7 @@ def main():
         for name in ("SELLTHROUGH_DATABASE_URL", "PREFECT_API_URL"):
             os.environ.pop(name, None)
         os.environ["SELLTHROUGH_HOME"] = str(home)
-        servers.callback(EmbeddedServer(home).stop)
-        servers.callback(LocalServer(home).stop)
-        servers.callback(stop_watching_prefect)
+        servers.callback(stop_own_servers, home)
         LocalServer(home).ensure_running()
         started = time.perf_counter()
         connect_prefect()

@@ -109,7 +109,7 @@ class LookaheadPolicy(ValuePolicy):
         """A store that can receive again at the next review needs only one period's stock. In a
         thin market it may take the whole season's at once.
         """
-        in_thin = np.append(self._thin, False)[self.network.region]
+        in_thin = self.network.by_store(self._thin)
         demand = np.where(in_thin, means.sum(axis=1).max(axis=1), means.max(axis=(1, 2)))
         needed = np.ceil(demand + 3 * np.sqrt(demand)).astype(np.int64)
         needed += 2 * (self.problem.rules.min_shipment - 1)
@@ -119,7 +119,7 @@ class LookaheadPolicy(ValuePolicy):
     def _close_where_it_pays(self) -> None:
         def earned(closed: Flags) -> Floats:
             self._closed = closed
-            opening, _ = self.act_in_full(0, self.stock[None], self.opening_state[None], rough=True)
+            opening = self.act(0, self.stock[None], self.opening_state[None], rough=True)
             paths = simulate(self, _TRIAL_SEASONS, np.random.default_rng(_TRIAL_SEED), opening)
             return self.network.totals(paths.revenue)
 
@@ -160,6 +160,6 @@ class LookaheadPolicy(ValuePolicy):
 
     def _values_in(self, review: int, copy: Ints) -> Valuation:
         """`copy` is [paths, regions]. A store that cannot trade has the same values in each."""
-        by_store = np.pad(copy, ((0, 0), (0, 1))).take(self.network.region, axis=1)
-        stage = Stage(review, self._after[review], self.grid, self.moves.states * by_store)
+        first_row = self.moves.states * self.network.by_store(copy)
+        stage = Stage(review, self._after[review], self.grid, first_row)
         return Valuation(stage, None if self._prices is None else self._prices[review])

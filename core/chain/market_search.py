@@ -40,9 +40,7 @@ class MarketPrices:
         return profile
 
     def market(self, problem: Problem, network: Network) -> Market:
-        prices = np.zeros((len(problem.periods), network.regions + 1))
-        prices[:, :-1] = problem.salvage + self.profile().T * self.level
-        by_store = prices.take(network.region, axis=1)
+        by_store = network.by_store(problem.salvage + self.profile().T * self.level)
         return Market(
             np.where(network.may_send, by_store, -np.inf),
             np.where(network.may_receive, by_store + problem.transfer_cost, np.inf),

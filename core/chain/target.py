@@ -10,6 +10,7 @@ are drawn with a steeper penalty, and only if that fails is today's decision mad
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -52,7 +53,10 @@ class PenalisedPolicy:
         self.opening_state = self._batch.opening_state
         self.notes: list[str] = list(getattr(self.inner, "notes", []))
         self.opening = opening_action(self._batch)
-        self.projection = project(self._batch, self.opening)
+
+    @cached_property
+    def projection(self) -> Projection:
+        return project(self._batch, self.opening)
 
     def decide(
         self, review: int, stock: Stock, prices: Prices, *more: Any, **named: Any

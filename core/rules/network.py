@@ -1,11 +1,14 @@
 """The transfer rules of a problem, reduced to who may trade with whom."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from core.arrays import Flags, Floats, Ints
 from core.problem import Problem
+
+Figure = TypeVar("Figure", bound=np.generic)
 
 
 class Network(NamedTuple):
@@ -30,6 +33,11 @@ class Network(NamedTuple):
     def totals(self, figures: Floats) -> Floats:
         """Sum [..., stores] to [..., regions]."""
         return np.add.reduceat(figures[..., self.members], self.bounds[:-1], axis=-1)
+
+    def by_store(self, figures: NDArray[Figure]) -> NDArray[Figure]:
+        """Spread [..., regions] to [..., stores]. A store that cannot trade gets zero."""
+        none = np.zeros((*figures.shape[:-1], 1), figures.dtype)
+        return np.concatenate([figures, none], axis=-1).take(self.region, axis=-1)
 
     def within_reach(self, stock: Ints) -> Ints:
         """The most units that each store could come to hold, [stores]."""

@@ -1,9 +1,12 @@
 """Connecting a command to Prefect: an outside server, or the home's own."""
 
 import os
+from pathlib import Path
 
+from db.embedded import EmbeddedServer
 from db.home import home
 from flows.orchestration.local_server import QUIET, LocalServer
+from flows.orchestration.watchdog import stop_watching_prefect, watch_servers
 
 
 def connect_prefect() -> None:
@@ -18,4 +21,12 @@ def connect_prefect() -> None:
     from flows.orchestration.abandoned import claim_flow_runs, end_abandoned_flow_runs
 
     end_abandoned_flow_runs()
+    watch_servers(home())
     claim_flow_runs()
+
+
+def stop_own_servers(own_home: Path) -> None:
+    """Stop the servers of a home that this process made for itself, and carry on."""
+    stop_watching_prefect()
+    LocalServer(own_home).stop()
+    EmbeddedServer(own_home).stop()

@@ -13,8 +13,6 @@ from prefect.settings import get_current_settings
 from prefect.states import Crashed
 
 from core.errors import SellthroughError
-from db.home import home
-from flows.orchestration.watchdog import watch_servers
 
 _THIS_MACHINE = f"command on {socket.gethostname()}, process "
 _KILLED = "The command was killed before the run ended."
@@ -23,8 +21,7 @@ _for_the_process_s_life = contextlib.ExitStack()
 
 
 def claim_flow_runs() -> None:
-    """Tag every flow run that this process starts from now on, and see that it can end."""
-    watch_servers(home())
+    """Tag every flow run that this process starts from now on."""
     _for_the_process_s_life.enter_context(tags(f"{_THIS_MACHINE}{os.getpid()}"))
 
 

@@ -12,14 +12,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from db.demo import holds_users_data, mark_as_simulated
-from db.embedded import EmbeddedServer
 from db.engine import open_database
 from db.home import home
 from flows.config import Config
 from flows.config.schedule import CONFIG_VARIABLE
-from flows.orchestration import connect_prefect
-from flows.orchestration.local_server import LocalServer
-from flows.orchestration.watchdog import stop_watching_prefect
+from flows.orchestration import connect_prefect, stop_own_servers
 from sellthrough.demo.files import write_demo_chain
 
 if TYPE_CHECKING:
@@ -89,6 +86,4 @@ def _away_from_users_data() -> Iterator[Path | None]:
         with _away_from_users_data() as deeper:
             yield deeper or own_home
     finally:
-        stop_watching_prefect()
-        LocalServer(own_home).stop()
-        EmbeddedServer(own_home).stop()
+        stop_own_servers(own_home)
