@@ -12,8 +12,8 @@ from sqlalchemy import text
 from threadpoolctl import threadpool_limits
 
 from benchmarks.tables import print_table
-from core.policies import solve
-from core.problem import Problem
+from core.model.problem import Problem
+from core.policies.registry import solve
 from core.simulation.batch import batched
 from core.simulation.evaluate import Value
 from core.simulation.outlook import paths_for

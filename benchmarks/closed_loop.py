@@ -19,12 +19,12 @@ from threadpoolctl import threadpool_limits
 from benchmarks.ideal_learner import IdealLearner
 from benchmarks.simulated_seasons import BRISK, simulate_chain
 from benchmarks.tables import print_table
-from core.decision import Decision
+from core.backtest.replay import replay
+from core.backtest.scores import estimate
+from core.backtest.strategies import planned
+from core.backtest.world import Shoppers
 from core.demand import DemandSettings
-from core.simulation.replay import replay
-from core.simulation.scores import estimate
-from core.simulation.strategies import planned
-from core.simulation.world import Shoppers
+from core.model.decision import Decision
 from core.store.poisson import expected_sales
 
 FAMILIES = "logistic", "log-normal"

@@ -15,13 +15,13 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.seeded_chains import COARSE_LADDER, seeded_chain
 from benchmarks.tables import print_table
-from core.chain.fluid import fluid_bound, ladder_response
-from core.chain.lagrangian import bound_at, lagrangian_bound
-from core.chain.lookahead import LookaheadPolicy
-from core.policies import solve
-from core.problem import Problem
-from core.rules.moves import allowed_moves
-from core.rules.network import network_of
+from core.bounds.fluid import fluid_bound, ladder_response
+from core.bounds.lagrangian import bound_at, lagrangian_bound
+from core.model.moves import allowed_moves
+from core.model.network import network_of
+from core.model.problem import Problem
+from core.policies.lookahead import LookaheadPolicy
+from core.policies.registry import solve
 from core.simulation.evaluate import Value, evaluate
 from core.simulation.paths import simulate
 from core.store.grid import StockGrid

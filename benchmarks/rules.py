@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.seeded_chains import LADDER, LIST_PRICE, seeded_chain
 from benchmarks.tables import print_table
-from core.chain.lagrangian import lagrangian_bound
-from core.chain.target import without_target
-from core.policies import solve
-from core.problem import RuleClash, Rules
+from core.bounds.lagrangian import lagrangian_bound
+from core.model.problem import RuleClash, Rules
+from core.policies.registry import solve
+from core.policies.target import without_target
 from core.simulation.batch import batched
 from core.simulation.enumeration import enumerate_season
 from core.simulation.evaluate import evaluate

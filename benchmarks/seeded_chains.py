@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.problem import Problem, Store
+from core.model.problem import Problem, Store
 
 LIST_PRICE = 60.0
 LADDER = [LIST_PRICE * (1 - cut / 10) for cut in range(8)]

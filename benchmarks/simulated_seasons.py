@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 from scipy.special import expit, ndtr
 
+from core.backtest.replay import Line, Season
+from core.backtest.world import World
 from core.demand import Catalogue, History, Sales, calendar_date
-from core.house_rules import HouseRules
-from core.planning import Outlet, Terms
-from core.position import Position
-from core.simulation.replay import Line, Season
-from core.simulation.world import World
+from core.planning.build_problem import Outlet, Terms
+from core.planning.house_rules import HouseRules
+from core.planning.position import Position
 
 AS_OF = 20_000
 CATEGORIES = 3

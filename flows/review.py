@@ -9,8 +9,8 @@ import numpy as np
 from sqlalchemy import Connection, Engine, Row, insert
 
 from core.errors import SellthroughError
-from core.plan import ProductPlan
-from core.problem import Problem
+from core.model.problem import Problem
+from core.planning.plan import ProductPlan
 from db.models.plans import ReviewAction
 from db.plans import (
     Rows,

@@ -6,8 +6,8 @@ from sqlalchemy import Connection, select
 
 from core.demand.data import Catalogue
 from core.errors import SellthroughError
-from core.house_rules import WHOLE_CHAIN
-from core.planning import Outlet, Terms
+from core.planning.build_problem import Outlet, Terms
+from core.planning.house_rules import WHOLE_CHAIN
 from db.models.inputs import Product, Store
 from flows.config.rules import RuleSettings
 from flows.config.section import suggestion

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 
-from core.chain.lagrangian import lagrangian_bound
-from core.chain.pooled import pooled_bound
-from core.decision import Decision, Policy
+from core.bounds.lagrangian import lagrangian_bound
+from core.bounds.pooled import pooled_bound
 from core.errors import SellthroughError
-from core.policies import solve
-from core.problem import Problem, RuleClash, Rules, Store
+from core.model.decision import Decision, Policy
+from core.model.problem import Problem, RuleClash, Rules, Store
+from core.model.reservation import Exponential, Uniform, Weibull
+from core.planning.opening_stock import best_opening_stock
+from core.policies.registry import solve
 from core.simulation.enumeration import expected_prices
 from core.simulation.evaluate import Value, evaluate
 from core.store.continuous import solve_continuous
-from core.store.opening_stock import best_opening_stock
-from core.store.reservation import Exponential, Uniform, Weibull
 
 __all__ = [
     "Decision",

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from core.house_rules import HouseRules
+from core.planning.house_rules import HouseRules
 from db.export import view_names
 from flows.config import parse_config
 from tests.planned_chain import AS_OF, execute, query, run, schedule

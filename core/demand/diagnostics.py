@@ -10,7 +10,7 @@ from core.arrays import Flags, Floats, Ints
 from core.demand.basis import ELASTICITY, SHAPE, STORE_ELASTICITY
 from core.demand.posterior import INTERVAL, Posterior
 from core.demand.response import log_lift
-from core.store.reservation import buying_chance
+from core.model.reservation import buying_chance
 
 OWN_PARAMETERS = "Uses the analyst's own parameters."
 NO_SALES = "No sales yet: demand is borrowed from other products."

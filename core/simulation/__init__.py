@@ -1,1 +1,1 @@
-"""Seasons played forward: evaluation, projection and replay."""
+"""Playing a policy forward through a season."""

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Ints
-from core.decision import Action, BatchPolicy, Decision, Policy, Prices, Stock
 from core.errors import SellthroughError
-from core.rules.states import SAME_PRICE
+from core.model.decision import Action, BatchPolicy, Decision, Policy, Prices, Stock
+from core.model.price_states import SAME_PRICE
 
 # A store's price (None before it has one), its markdowns so far, and the reviews since the last.
 Memory = tuple[float | None, int, int | None]

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import gammaln, pdtrc, xlogy
 
 from core.arrays import Floats, Ints
-from core.decision import BatchPolicy, Policy
 from core.errors import SellthroughError
+from core.model.decision import BatchPolicy, Policy
 from core.simulation.batch import batched
 from core.simulation.paths import Shoppers
 from core.store.poisson import expected_sales

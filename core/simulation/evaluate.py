@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Floats
-from core.decision import BatchPolicy, Policy
+from core.model.decision import BatchPolicy, Policy
 from core.simulation.batch import OneByOne, batched
 from core.simulation.enumeration import enumerate_season
 from core.simulation.paths import opening_action, simulate

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.decision import Action, BatchPolicy
-from core.problem import Problem
+from core.model.decision import Action, BatchPolicy
+from core.model.problem import Problem
 from core.simulation.paths import Paths, opening_action
 from core.simulation.projection import Projection, project
 

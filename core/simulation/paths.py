@@ -8,10 +8,10 @@ whatever the worth assumed, and it cuts the paths needed about tenfold.
 import numpy as np
 
 from core.arrays import Floats
-from core.decision import Action, BatchPolicy
-from core.problem import Problem
+from core.model.decision import Action, BatchPolicy
+from core.model.problem import Problem
+from core.model.reservation import buying_chance
 from core.store.poisson import sell
-from core.store.reservation import buying_chance
 
 
 class Shoppers:

@@ -9,8 +9,8 @@ to a target whatever it has sold.
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.decision import Action, BatchPolicy
-from core.rules.network import network_of
+from core.model.decision import Action, BatchPolicy
+from core.model.network import network_of
 from core.simulation.paths import Shoppers
 from core.store.poisson import expected_sales
 

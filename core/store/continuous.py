@@ -21,8 +21,8 @@ from scipy.interpolate import CubicHermiteSpline
 
 from core.arrays import Floats
 from core.errors import SellthroughError
-from core.problem import Count, Positive, Rate
-from core.store.reservation import ReservationPrices, first_order_condition_suffices
+from core.model.problem import Count, Positive, Rate
+from core.model.reservation import ReservationPrices, first_order_condition_suffices
 
 _TABLE_TOLERANCE = 1e-9
 _MOST_REFINEMENTS = 60

@@ -12,8 +12,8 @@ import numpy as np
 
 from core.arrays import Floats
 from core.compiled import kernel
-from core.problem import Problem
-from core.rules.free_prices import highest_useful_prices, lowest_useful_prices
+from core.model.free_prices import highest_useful_prices, lowest_useful_prices
+from core.model.problem import Problem
 from core.store.grid import StockGrid, value_at
 from core.store.held import held_values
 from core.store.ladder import Market, trade

@@ -18,9 +18,9 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.compiled import kernel
-from core.problem import Problem
-from core.rules.moves import Moves, MoveTable
-from core.rules.states import BARRED
+from core.model.moves import Moves, MoveTable
+from core.model.price_states import BARRED
+from core.model.problem import Problem
 from core.store.grid import StockGrid, larger
 from core.store.poisson import band_on_grid, band_room, mean_demand
 

@@ -5,7 +5,7 @@ from scipy.special import pdtr, pdtrc
 
 from core.arrays import Floats, Ints
 from core.compiled import kernel
-from core.store.reservation import buying_chance
+from core.model.reservation import buying_chance
 
 NEGLIGIBLE = 1e-12
 """Outcomes less likely than this share of the likeliest one are dropped."""

@@ -8,14 +8,14 @@ from datetime import date, timedelta
 from sqlalchemy import Connection
 from threadpoolctl import threadpool_limits
 
+from core.backtest.replay import Ledger, Line, Season, replay
+from core.backtest.staging import Evidence, Stage, hindsight_settings, stage_lines
+from core.backtest.strategies import BASELINES, strategy
+from core.backtest.world import Stress
 from core.demand import Catalogue, DemandSettings, History, day_number, pool
 from core.demand.data import WEEK
 from core.errors import SellthroughError
-from core.planning import Terms
-from core.simulation.replay import Ledger, Line, Season, replay
-from core.simulation.staging import Evidence, Stage, hindsight_settings, stage_lines
-from core.simulation.strategies import BASELINES, strategy
-from core.simulation.world import Stress
+from core.planning.build_problem import Terms
 from db.backtests import last_dates
 from db.history import WEEKS_FOR_POSITION, read_catalogue, read_history
 from flows.backtest.request import Request

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import ConfigDict, Field
 
+from core.backtest.strategies import ACTUAL, BASELINES, strategy_names
 from core.errors import SellthroughError
-from core.planning import MOST_REVIEWS
-from core.simulation.strategies import ACTUAL, BASELINES, strategy_names
+from core.planning.build_problem import MOST_REVIEWS
 from flows.config import Config, parse_config
 from flows.config.rules import RuleSettings
 from flows.config.section import Section, suggestion

@@ -11,12 +11,12 @@ import numpy as np
 from sqlalchemy import Connection
 
 from core.arrays import Floats
+from core.backtest.replay import Ledger, Line
+from core.backtest.scores import score
+from core.backtest.staging import Evidence, ForecastError
+from core.backtest.strategies import ACTUAL
 from core.demand import day_number
 from core.demand.data import WEEK
-from core.simulation.replay import Ledger, Line
-from core.simulation.scores import score
-from core.simulation.staging import Evidence, ForecastError
-from core.simulation.strategies import ACTUAL
 from db.backtests import Values, store_backtest
 from db.models import backtests as tables
 from flows.backtest.replaying import Replayed

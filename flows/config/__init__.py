@@ -32,7 +32,9 @@ class Config(Section):
     @field_validator("policy")
     @classmethod
     def _known_policy(cls, policy: str) -> str:
-        from core.policies import POLICIES  # numba is slow to import, and loads need none of it
+        from core.policies.registry import (
+            POLICIES,  # numba is slow to import, and loads need none of it
+        )
 
         if policy not in POLICIES:
             raise ValueError(f'there is no policy "{policy}". {suggestion(policy, list(POLICIES))}')

@@ -9,7 +9,7 @@ from pydantic import (
     model_validator,
 )
 
-from core.house_rules import HouseRules
+from core.planning.house_rules import HouseRules
 from flows.config.section import Section
 
 

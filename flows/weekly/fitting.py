@@ -11,8 +11,8 @@ from sqlalchemy import Connection
 from core.demand import Catalogue, Demand, DemandSettings, History, Prior, day_number, fit_demand
 from core.demand.data import WEEK, Sales
 from core.errors import SellthroughError
-from core.planning import Outlet, Terms, build_problem, review_periods
-from core.position import Position, position_on
+from core.planning.build_problem import Outlet, Terms, build_problem, review_periods
+from core.planning.position import Position, position_on
 from db.history import read_catalogue, read_history
 from db.models import plans as tables
 from db.plans import Rows

@@ -9,9 +9,9 @@ import numpy as np
 from sqlalchemy import Connection
 
 from core.demand.diagnostics import FAR_BELOW, far_below
-from core.plan import ProductPlan, plan_product
-from core.problem import Problem
-from core.reasons import reasons
+from core.model.problem import Problem
+from core.planning.plan import ProductPlan, plan_product
+from core.planning.reasons import reasons
 from db.models import plans as tables
 from db.plans import Rows, StoredProblem, count_stores, products_with_problems, read_problems
 from flows.batches import in_batches, map_batches

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from core.store.reservation import buying_chance
+from core.model.reservation import buying_chance
 from sellthrough.demo.catalogue import SEASON_WEEKS, DemoProduct, DemoStore
 
 _PROMOTION_CHANCE = 0.05

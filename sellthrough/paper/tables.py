@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from core.problem import Problem, Store
+from core.model.problem import Problem, Store
 from core.store.continuous import ContinuousSolution
 from sellthrough.api import Weibull, evaluate, solve, solve_continuous, upper_bound
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.problem import Problem
+from core.model.problem import Problem
 
 RUNGS = [100.0, 90.0, 75.0, 60.0, 45.0, 30.0, 12.0]
 

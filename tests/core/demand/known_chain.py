@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.demand import Catalogue, DemandSettings, History, Sales, StockCounts, fit_demand, pool
-from core.store.reservation import buying_chance
+from core.model.reservation import buying_chance
 
 AS_OF = 20_000
 LIST_PRICE = 50.0

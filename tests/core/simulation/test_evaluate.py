@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.seeded_chains import seeded_chain
-from core.decision import Decision
 from core.errors import SellthroughError
-from core.policies import solve
+from core.model.decision import Decision
+from core.policies.registry import solve
 from core.simulation.evaluate import Value, evaluate
 from core.simulation.paths import simulate
 from tests.core import brute_force

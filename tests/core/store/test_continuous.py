@@ -6,8 +6,8 @@ from pydantic import ValidationError
 from scipy.special import gammaln, logsumexp
 
 from core.errors import SellthroughError
+from core.model.reservation import Exponential, Uniform, Weibull
 from core.store.continuous import solve_continuous
-from core.store.reservation import Exponential, Uniform, Weibull
 
 
 def equation_one(reservation, stock, shoppers, salvage, prices, steps):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from core.rules.moves import allowed_moves
+from core.model.moves import allowed_moves
 from core.store.grid import StockGrid, read
 from core.store.ladder import LadderProgram, Market, ladder_means, trade
 from tests.core import brute_force

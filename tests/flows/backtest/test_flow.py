@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from core.backtest import strategies
 from core.errors import SellthroughError
-from core.simulation import strategies
 from flows.backtest import replaying
 from flows.backtest.flow import backtest
 from flows.backtest.replaying import replay_all
@@ -92,7 +92,7 @@ def test_later_data_reaches_a_policy_only_through_the_world(planned, monkeypatch
     assert revenues(after, "actual") != revenues(before, "actual")
 
     worlds = iter([line.world for line in before.lines])
-    monkeypatch.setattr("core.simulation.staging.fitted_world", lambda *_: next(worlds))
+    monkeypatch.setattr("core.backtest.staging.fitted_world", lambda *_: next(worlds))
     assert revenues(replayed(planned, policies=("heur1",)), "heur1") == revenues(before, "heur1")
 
 

@@ -1,0 +1,1 @@
+"""Replaying a past season under other policies."""

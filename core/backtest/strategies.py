@@ -1,0 +1,83 @@
+"""What a replay can compare: every registered policy, and what retailers do without one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from core.arrays import Floats
+from core.backtest.replay import Line, Review, Strategy
+from core.model.decision import Decision
+from core.model.moves import allowed_moves
+from core.model.price_states import BARRED
+from core.model.problem import Problem
+from core.policies.registry import POLICIES, solve
+
+ACTUAL = "actual"
+CALENDAR_PCT = 0, 30, 50  # off the list price, in each third of the reviews
+_TOO_MUCH_COVER = 1.25
+
+
+def hold(review: Review) -> Decision:
+    return _at_prices(review, review.position.prices)
+
+
+def actual(recorded_prices: Mapping[int, Floats], review: Review) -> Decision:
+    return _at_prices(review, recorded_prices[review.product][:, review.period])
+
+
+def calendar(list_prices: Mapping[int, float], review: Review) -> Decision:
+    """Go as far towards the calendar's discount as the ladder and the rules allow."""
+    stage = len(CALENDAR_PCT) * review.period // (review.period + review.periods_left)
+    target = list_prices[review.product] * (1 - CALENDAR_PCT[stage] / 100)
+    options = _options(review.rules_only(), review.position.prices)
+    nearest = np.nanargmin(np.abs(options - np.minimum(target, review.position.prices)[:, None]), 1)
+    return _at_prices(review, options[np.arange(len(options)), nearest])
+
+
+def weeks_of_cover(review: Review) -> Decision:
+    """Go one rung down wherever the stock would outlast the season by a quarter."""
+    problem, position = review.rules_only(), review.position
+    zones = [store.zone or f"\0{store.id}" for store in problem.stores]
+    zone = np.unique(np.array(zones, dtype=object), return_inverse=True)[1]
+    stock, pace = (np.bincount(zone, f)[zone] for f in (position.stock, review.recent_units))
+    slow = stock > _TOO_MUCH_COVER * pace * sum(problem.periods)
+    options = _options(problem, position.prices)
+    lower = options < position.prices[:, None] * (1 - 1e-9)
+    wanted = np.where(slow[:, None], lower, ~lower & (options <= position.prices[:, None] * 1.0001))
+    choice = np.where(wanted & ~np.isnan(options), options, 0).max(axis=1)
+    nearest = np.nanargmin(np.abs(options - position.prices[:, None]), axis=1)
+    return _at_prices(review, np.where(choice > 0, choice, options[np.arange(len(zone)), nearest]))
+
+
+def planned(policy: str, review: Review) -> Decision:
+    problem = review.problem()
+    return solve(problem, policy).decide(0, problem.opening_stock(), problem.opening_prices())
+
+
+BASELINES: dict[str, Callable[[Sequence[Line]], Strategy]] = {
+    ACTUAL: lambda lines: partial(actual, {line.product: line.recorded_prices for line in lines}),
+    "hold": lambda _: hold,
+    "calendar": lambda lines: partial(calendar, {n.product: n.terms.list_price for n in lines}),
+    "cover": lambda _: weeks_of_cover,
+}
+
+
+def strategy_names() -> list[str]:
+    return [*BASELINES, *POLICIES]
+
+
+def strategy(name: str, lines: Sequence[Line]) -> Strategy:
+    return BASELINES[name](lines) if name in BASELINES else partial(planned, name)
+
+
+def _options(problem: Problem, prices: Floats) -> Floats:
+    """The prices that each store may take now, padded with NaN, [stores, levels]."""
+    moves = allowed_moves(problem)
+    table, stores = moves.table, np.arange(len(prices))
+    allowed = table.successor[table.frozen[0], stores, moves.start] != BARRED
+    return np.where(allowed, table.prices, np.nan)
+
+
+def _at_prices(review: Review, prices: Floats) -> Decision:
+    return Decision(review.position.stock.tolist(), prices.tolist())

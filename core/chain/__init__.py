@@ -1,1 +1,0 @@
-"""Policies and bounds for a chain of stores that share stock."""

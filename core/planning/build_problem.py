@@ -1,0 +1,135 @@
+"""The one place where a product's facts, demand and house rules become a `Problem`.
+
+The weekly run and the backtest both come through here. Time is in weeks.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.demand.data import WEEK, day_number
+from core.errors import SellthroughError
+from core.model.problem import Problem, Rules, Store
+from core.planning.house_rules import DEFAULT_TRANSFER_SHARE, WHOLE_CHAIN, HouseRules
+from core.planning.position import Position
+
+MOST_REVIEWS = 156
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the catalogue and the configuration say of one product."""
+
+    list_price: float
+    unit_cost: float | None
+    salvage: float
+    season_end: date
+    rules: HouseRules
+
+
+@dataclass(frozen=True)
+class Outlet:
+    """A store of the catalogue, with the attributes that zones and regions are drawn by."""
+
+    id: str
+    attributes: Mapping[str, str]
+
+
+def review_periods(as_of: date, season_end: date) -> tuple[Ints, Ints]:
+    """The day number and length in days of each period left; the last may be short."""
+    days_left = (season_end - as_of).days + 1
+    if days_left < 1:
+        raise SellthroughError(f"its season ended on {season_end}")
+    if days_left > MOST_REVIEWS * WEEK:
+        raise SellthroughError(
+            f"its season ends on {season_end}, past the limit of {MOST_REVIEWS} weeks ahead"
+        )
+    offsets = np.arange(0, days_left, WEEK)
+    return day_number(as_of) + offsets, np.minimum(WEEK, days_left - offsets)
+
+
+def build_problem(
+    terms: Terms,
+    outlets: Sequence[Outlet],
+    position: Position,
+    curves: tuple[Floats, Floats, Floats],
+    as_of: date,
+) -> Problem:
+    """`outlets` is the whole catalogue's. `curves` is for the position's stores: the weekly
+    arrival rate [stores, periods], the shape [stores] and the scale [stores].
+    """
+    rules = terms.rules
+    _, days = review_periods(as_of, terms.season_end)
+    ladder = rules.ladder(terms.list_price)
+    frozen = [
+        review
+        for review in range(len(days))
+        if not ladder or rules.is_no_touch(as_of + timedelta(weeks=review))
+    ]
+    default_cost = round(DEFAULT_TRANSFER_SHARE * terms.list_price, 6)
+    return Problem(
+        periods=(days / WEEK).tolist(),
+        stores=_stores(rules, outlets, position, curves),
+        ladder=ladder or [terms.list_price],
+        markdown_only=rules.markdown_only,
+        transfer_cost=default_cost if rules.transfer_cost is None else rules.transfer_cost,
+        salvage=terms.salvage,
+        rules=Rules(
+            min_step_pct=rules.min_step_pct,
+            max_step_pct=rules.max_step_pct,
+            max_markdowns=rules.max_markdowns,
+            min_reviews_between=rules.min_reviews_between,
+            frozen_reviews=frozen,
+            floor=rules.floor(terms.unit_cost),
+            price_change_cost=rules.price_change_cost,
+            max_leftover=_max_leftover(rules, position),
+            transfers=rules.transfers,
+            min_shipment=rules.min_shipment,
+        ),
+    )
+
+
+def _stores(
+    rules: HouseRules,
+    outlets: Sequence[Outlet],
+    position: Position,
+    curves: tuple[Floats, Floats, Floats],
+) -> list[Store]:
+    rates, shapes, scales = (figures.tolist() for figures in curves)
+    stores = []
+    for i, store in enumerate(position.stores.tolist()):
+        store_id, attributes = outlets[store].id, outlets[store].attributes
+        sells = store_id not in rules.warehouses
+        stores.append(
+            Store(
+                id=store_id,
+                stock=int(position.stock[i]),
+                price=float(position.prices[i]),
+                arrival_rate=rates[i] if sells else 0.0,
+                shape=shapes[i],
+                scale=scales[i],
+                zone=_group(rules.price_zone, attributes) if sells else None,
+                region=_group(rules.transfers_within, attributes),
+                may_send=store_id not in rules.no_send,
+                may_receive=store_id not in rules.no_receive,
+                markdowns_taken=int(position.markdowns_taken[i]),
+                reviews_since_markdown=int(position.reviews_since_markdown[i]) or None,
+            )
+        )
+    return stores
+
+
+def _group(attribute: str | None, attributes: Mapping[str, str]) -> str | None:
+    if attribute == WHOLE_CHAIN:
+        return attributes.get(attribute, WHOLE_CHAIN)
+    return attributes.get(attribute) if attribute else None
+
+
+def _max_leftover(rules: HouseRules, position: Position) -> float | None:
+    """Sell-through is measured on the season's whole supply: sold so far, and on hand."""
+    if rules.sell_through_target is None:
+        return None
+    return (1 - rules.sell_through_target) * (position.units_sold + int(position.stock.sum()))

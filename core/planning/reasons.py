@@ -1,0 +1,53 @@
+"""Each store's recommendation and its reason, in a line."""
+
+from core.model.problem import Problem
+from core.model.reservation import buying_chance
+from core.planning.plan import ProductPlan
+
+
+def reasons(problem: Problem, plan: ProductPlan) -> list[str]:
+    """One line a store. The problem's time unit is the week, and every store has a price."""
+    today = problem.opening_prices()
+    buying = buying_chance(today, problem.shapes(), problem.scales()[:, 0])
+    shoppers = problem.shoppers()
+    weekly_units = shoppers[:, 0] / problem.periods[0] * buying
+    weeks_left = f"{round(sum(problem.periods), 1):g}"
+    chain = _worth("chain", plan.value, plan.hold_values.sum())
+    lines = []
+    for i, store in enumerate(problem.stores):
+        stock = round(plan.opening_stock[0, i])
+        action = _action(today[i], plan.prices[0, i], store.fixed_price is not None)
+        if not shoppers[i].any():
+            situation = "it holds stock without selling"
+        elif store.stock == 0:
+            situation = "sold out"
+        else:
+            situation = f"{_cover(store.stock, weekly_units[i])} of cover with {weeks_left} left"
+        # A store that sends stock, or shares a zone's price, gives way for the chain's sake.
+        gives_way = plan.store_values[i] < plan.hold_values[i] - 0.005
+        worth = chain if gives_way else _worth("store", plan.store_values[i], plan.hold_values[i])
+        lines.append(f"{action}{_move(stock - store.stock)}: {situation}; {worth}.")
+    return lines
+
+
+def _action(today: float, price: float, overridden: bool) -> str:
+    if overridden:
+        return f"Overridden to {price:,.2f}"
+    if price == today:
+        return "Hold the price"
+    change = 100 * abs(price / today - 1)
+    return f"{'Mark down' if price < today else 'Raise'} {change:.{0 if change >= 1 else 1}f}%"
+
+
+def _move(received: int) -> str:
+    if received == 0:
+        return ""
+    return f" and {'receive' if received > 0 else 'send'} {abs(received):,}"
+
+
+def _cover(stock: int, weekly_units: float) -> str:
+    return "over 99 weeks" if stock > 99 * weekly_units else f"{stock / weekly_units:.1f} weeks"
+
+
+def _worth(whose: str, planned: float, held: float) -> str:
+    return f"the {whose} expects {planned:,.2f} against {held:,.2f} if held"

@@ -1,0 +1,1 @@
+"""The policies, which turn the chain's state into a decision."""

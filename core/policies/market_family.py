@@ -1,0 +1,101 @@
+"""Markets above and below the best one, since a good or bad week moves the worth of a unit.
+
+The fewer units a region has, the further that worth can stray: as one over their square root.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from core.arrays import Flags, Floats, Ints
+from core.bounds.market_search import MarketPrices
+from core.compiled import kernel
+from core.model.network import Network
+
+_MOST_SHIFTS = 10
+_SHIFTS_TIMES_STORES = 150
+# In units of price / sqrt(units). Both were tuned on simulated chains of 2 to 60 stores.
+_REACH_OF_A_SHIFT = 0.6
+_DOUBT = 0.28
+_WIDEST = 0.4
+
+
+@dataclass(frozen=True)
+class MarketFamily:
+    members: list[MarketPrices]
+    """From the lowest market to the highest, with the best in the middle."""
+    weights: Floats
+    """[regions, members, members]: if one member seems right today, the chance of each."""
+
+    @classmethod
+    def around(
+        cls, best: MarketPrices, network: Network, stock: Ints, thin: Flags, price: float, room: int
+    ) -> "MarketFamily":
+        """`price` sets the scale, and `room` is the most members that memory allows.
+
+        In a `thin` region one markdown can move the market far, however deep the stock.
+        """
+        if not network.regions:
+            return cls([best], np.ones((0, 1, 1)))
+        stores = np.diff(network.bounds).mean()
+        wanted = _MOST_SHIFTS if thin.any() else _SHIFTS_TIMES_STORES // stores
+        count = int(np.clip(min(wanted, (room - 1) // 2), 1, _MOST_SHIFTS))
+        noise = 1 / np.sqrt(np.bincount(network.region, stock)[: network.regions, None] + 1)
+        widest = np.minimum(0.02 + count * _REACH_OF_A_SHIFT * noise, _WIDEST)
+        if count == _MOST_SHIFTS:  # fewer would leave gaps near the best market
+            widest[thin] = _WIDEST
+        ranks = np.arange(-count, count + 1)
+        shifts = widest * _spaced(ranks / count)
+        widths = _spaced((ranks + 0.5) / count) - _spaced((ranks - 0.5) / count)
+
+        apart = (shifts[:, None, :] - shifts[:, :, None]) / (_DOUBT * noise[:, :, None])
+        weights = np.exp(-(apart**2) / 2) * widths
+        levels = np.maximum(best.level + price * shifts.T, 0.0)
+        return cls(
+            [replace(best, level=level) for level in levels],
+            weights / weights.sum(axis=2, keepdims=True),
+        )
+
+    def hedge(self, after: Floats, reachable: Flags, network: Network, top: Ints) -> None:
+        """Average each member's values with its neighbours'.
+
+        A markdown cannot be taken back. Values that are sure of the market miss the worth of
+        waiting to see, and so cut too early.
+        """
+        if network.regions:
+            sure = np.empty((len(self.members), after.shape[3]))
+            _average(after, reachable, network.members, network.region, top, self.weights, sure)
+
+
+def _spaced(share: Floats) -> Floats:
+    """Closer together near the best market, where most seasons stay."""
+    return share * np.sqrt(np.abs(share))
+
+
+@kernel
+def _average(
+    after: Floats,
+    reachable: Flags,
+    traders: Ints,
+    region: Ints,
+    top: Ints,
+    weights: Floats,
+    sure: Floats,
+) -> None:
+    states, members = reachable.shape[2], weights.shape[1]
+    for review in range(len(after)):
+        for store in traders:
+            values, points = after[review, store], top[store] + 1
+            for state in range(states):
+                if not reachable[review + 1, store, state]:
+                    continue
+                for member in range(members):
+                    for point in range(points):
+                        sure[member, point] = values[member * states + state, point]
+                for member in range(members):
+                    curve = values[member * states + state]
+                    for other in range(members):
+                        weight = weights[region[store], member, other]
+                        if other != member and weight > 1e-3:
+                            for point in range(points):
+                                curve[point] += weight * (sure[other, point] - sure[member, point])

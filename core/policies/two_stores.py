@@ -1,0 +1,219 @@
+"""The two-store program (Bitran and Mondschein, section 3), solved backwards over every state.
+
+With price states q and stocks n, one for each store, review k has two values:
+
+    after[k, q, n]  = E[revenue at q's prices + before[k + 1, q, n - sales]]
+    before[k, q, n] = max over allowed q' and transfers z of
+                      after[k, q', n + (-z, z)] - fees - transfer_cost |z|
+
+and before[K, q, n] is the salvage. Tables are [state 1, state 2, stock 1, stock 2]. The stores'
+sales are independent, so the expectation is taken one store at a time.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, pdtrc, xlogy
+
+from core.arrays import Floats, Ints
+from core.compiled import kernel
+from core.model.free_prices import lowest_useful_prices
+from core.model.moves import Moves
+from core.model.network import Network
+from core.model.price_states import BARRED
+from core.model.problem import Problem
+from core.store.free_price import best_price
+from core.store.ladder import best_over_moves, ladder_means
+from core.store.poisson import band_on_grid, band_room
+
+_MOST_ROUNDS = 200
+_SETTLED = 1e-12
+
+
+@dataclass(frozen=True)
+class TwoStores:
+    problem: Problem
+    moves: Moves
+    network: Network
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of stock levels at each store."""
+        return self.network.within_reach(self.problem.opening_stock()) + 1
+
+    def solve_on_ladder(self) -> list[Floats]:
+        """`after`, review by review."""
+        means, prices = ladder_means(self.problem, self.moves), self.moves.table.prices
+        level = np.arange(self.moves.states) % self.moves.levels
+        values = np.broadcast_to(self._salvage(), (len(level), len(level), *self.sizes))
+        after: list[Floats] = []
+        for review in reversed(range(len(self.problem.periods))):
+            if after:
+                values = self._with_transfers(self._with_price_moves(review + 1, after[0]))
+            for store in (0, 1):
+                values = _swap(_sell(values, means[store, review, level], prices[store, level]))
+            after.insert(0, np.ascontiguousarray(values))
+        return after
+
+    def solve_with_free_prices(self) -> tuple[list[Floats], list[Floats]]:
+        """`after`, with a single price state, and the best prices, [store, stock 1, stock 2]."""
+        problem = self.problem
+        shoppers, scales = problem.shoppers(), problem.scales()
+        fixed = np.array([store.fixed_price for store in problem.stores], dtype=np.float64)
+        total = int(problem.opening_stock().sum())
+        after: list[Floats] = []
+        prices: list[Floats] = []
+        for review in reversed(range(len(problem.periods))):
+            future = self._with_transfers(after[0][0, 0]) if after else self._salvage()
+            limits = np.array([lowest_useful_prices(problem), np.full(2, np.inf)])
+            if review == 0:
+                limits = np.where(np.isnan(fixed), limits, fixed)
+            markets = np.array([shoppers[:, review], scales[:, review], problem.shapes(), *limits])
+            values, best = _best_price_pairs(markets.T.copy(), future, total)
+            after.insert(0, values[None, None])
+            prices.insert(0, best)
+        return after, prices
+
+    def price_moves(self, review: int, state: Ints) -> tuple[Ints, Floats]:
+        """The states that may follow, and the fees for going there; both [moves, stores]."""
+        table, stores = self.moves.table, np.arange(2)
+        following = table.successor[table.frozen[review], stores, state].astype(np.int64)
+        allowed = np.outer(*(following != BARRED))
+        if self._share_a_price(review):
+            allowed &= np.eye(self.moves.levels, dtype=np.bool_)
+        levels, current = np.argwhere(allowed), state % self.moves.levels
+        return following[stores, levels], (levels != current) * table.fee[stores, current]
+
+    def transfers(self) -> Ints:
+        """The units that the first store may send, negative to receive; the fewest first."""
+        units = np.arange(self.problem.rules.min_shipment, self.sizes.max())
+        both = np.column_stack([units, -units])[:, [self._may_ship(0), self._may_ship(1)]]
+        return np.append(0, both)
+
+    def _with_price_moves(self, review: int, after: Floats) -> Floats:
+        table = self.moves.table
+        if not self._share_a_price(review):
+            for store in (0, 1):
+                options = np.ascontiguousarray(after).reshape(len(after), -1)
+                best = np.zeros_like(options)
+                for state in np.flatnonzero(table.reachable[review, store]).tolist():
+                    best_over_moves(table, review, store, state, options, best[state])
+                after = best.reshape(after.shape).swapaxes(0, 1)
+            return after
+        pairs = np.argwhere(np.outer(*table.reachable[review]))
+        levels = pairs % self.moves.levels
+        not_yet_met = (levels == self.moves.start % self.moves.levels).all(axis=1)
+        best = np.zeros_like(after)
+        for pair in pairs[(levels[:, 0] == levels[:, 1]) | not_yet_met]:
+            following, fees = self.price_moves(review, pair)
+            if len(following):
+                best[*pair] = (after[*following.T] - fees.sum(axis=1)[:, None, None]).max(axis=0)
+        return best
+
+    def _with_transfers(self, kept: Floats) -> Floats:
+        """A running maximum along each line of equal total stock, once for each direction."""
+        cost, least = self.problem.transfer_cost, self.problem.rules.min_shipment
+        best = kept.copy()
+        for sender in filter(self._may_ship, (0, 1)):
+            sending, result = kept.swapaxes(-2, sender - 2).copy(), best.swapaxes(-2, sender - 2)
+            for units in range(1, sending.shape[-2]):
+                row = sending[..., units, :-1]
+                np.maximum(row, sending[..., units - 1, 1:] - cost, out=row)
+            able = result[..., least:, :-least]
+            np.maximum(able, sending[..., :-least, least:] - cost * least, out=able)
+        return best
+
+    def _may_ship(self, sender: int) -> bool:
+        return bool(self.network.may_send[sender] and self.network.may_receive[1 - sender])
+
+    def _share_a_price(self, review: int) -> bool:
+        return bool(self.moves.zones) and not self.moves.table.frozen[review, 0]
+
+    def _salvage(self) -> Floats:
+        units: Floats = np.add.outer(*(np.arange(float(size)) for size in self.sizes))
+        return self.problem.salvage * units
+
+
+def _swap(table: Floats) -> Floats:
+    """The same table with the stores' roles exchanged."""
+    return table.transpose(1, 0, 3, 2)
+
+
+def _sell(future: Floats, means: Floats, prices: Floats) -> Floats:
+    """Add one period's sales at the first store, whose states have these means and prices."""
+    stock = np.arange(future.shape[2])
+    sold = np.maximum(stock[:, None] - stock, 0)
+    values = np.empty(future.shape)
+    for state, (mean, price) in enumerate(zip(means, np.nan_to_num(prices), strict=True)):
+        demand = np.exp(xlogy(stock, mean) - mean - gammaln(stock + 1))
+        left = np.tril(demand[sold])
+        left[:, 0] = np.append(1.0, pdtrc(stock[:-1], mean))
+        values[state] = left @ future[state] + price * (left * sold).sum(axis=1)[:, None]
+    return values
+
+
+def _best_price_pairs(markets: Floats, future: Floats, total: int) -> tuple[Floats, Floats]:
+    """Give each store in turn its best price against the other's, until the value settles.
+
+    A row of `markets` is a store's shoppers, scale, shape, and lowest and highest price.
+    """
+    values, prices = np.zeros(future.shape), np.zeros((2, *future.shape))
+    chances = np.empty(band_room(np.inf, total) + 2)
+    room = chances, np.empty((1, total + 1)), np.empty(2, np.int64), markets[:, 1].copy()
+    _fill_pairs(markets, (future.T.copy(), future.copy()), total, values, prices, room)
+    return values, prices
+
+
+@kernel
+def _fill_pairs(
+    markets: Floats,
+    by_other: tuple[Floats, Floats],
+    total: int,
+    values: Floats,
+    prices: Floats,
+    room: tuple[Floats, Floats, Ints, Floats],
+) -> None:
+    (rows, columns), (chances, own_future, stock, price) = values.shape, room
+    for first in range(rows):
+        if first:
+            price[0], price[1] = prices[0, first - 1, 0], prices[1, first - 1, 0]
+        for second in range(min(columns, total - first + 1)):
+            stock[0], stock[1] = first, second
+            value = -np.inf
+            for turn in range(2 * _MOST_ROUNDS):
+                own, other = turn % 2, 1 - turn % 2
+                shoppers, scale, shape = markets[other, 0], markets[other, 1], markets[other, 2]
+                mean = shoppers * np.exp(-((price[other] / scale) ** shape))
+                least, count = band_on_grid(mean, 1, stock[other], chances)
+                for units in range(stock[own] + 1):
+                    own_future[0, units] = 0.0
+                for index in range(count):
+                    sold = least + index
+                    ahead, revenue = by_other[own][stock[other] - sold], price[other] * sold
+                    for units in range(stock[own] + 1):
+                        own_future[0, units] += chances[index] * (ahead[units] + revenue)
+                previous = value
+                value, price[own] = _best_reply(
+                    markets[own], own_future, stock[own], price[own], chances
+                )
+                if turn > 1 and value - previous <= _SETTLED * abs(value):
+                    break
+            values[first, second] = value
+            prices[0, first, second], prices[1, first, second] = price[0], price[1]
+
+
+@kernel
+def _best_reply(
+    store: Floats, future: Floats, units: int, guess: float, chances: Floats
+) -> tuple[float, float]:
+    market, low, high = (store[0:1], store[1:2], store[2]), store[3], store[4]
+    if units == 0:
+        return future[0, 0], min(max(guess, low), high)
+    best = best_price(market, low, high, future, 1, units, guess, chances)
+    # Where leftovers cost money, giving stock away can be a second peak.
+    if future[0, units] < future[0, units - 1]:
+        for start in (low, store[1] * store[2] ** (-1 / store[2])):
+            trial = best_price(market, low, high, future, 1, units, start, chances)
+            if trial[0] > best[0]:
+                best = trial
+    return best

@@ -1,1 +1,0 @@
-"""House rules as data: the price moves and the transfers that they allow."""

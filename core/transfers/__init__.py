@@ -1,0 +1,1 @@
+"""Deciding where stock goes."""

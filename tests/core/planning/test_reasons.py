@@ -1,0 +1,35 @@
+import math
+
+from core.model.problem import Problem
+from core.planning.plan import plan_product
+from core.planning.reasons import reasons
+
+
+def lines(*stores, **settings):
+    curve = {"price": 100, "shape": 2, "scale": 100}
+    stores = [{"id": str(n), **curve, **store} for n, store in enumerate(stores)]
+    problem = Problem(
+        periods=[1] * 4, stores=stores, ladder=[100, 70], markdown_only=True, **settings
+    )
+    return reasons(problem, plan_product(problem, "heur1", 0, appraise=False))
+
+
+def test_a_markdown_gives_cover_and_revenue_against_holding():
+    """Stock is far beyond demand, so both revenues have a closed form."""
+    [line] = lines({"stock": 500, "arrival_rate": 10 * math.e})
+    cut = 70 * 40 * math.e * math.exp(-0.49)
+    assert line == (
+        "Mark down 30%: 50.0 weeks of cover with 4 left; "
+        f"the store expects {cut:,.2f} against 4,000.00 if held."
+    )
+
+
+def test_a_store_that_gives_up_stock_is_told_the_chain_s_gain():
+    slow, sold_out, warehouse = lines(
+        {"stock": 5, "arrival_rate": 0.1},
+        {"stock": 0, "arrival_rate": 500},
+        {"stock": 3, "arrival_rate": 0},
+    )
+    assert "and send 5: over 99 weeks of cover with 4 left; the chain expects 800.00" in slow
+    assert sold_out.startswith("Hold the price and receive 8: sold out; the store expects 800.00")
+    assert "and send 3: it holds stock without selling" in warehouse

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+from benchmarks.seeded_chains import COARSE_LADDER, seeded_chain
+from core.bounds.lagrangian import lagrangian_bound
+from core.policies.lookahead import LookaheadPolicy
+from core.policies.registry import solve
+from core.simulation.evaluate import evaluate
+from core.simulation.paths import simulate
+from tests.core.random_problems import ladder_store, one_store
+
+
+def test_it_earns_more_than_heur1_moves_less_and_is_near_the_bound():
+    problem = seeded_chain(30, 0)
+    heur1, lookahead = (
+        simulate(solve(problem, name), 400, np.random.default_rng(0))
+        for name in ("heur1", "lookahead")
+    )
+    earned = lookahead.revenue.sum(axis=1).mean()
+    assert earned > 1.01 * heur1.revenue.sum(axis=1).mean()
+    assert lookahead.moved.mean() < 0.85 * heur1.moved.mean()
+    assert 0.993 < earned / lagrangian_bound(problem) < 1
+
+
+@pytest.mark.parametrize("ladder", [{}, {"ladder": None, "markdown_only": False}])
+def test_on_two_stores_it_is_within_half_a_percent_of_the_optimum(ladder):
+    for seed in range(4):
+        problem = seeded_chain(2, seed, reviews=6).model_copy(update=ladder)
+        lookahead, exact = (evaluate(solve(problem, name)).mean for name in ("lookahead", "exact"))
+        assert 0.995 <= lookahead / exact <= 1 + 1e-9
+
+
+@pytest.mark.parametrize(("seed", "units"), [(0, 8), (6, 8), (6, 30), (12, 30), (13, 30)])
+def test_it_stays_near_the_optimum_where_one_markdown_moves_the_market(seed, units):
+    problem = seeded_chain(2, seed, units=units, reviews=3, ladder=COARSE_LADDER)
+    lookahead, exact = (evaluate(solve(problem, name)).mean for name in ("lookahead", "exact"))
+    assert 0.995 <= lookahead / exact <= 1 + 1e-9
+
+
+@pytest.mark.parametrize(("stores", "seed", "reviews"), [(2, 6, 2), (2, 13, 2), (3, 16, 3)])
+def test_a_few_stores_with_deep_stock_earn_as_much_as_under_heur1(stores, seed, reviews):
+    problem = seeded_chain(stores, seed, units=1000, reviews=reviews, ladder=COARSE_LADDER)
+    lookahead, heur1 = (evaluate(solve(problem, name)).mean for name in ("lookahead", "heur1"))
+    assert lookahead >= 0.999 * heur1
+
+
+def test_a_thin_region_beside_a_wide_one_earns_what_each_would_alone():
+    thin, wide = (
+        seeded_chain(stores, 6, units=30, reviews=2, ladder=COARSE_LADDER) for stores in (2, 20)
+    )
+    stores = [
+        store.model_copy(update={"id": f"{region} {store.id}", "region": region})
+        for region, chain in (("thin", thin), ("wide", wide))
+        for store in chain.stores
+    ]
+    both = solve(thin.model_copy(update={"stores": stores}), "lookahead")
+    earned = simulate(both, 2000, np.random.default_rng(0)).revenue.mean(axis=0)
+    assert earned[:2].sum() == pytest.approx(evaluate(solve(thin, "exact")).mean, rel=5e-3)
+    assert earned[2:].sum() == pytest.approx(evaluate(solve(wide, "lookahead")).mean, rel=3e-3)
+
+
+@pytest.mark.parametrize("problem", [ladder_store(), one_store(20, 50, periods=[1] * 4)])
+def test_with_nobody_to_trade_with_it_is_periodic_review(problem):
+    lookahead, periodic = (
+        evaluate(solve(problem, name)).mean for name in ("lookahead", "periodic")
+    )
+    assert lookahead == pytest.approx(periodic, rel=1e-9)
+
+
+def test_the_search_needs_only_a_few_passes():
+    assert solve(seeded_chain(60, 0), "lookahead").market_prices.passes <= 10
+
+
+def test_a_coarse_grid_loses_under_a_tenth_of_a_percent():
+    problem = seeded_chain(10, 0, units=400, reviews=6)
+    fine, coarse = (LookaheadPolicy(problem, most_points=points) for points in (10**6, 60))
+    assert fine.grid.is_exact
+    assert not coarse.grid.is_exact
+    assert evaluate(coarse).mean == pytest.approx(evaluate(fine).mean, rel=1e-3)

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from benchmarks.seeded_chains import seeded_chain
+from core.model.problem import RuleClash, Rules
+from core.planning.plan import plan_product
+from core.policies.registry import POLICIES, solve
+from core.policies.target import PenalisedPolicy
+from core.simulation.paths import simulate
+
+CHAIN = seeded_chain(6, 1, reviews=5)
+
+
+def under(**rules):
+    return CHAIN.model_copy(update={"rules": Rules(**rules)})
+
+
+def leftover(policy):
+    return simulate(policy, 3000, np.random.default_rng(9)).chain_stock[-1].mean()
+
+
+@pytest.mark.parametrize("name", ["heur1", "periodic", "lookahead"])
+def test_a_target_is_met_on_fresh_luck_with_no_needless_penalty_and_its_cost_is_given(name):
+    most = 0.6 * leftover(solve(CHAIN, name))
+    problem = under(max_leftover=most)
+    policy = solve(problem, name)
+    assert leftover(policy) < most
+    assert PenalisedPolicy(problem, POLICIES[name], policy.penalty / 2).leftover() > most
+
+    plan, free = (plan_product(each, name, 0, appraise=True) for each in (problem, CHAIN))
+    assert plan.target_cost == pytest.approx(max(free.value - plan.value, 0))
+    assert plan.value < plan.bound <= free.bound * 1.0001
+
+
+def test_where_only_the_one_projected_path_would_miss_it_todays_decision_is_left_alone():
+    free = plan_product(CHAIN, "heur1", 0, appraise=False)
+    assert leftover(solve(CHAIN)) < 2 < CHAIN.opening_stock().sum() - free.expected_units.sum()
+    plan = plan_product(under(max_leftover=2), "heur1", 0, appraise=False)
+    assert CHAIN.opening_stock().sum() - plan.expected_units.sum() <= 2
+    assert plan.prices[0].tolist() == free.prices[0].tolist()
+    assert (plan.shipments, plan.target_cost) == (free.shipments, 0)
+    assert "expects to cut less" in plan.notes[-1]
+
+
+def test_a_target_that_is_met_anyway_changes_nothing_and_costs_nothing():
+    plan, free = (
+        plan_product(p, "heur1", 0, appraise=False) for p in (under(max_leftover=47), CHAIN)
+    )
+    assert (plan.target_cost, plan.value) == (0, free.value)
+
+
+def test_a_target_out_of_reach_names_the_rules_in_its_way():
+    with pytest.raises(
+        RuleClash, match=r"sell-through target .* floor, max_markdowns: it allows 1"
+    ):
+        solve(under(max_leftover=1, floor=50, max_markdowns=1))
