@@ -1,7 +1,12 @@
-"""The tables that loads fill: catalogue, sales, stock, and the record of each file."""
+"""The tables that loads fill: catalogue, sales, stock, and the record of each load.
+
+Every stored amount is on the same tax basis as `list_price`. A row's `load_number` is that of the
+load that wrote it, and null if it was written before loads were numbered.
+"""
 
 import datetime as dt
 from decimal import Decimal
+from typing import Any
 
 from sqlalchemy import (
     BigInteger,
@@ -29,6 +34,8 @@ class Store(Base):
     name: Mapped[str | None]
     region: Mapped[str | None]
     attributes: Mapped[dict[str, str]] = mapped_column(JSONB, server_default=text("'{}'"))
+    closed_on: Mapped[dt.date | None]  # it sells and receives nothing from this day
+    fulfilled_from: Mapped[str | None]  # the store whose stock it sells
 
 
 class Product(Base):
@@ -36,6 +43,7 @@ class Product(Base):
     __table_args__ = (
         CheckConstraint("list_price > 0 AND unit_cost >= 0 AND salvage_value >= 0", name="amounts"),
         CheckConstraint("season_start <= season_end", name="season"),
+        CheckConstraint("current_price > 0", name="current_price"),
     )
 
     product_id: Mapped[str] = mapped_column(primary_key=True)
@@ -46,10 +54,16 @@ class Product(Base):
     salvage_value: Mapped[Decimal | None] = mapped_column(MONEY)
     season_start: Mapped[dt.date | None]
     season_end: Mapped[dt.date | None]
+    current_price: Mapped[Decimal | None] = mapped_column(MONEY)  # chain-wide, and undated
 
 
 class Sale(Base):
     """One product's sales in one store over a day or a week.
+
+    `units`, `revenue` and the average `price` paid are before returns, which are in `returned`
+    and `refunds`. `ticket_price` is the price before coupons and other discounts at the till,
+    where the file states it. A negative or placeholder stock figure is in `invalid_stock`, and
+    leaves `on_hand` null.
 
     Foreign keys fire a trigger for every row, which makes COPY several times slower. So neither
     this table nor `inventory` has any: a load checks each distinct identifier once, under the
@@ -61,6 +75,7 @@ class Sale(Base):
         CheckConstraint("days IN (1, 7)", name="days"),
         CheckConstraint("units >= 0 AND on_hand >= 0", name="quantities"),
         CheckConstraint("price > 0 AND revenue >= 0", name="amounts"),
+        CheckConstraint("returned >= 0 AND refunds >= 0 AND ticket_price > 0", name="details"),
         Index("ix_sales_date", "date"),
     )
 
@@ -73,10 +88,18 @@ class Sale(Base):
     revenue: Mapped[Decimal | None] = mapped_column(MONEY)
     on_hand: Mapped[int | None]
     covariates: Mapped[dict[str, float] | None] = mapped_column(JSONB(none_as_null=True))
+    returned: Mapped[int] = mapped_column(server_default="0")
+    refunds: Mapped[Decimal | None] = mapped_column(MONEY)
+    ticket_price: Mapped[Decimal | None] = mapped_column(MONEY)
+    invalid_stock: Mapped[int | None]
+    load_number: Mapped[int | None]
 
 
 class Inventory(Base):
-    """Stock at the opening of a day."""
+    """Stock at the opening of a day, or at the time `counted_at` on it.
+
+    A null `on_hand` is unknown stock: the file had the negative or placeholder `invalid_stock`.
+    """
 
     __tablename__ = "inventory"
     __table_args__ = (
@@ -88,12 +111,57 @@ class Inventory(Base):
     product_id: Mapped[str] = mapped_column(primary_key=True)
     store_id: Mapped[str] = mapped_column(primary_key=True)
     date: Mapped[dt.date] = mapped_column(primary_key=True)
-    on_hand: Mapped[int]
+    on_hand: Mapped[int | None]
     price: Mapped[Decimal | None] = mapped_column(MONEY)
+    counted_at: Mapped[dt.time | None]
+    invalid_stock: Mapped[int | None]
+    load_number: Mapped[int | None]
+
+
+class StockMovement(Base):
+    """Net units that came in (or left, if negative) other than by sales and returns."""
+
+    __tablename__ = "stock_movements"
+
+    product_id: Mapped[str] = mapped_column(primary_key=True)
+    store_id: Mapped[str] = mapped_column(primary_key=True)
+    date: Mapped[dt.date] = mapped_column(primary_key=True)
+    days: Mapped[int] = mapped_column(SmallInteger)
+    units: Mapped[int]
+    load_number: Mapped[int | None]
+
+
+class Coverage(Base):
+    """`days` days from `date` for which a load reported a store's sales, or counted its stock.
+
+    `all_products` is true if the user said that the files list every product, false if only some,
+    and null if nobody said. Rows stored before loads were numbered have no coverage.
+    """
+
+    __tablename__ = "coverage"
+    __table_args__ = (CheckConstraint("kind IN ('sales', 'inventory')", name="kind"),)
+
+    kind: Mapped[str] = mapped_column(primary_key=True)
+    store_id: Mapped[str] = mapped_column(primary_key=True)
+    date: Mapped[dt.date] = mapped_column(primary_key=True)
+    days: Mapped[int] = mapped_column(primary_key=True)
+    load_number: Mapped[int] = mapped_column(primary_key=True)
+    all_products: Mapped[bool | None]
+
+
+class ReplacedRow(Base):
+    """A row as it was before a load changed or removed it, kept so that the load can be undone."""
+
+    __tablename__ = "replaced_rows"
+
+    load_number: Mapped[int] = mapped_column(primary_key=True)
+    table_name: Mapped[str] = mapped_column(primary_key=True)
+    position: Mapped[int] = mapped_column(primary_key=True)
+    content: Mapped[dict[str, Any]]
 
 
 class Load(Base):
-    """One loaded file. The files of one load share `loaded_at`."""
+    """One loaded file. The files of one load share `loaded_at` and `load_number`."""
 
     __tablename__ = "loads"
     __table_args__ = (
@@ -108,6 +176,10 @@ class Load(Base):
     rows_read: Mapped[int]
     rows_rejected: Mapped[int]
     week_starts_on: Mapped[int | None] = mapped_column(SmallInteger)  # ISO; weekly sales only
+    load_number: Mapped[int | None]
+    undone_at: Mapped[dt.datetime | None]
+    currency: Mapped[str | None]  # the code or sign that the file showed
+    tax_included: Mapped[bool | None]  # in the stored amounts; null if the file did not show
 
 
 class RejectedRow(Base):
