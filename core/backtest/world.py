@@ -21,8 +21,11 @@ class World:
     shoppers: Floats  # [stores, periods] arrivals expected
     buying_chance: Callable[[Floats], Floats]  # each store's price to the share that buys
     dispersion: float  # demand has variance mean + dispersion * mean ** 2
+    willingness: Floats | None = None  # [stores, periods]: multiplies what shoppers will pay
 
     def mean_demand(self, period: int, prices: Floats) -> Floats:
+        if self.willingness is not None:
+            prices = prices / self.willingness[:, period]
         return np.asarray(self.shoppers[:, period] * self.buying_chance(prices))
 
 
@@ -39,12 +42,12 @@ def fitted_world(
 ) -> World:
     """Stressing the elasticity turns each curve about the price that was really charged."""
     rate, shape, scale = curves
-    hazard = -np.log(
-        np.maximum(buying_chance(recorded_prices, shape[:, None], scale[:, None]), 1e-99)
-    )
+    scale = np.broadcast_to(scale.reshape(len(rate), -1), rate.shape)
+    hazard = -np.log(np.maximum(buying_chance(recorded_prices, shape[:, None], scale), 1e-99))
     shoppers = rate * days / WEEK * (1 + stress.traffic) * np.exp(stress.elasticity * hazard)
-    stressed = scale * (1 + stress.elasticity) ** (-1 / shape)
-    return World(shoppers, partial(buying_chance, shape=shape, scale=stressed), dispersion)
+    stressed = scale * (1 + stress.elasticity) ** (-1 / shape[:, None])
+    chance = partial(buying_chance, shape=shape, scale=stressed[:, 0])
+    return World(shoppers, chance, dispersion, stressed / stressed[:, :1])
 
 
 class Shoppers:

@@ -36,3 +36,10 @@ def test_stress_scales_traffic_and_turns_the_curve_about_the_recorded_price():
     here, above = (stressed.mean_demand(0, at(price))[0] for price in (10.0, 10.001))
     assert here == pytest.approx(1.5 * 70 / np.e)
     assert np.log(here / above) / np.log(1.0001) == pytest.approx(0.7 * 2, rel=1e-3)
+
+
+def test_each_period_can_have_its_own_scale():
+    curves = Curves(np.full((1, 2), 70.0), np.array([2.0]), np.array([[10.0, 5.0]]))
+    fading = fitted_world(curves, np.array([7, 7]), 0.0, np.full((1, 2), 10.0), Stress())
+    means = [fading.mean_demand(period, np.array([10.0]))[0] for period in (0, 1)]
+    assert means == pytest.approx([70 * np.exp(-1), 70 * np.exp(-4)])
