@@ -20,9 +20,9 @@ from db.history import read_catalogue, read_history
 from flows.batches import in_batches
 from flows.config import Config
 from flows.estimate import demand_settings, learn_prior
+from flows.ingest.columns.rows import Rows, other_column
 from flows.ingest.limits import InputError
 from flows.ingest.priced import read_priced_rows
-from flows.ingest.rows import Rows, other_column
 from flows.progress import track
 
 ADDED_COLUMNS = "expected_units", "low", "high"

@@ -1,13 +1,11 @@
-"""The columns of each kind of file, their usual names, and finding them in a header."""
+"""The columns of each kind of file, and their usual names."""
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from flows.config.input import FileKind, InputSettings
-from flows.ingest.limits import InputError
+from flows.config.input import FileKind
 
 Type = Literal["identifier", "text", "date", "quantity", "money"]
 
@@ -205,128 +203,3 @@ PRICED = Layout(
     tuple(replace(f, needed=f.name in (*SALES.key, "price")) for f in SALES.fields),
     others="covariates",
 )
-
-
-@dataclass(frozen=True)
-class Header:
-    """A row of titles, `index` rows from the top, and the column that holds each field."""
-
-    index: int
-    titles: Sequence[str]
-    positions: Mapping[str, int]
-    rivals: Mapping[str, list[int]] = field(default_factory=dict)
-    score: tuple[int, ...] = ()
-
-    def title(self, name: str) -> str:
-        return self.titles[self.positions[name]]
-
-    def lacks(self, layout: Layout) -> list[str]:
-        missing = [f.name for f in layout.fields if f.needed and f.name not in self.positions]
-        if layout.either and not any(name in self.positions for name in layout.either):
-            missing.append(" or ".join(layout.either))
-        return missing
-
-
-def find_header(rows: Sequence[Sequence[str]], layout: Layout, settings: InputSettings) -> Header:
-    """The first row that names all that is needed, else the one that comes nearest."""
-    mapping = settings.columns.get(layout.kind, {})
-    best = Header(0, [], {})
-    for index, row in enumerate(rows):
-        header = _match(index, [title.strip() for title in row], rows[index + 1 :], layout, mapping)
-        if header.score > best.score:
-            best = header
-        if len(best.positions) > 1 and not best.lacks(layout):
-            break
-    return best
-
-
-def _match(
-    index: int,
-    titles: list[str],
-    below: Sequence[Sequence[str]],
-    layout: Layout,
-    mapping: Mapping[str, str],
-) -> Header:
-    positions: dict[str, int] = {}
-    rivals: dict[str, list[int]] = {}
-    total = 0
-
-    def claim(name: str, ranks: list[int], may_tie: bool = False) -> None:
-        nonlocal total
-        free = [0 if i in positions.values() else rank for i, rank in enumerate(ranks)]
-        found = [i for i, rank in enumerate(free) if rank and rank == max(free)]
-        if name == "date":  # of "Week" and "Week Ending", the one that holds dates
-            found = [i for i in found if not _is_undated(i, below)] or found
-        if found:
-            positions[name] = found[0]
-            total += max(free)
-        if len(found) > 1 and not may_tie:
-            rivals[name] = found
-
-    for name, wanted in mapping.items():
-        claim(name, [3 * (squeezed(t) == squeezed(wanted)) + (t == wanted) for t in titles])
-    for known in layout.fields:
-        # The mapping serves every file of its kind, and some may use the usual names.
-        if known.name not in positions:
-            claim(known.name, [known.rank(title) for title in titles], known.type == "text")
-    # "Sales" is units to some retailers and money to others: it is whichever the file lacks.
-    if layout.kind == "sales" and len(unnamed := {"units", "revenue"} - set(positions)) == 1:
-        claim(
-            unnamed.pop(), [int(re.fullmatch("(?i)(total.?)?sales", t) is not None) for t in titles]
-        )
-    words = sum(re.fullmatch(r"\D+", title) is not None for title in titles)
-    return Header(index, titles, positions, rivals, (len(positions), total, words, any(titles)))
-
-
-def require_fields(
-    file: str, header: Header, layout: Layout, sample: Sequence[Sequence[str]]
-) -> None:
-    """Refuse a header that lacks a needed field or has two columns for one."""
-    if not any(header.titles):
-        raise InputError(f"{file} is empty. It needs at least a header row.")
-    table = f"[input.columns.{layout.kind}]"
-    for name, found in header.rivals.items():
-        titles = " and ".join(f'"{header.titles[i]}"' for i in found)
-        if header.titles[found[0]] == header.titles[found[1]]:
-            raise InputError(f"{file}: {titles} could each be {name}. Remove or rename one.")
-        raise InputError(
-            f"{file}: {titles} could each be {name}. Remove or rename one, or choose under "
-            f'{table} in the configuration: {name} = "{header.titles[found[0]]}".'
-        )
-    missing = header.lacks(layout)
-    below = sample[header.index + 1 :]
-    undated = "date" in header.positions and _is_undated(header.positions["date"], below)
-    if not missing and not undated:
-        return
-    lines = [f"{file} cannot be read as {layout.kind}."]
-    if missing:
-        lines.append(f"It has no column for: {', '.join(missing)}.")
-    if "units" in missing and "sales" in map(squeezed, header.titles):
-        lines.append('"Sales" could be units or money; if it is units, map it: units = "Sales".')
-    if "date" in missing and sum(bool(re.search(r"\d\d", t)) for t in header.titles) > 2:
-        lines.append("If it has a column for each period, export it with a row for each instead.")
-    if undated:
-        lines.append(
-            f'It has no dates: "{header.title("date")}" holds week or day numbers, and date must '
-            "be a calendar date such as 2025-03-17."
-        )
-    meanings = {position: f" (read as {name})" for name, position in header.positions.items()}
-    titles = ", ".join(
-        f"{title[:40]!r}{meanings.get(i, '')}"
-        for i, title in enumerate(header.titles[:30])
-        if title
-    )
-    lines.append(f"Its header, taken to be row {header.index + 1}, has: {titles}.")
-    if missing:
-        lines.append(
-            f"Add what is missing, or name its column under {table} in the configuration: "
-            f'{missing[-1].split()[0]} = "its header".'
-        )
-    raise InputError("\n".join(lines))
-
-
-def _is_undated(position: int, rows: Sequence[Sequence[str]]) -> bool:
-    """Whether a column holds only the numbers of weeks, or the names of weekdays."""
-    cells = [row[position].strip() for row in rows if len(row) > position]
-    label = r"(?i)(w|wk|week)? ?\d{0,3}|20\d\d[0-5]\d|(mon|tue|wed|thu|fri|sat|sun)[a-z]*"
-    return any(cells) and all(re.fullmatch(label, cell) for cell in cells)

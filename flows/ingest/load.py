@@ -16,14 +16,14 @@ from db.home import Settings, home
 from db.schema import require_known, revision
 from flows.config.input import InputSettings
 from flows.ingest import limits
-from flows.ingest.catalogue import prepare_products, prepare_stores
+from flows.ingest.columns.reading import read_rows
+from flows.ingest.columns.rows import Rows
 from flows.ingest.files import InputFile, find_files, require_files
-from flows.ingest.inventory import prepare_inventory
 from flows.ingest.layouts import LAYOUTS
 from flows.ingest.limits import InputError
-from flows.ingest.reading import read_rows
-from flows.ingest.rows import Rows
-from flows.ingest.sales import prepare_sales
+from flows.ingest.meaning.catalogue import prepare_products, prepare_stores
+from flows.ingest.meaning.inventory import prepare_inventory
+from flows.ingest.meaning.sales import prepare_sales
 from flows.ingest.summary import FileSummary, LoadSummary
 from flows.progress import track
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import pandas as pd
 
 from flows.config.input import InputSettings
-from flows.ingest import schemas
+from flows.ingest.columns import schemas
+from flows.ingest.columns.reading import read_rows
+from flows.ingest.columns.rows import Rows
 from flows.ingest.layouts import PRICED
 from flows.ingest.limits import InputError
-from flows.ingest.reading import read_rows
-from flows.ingest.rows import Rows
 
 
 def read_priced_rows(path: Path, settings: InputSettings) -> tuple[Rows, pd.DataFrame]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from db.load import Changes
-from flows.ingest.rows import Rows
+from flows.ingest.columns.rows import Rows
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ import resource, sys
 from pathlib import Path
 import psutil
 from flows.config.input import InputSettings
-from flows.ingest.files import open_sheet
+from flows.ingest.formats.opening import open_sheet
 from flows.ingest.layouts import SALES
 from flows.ingest.limits import InputError
 

@@ -9,11 +9,11 @@ import pyarrow.parquet
 import pytest
 
 from flows.config.input import InputSettings
-from flows.ingest.dates import as_date
+from flows.ingest.columns.dates import as_date
+from flows.ingest.columns.reading import read_rows
 from flows.ingest.layouts import LAYOUTS
 from flows.ingest.limits import InputError
 from flows.ingest.priced import read_priced_rows
-from flows.ingest.reading import read_rows
 from tests.flows.ingest.exports import HEADER, saved, workbook, write_folder
 
 ROW = "2025-03-03,A,P,1,10"

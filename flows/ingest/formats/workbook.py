@@ -17,9 +17,10 @@ import pyarrow as pa
 
 from flows.config.input import InputSettings
 from flows.ingest import limits
-from flows.ingest.layouts import Header, Layout, find_header, require_fields, squeezed
+from flows.ingest.formats.header import Header, find_header, require_fields
+from flows.ingest.formats.sheet import Cells, Sheet
+from flows.ingest.layouts import Layout, squeezed
 from flows.ingest.limits import InputError
-from flows.ingest.sheet import Cells, Sheet
 
 Cell = tuple[str, bool]  # its text, and whether it was a number
 _BLANK: Cell = ("", False)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from flows.config.input import InputSettings
-from flows.ingest.dates import as_date
+from flows.ingest.columns.dates import as_date
+from flows.ingest.columns.rows import Rows
+from flows.ingest.formats.sheet import Integers, Mask, quoted
 from flows.ingest.limits import InputError
-from flows.ingest.records import DAY_SPAN, codes, in_key_order, keys
-from flows.ingest.rows import Rows
-from flows.ingest.sheet import Integers, Mask, quoted
+from flows.ingest.meaning.records import DAY_SPAN, codes, in_key_order, keys
 
 LONGEST_GAP = 28  # days without a row that a file is still taken to speak for
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flows.ingest.sheet import Cells, Floats, Mask
+from flows.ingest.formats.sheet import Cells, Floats, Mask
 
 _CURRENCY = re.compile(
     r"(?:US|CA|AU|NZ|HK|[ACRS])?\$|[€£¥₹₩₺₽₪฿₫₴]|(?<![A-Za-z])(?:USD|EUR|GBP|CHF|SEK|NOK|DKK|PLN"

@@ -8,8 +8,9 @@ import pyarrow.parquet
 
 from flows.config.input import InputSettings
 from flows.ingest import limits
-from flows.ingest.layouts import Layout, find_header, require_fields
-from flows.ingest.sheet import Cells, Sheet
+from flows.ingest.formats.header import find_header, require_fields
+from flows.ingest.formats.sheet import Cells, Sheet
+from flows.ingest.layouts import Layout
 
 
 def read_parquet(path: Path, layout: Layout, settings: InputSettings) -> Sheet:

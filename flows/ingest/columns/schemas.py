@@ -10,7 +10,7 @@ from pandera.errors import SchemaErrors
 from pandera.pandas import Check, Column
 
 from flows.ingest import limits
-from flows.ingest.rows import Rows
+from flows.ingest.columns.rows import Rows
 
 SMALLEST_PRICE = 0.0001  # the last place that is stored
 

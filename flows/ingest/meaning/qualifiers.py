@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
+from flows.ingest.columns.rows import Rows, other_column
+from flows.ingest.formats.sheet import Cells, Integers, Mask, quoted
 from flows.ingest.layouts import squeezed
 from flows.ingest.limits import InputError
-from flows.ingest.rows import Rows, other_column
-from flows.ingest.sheet import Cells, Integers, Mask, quoted
 
 _TYPE = r"(line|transaction|trans|txn|event|sales?|document|movement|order)?(type|kind|status)"
 _RETURN = "(return|refund)"

@@ -5,9 +5,10 @@ import json
 import pandas as pd
 import pyarrow as pa
 
-from flows.ingest import limits, schemas
-from flows.ingest.records import one_per_key, to_arrow
-from flows.ingest.rows import Rows, other_column
+from flows.ingest import limits
+from flows.ingest.columns import schemas
+from flows.ingest.columns.rows import Rows, other_column
+from flows.ingest.meaning.records import one_per_key, to_arrow
 
 
 def prepare_stores(rows: Rows) -> pa.Table:

@@ -7,19 +7,20 @@ import pandas as pd
 
 from db.load import Replacement
 from flows.config.input import InputSettings
-from flows.ingest import limits, schemas
-from flows.ingest.identifiers import match_catalogue
+from flows.ingest import limits
+from flows.ingest.columns import schemas
+from flows.ingest.columns.rows import Rows
 from flows.ingest.layouts import is_last_day, squeezed
-from flows.ingest.overlaps import merge_files
-from flows.ingest.qualifiers import variants
-from flows.ingest.records import (
+from flows.ingest.meaning.identifiers import match_catalogue
+from flows.ingest.meaning.overlaps import merge_files
+from flows.ingest.meaning.qualifiers import variants
+from flows.ingest.meaning.records import (
     Known,
     one_per_key,
     to_arrow,
     usable_stock,
     with_known_ids,
 )
-from flows.ingest.rows import Rows
 
 COLUMNS = ("product_id", "store_id", "date", "on_hand", "price")
 

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 
 from flows.config.input import DateOrder
 from flows.ingest import limits
+from flows.ingest.formats.sheet import Cells, Floats, Sheet, quoted
 from flows.ingest.limits import InputError
-from flows.ingest.sheet import Cells, Floats, Sheet, quoted
 
 _EPOCH = dt.date(1970, 1, 1)
 _EXCEL_EPOCH = dt.date(1899, 12, 30)

@@ -9,11 +9,11 @@ import pandas as pd
 
 from db.load import LatestSale
 from flows.config.input import InputSettings
-from flows.ingest.dates import as_date, seconds_into_day
+from flows.ingest.columns.dates import as_date, seconds_into_day
+from flows.ingest.columns.rows import Rows
 from flows.ingest.layouts import is_last_day, squeezed
 from flows.ingest.limits import InputError
-from flows.ingest.records import codes, keys
-from flows.ingest.rows import Rows
+from flows.ingest.meaning.records import codes, keys
 
 DAY, WEEK = 1, 7
 

@@ -5,8 +5,8 @@ import re
 
 import pyarrow as pa
 
+from flows.ingest.formats.sheet import quoted
 from flows.ingest.limits import InputError
-from flows.ingest.sheet import quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32"),  # before UTF-16, whose mark it begins with

@@ -15,10 +15,11 @@ import pyarrow.csv
 
 from flows.config.input import InputSettings
 from flows.ingest import limits
-from flows.ingest.encodings import to_utf8
-from flows.ingest.layouts import Header, Layout, find_header, require_fields
+from flows.ingest.formats.encodings import to_utf8
+from flows.ingest.formats.header import Header, find_header, require_fields
+from flows.ingest.formats.sheet import CODED_TEXT, Cells, Sheet
+from flows.ingest.layouts import Layout
 from flows.ingest.limits import InputError
-from flows.ingest.sheet import CODED_TEXT, Cells, Sheet
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _SAMPLE_BYTES = 2 * limits.LINE_BYTES

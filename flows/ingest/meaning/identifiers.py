@@ -6,9 +6,9 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from flows.ingest.records import Known
-from flows.ingest.rows import TOTAL, Rows
-from flows.ingest.sheet import quoted
+from flows.ingest.columns.rows import TOTAL, Rows
+from flows.ingest.formats.sheet import quoted
+from flows.ingest.meaning.records import Known
 
 _ALL = r"all( (stores|locations|products|items))?"
 

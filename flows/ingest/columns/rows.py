@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from flows.ingest.formats.sheet import Cells, Integers, Mask, Sheet, quoted
 from flows.ingest.layouts import Layout
-from flows.ingest.sheet import Cells, Integers, Mask, Sheet, quoted
 
 _USABLE, _SKIPPED = -1, -2
 TOTAL = (

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 
 from flows.ingest import limits
-from flows.ingest.rows import Rows
-from flows.ingest.sheet import Integers
+from flows.ingest.columns.rows import Rows
+from flows.ingest.formats.sheet import Integers
 
 Known = Mapping[str, list[str]]  # the sorted identifiers of "stores" and of "products"
 

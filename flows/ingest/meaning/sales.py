@@ -10,14 +10,16 @@ import pyarrow.compute as pc
 
 from db.load import LatestSale, Replacement
 from flows.config.input import InputSettings
-from flows.ingest import limits, schemas
-from flows.ingest.dates import seconds_into_day
-from flows.ingest.identifiers import match_catalogue
+from flows.ingest import limits
+from flows.ingest.columns import schemas
+from flows.ingest.columns.dates import seconds_into_day
+from flows.ingest.columns.rows import Rows, other_column
 from flows.ingest.limits import InputError
-from flows.ingest.overlaps import merge_files, period_covered
-from flows.ingest.periods import WEEK, settle_periods
-from flows.ingest.qualifiers import apply_line_types, before_discount, variants
-from flows.ingest.records import (
+from flows.ingest.meaning.identifiers import match_catalogue
+from flows.ingest.meaning.overlaps import merge_files, period_covered
+from flows.ingest.meaning.periods import WEEK, settle_periods
+from flows.ingest.meaning.qualifiers import apply_line_types, before_discount, variants
+from flows.ingest.meaning.records import (
     DAY_SPAN,
     Known,
     codes,
@@ -27,7 +29,6 @@ from flows.ingest.records import (
     whole,
     with_known_ids,
 )
-from flows.ingest.rows import Rows, other_column
 
 COLUMNS = ("product_id", "store_id", "date", "days", "units", "price", "revenue", "on_hand")
 

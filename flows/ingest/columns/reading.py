@@ -10,14 +10,14 @@ import pyarrow.compute as pc
 
 from flows.config.input import InputSettings
 from flows.ingest import limits
-from flows.ingest.dates import as_date, decide_order, read_dates, refuse_swapped
-from flows.ingest.files import open_sheet
+from flows.ingest.columns.dates import as_date, decide_order, read_dates, refuse_swapped
+from flows.ingest.columns.numbers import Numbers, is_documented_form, read_numbers, shown_mark
+from flows.ingest.columns.rows import Rows, other_column
+from flows.ingest.formats.opening import open_sheet
+from flows.ingest.formats.sheet import Cells, Floats, Mask, quoted
 from flows.ingest.layouts import Layout, snake_case, squeezed
 from flows.ingest.limits import InputError
-from flows.ingest.numbers import Numbers, is_documented_form, read_numbers, shown_mark
-from flows.ingest.qualifiers import require_one_currency
-from flows.ingest.rows import Rows, other_column
-from flows.ingest.sheet import Cells, Floats, Mask, quoted
+from flows.ingest.meaning.qualifiers import require_one_currency
 
 _PROMOTION = {"promo", "promo_flag", "promotion_flag", "on_promo", "on_promotion", "is_promo"}
 _LABEL = re.compile(

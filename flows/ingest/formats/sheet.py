@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from flows.ingest.layouts import Header
+from flows.ingest.formats.header import Header
 
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]

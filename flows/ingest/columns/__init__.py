@@ -1,0 +1,1 @@
+"""Cells to values: a `Sheet` becomes `Rows` of numbers, dates and identifiers."""
