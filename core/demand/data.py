@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date, timedelta
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,7 +23,10 @@ def calendar_date(day: int) -> date:
 
 @dataclass(frozen=True)
 class Catalogue:
-    """Every product and store, sorted by identifier. A season date that is not known is NaN."""
+    """Every product and store, sorted by identifier. A season date that is not known is NaN.
+
+    The fields with defaults say how to read the stores' rows. None means nothing to allow for.
+    """
 
     product_ids: tuple[str, ...]
     store_ids: tuple[str, ...]
@@ -31,11 +34,24 @@ class Catalogue:
     list_price: Floats
     season_start: Floats
     season_end: Floats
+    reported_until: Floats | None = None
+    """[stores]: the day from which a store's silence is not zero sales, because it had closed or
+    has not reported. It is inf for a store that is up to date."""
+    stock_from: Ints | None = None
+    """[stores]: the store whose stock each one sells, which is usually itself."""
+    full_count_day: Floats | None = None
+    """[stores]: the day of the newest count that lists all of a store's stock, or NaN."""
+    in_full_counts: Flags | None = None
+    """[products]: whether those counts speak for the product."""
+    store_tax_factor: Floats | None = None
+    """[stores]: what puts a store's sales prices on the tax basis of `list_price`; usually 1."""
+    product_tax_factor: Floats | None = None
+    """[products]: takes the place of a store's factor other than 1. NaN at the usual tax rate."""
 
 
 @dataclass(frozen=True)
 class _Rows:
-    """Columns of equal length."""
+    """Columns of equal length. An optional column is None where no row has a figure for it."""
 
     product: Ints
     store: Ints
@@ -45,12 +61,24 @@ class _Rows:
         return len(self.product)
 
     def __getitem__(self, rows: Ints | Flags | slice) -> Self:
-        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+        columns = (getattr(self, column.name) for column in fields(self))
+        taken: list[Any] = [None if column is None else column[rows] for column in columns]
+        return type(self)(*taken)
+
+    def column(self, name: str) -> Floats:
+        """An optional column, [rows], with NaN for no figure."""
+        values: Floats | None = getattr(self, name)
+        return np.full(len(self), np.nan) if values is None else values
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        names = [column.name for column in fields(cls)]
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        """The rows of all the parts, in order."""
+        columns: dict[str, Any] = {
+            column.name: np.concatenate([part.column(column.name) for part in parts])
+            for column in fields(cls)
+            if any(getattr(part, column.name) is not None for part in parts)
+        }
+        return cls(**columns)
 
     def split(self, products: Sequence[int]) -> Iterator[Self]:
         """Each product's rows, in the order of `products`."""
@@ -66,23 +94,43 @@ class Sales(_Rows):
     """Periods of `days` days from `day`. A figure that was not recorded is NaN."""
 
     days: Ints
-    units: Floats
-    price: Floats
+    units: Floats  # sold, before returns
+    price: Floats  # paid on average, on the tax basis of the list price
     on_hand: Floats  # at the period's close
     covariates: Floats  # [rows, covariates], in the order of `DemandSettings.covariates`
+    returned: Floats | None = None  # units that came back
+    ticket: Floats | None = None  # the price before discounts, where the file stated it
+    invalid_stock: Floats | None = None  # a stock figure that was recorded but cannot be true
 
 
 @dataclass(frozen=True)
 class StockCounts(_Rows):
-    """Stock at the opening of `day`, with the ticket price or NaN."""
+    """Stock at the opening of `day`, with the ticket price. A figure that is not known is NaN."""
 
     on_hand: Floats
     price: Floats
+    invalid_stock: Floats | None = None  # a stock figure that was recorded but cannot be true
+    offset: Floats | None = None
+    """For a count made during trading hours, `day` is the nearest opening, and this is how many
+    days of trade later it was made: -0.5 to 0.5."""
 
     @classmethod
     def none(cls) -> Self:
         index, figure = np.empty(0, np.int64), np.empty(0)
         return cls(index, index, index, figure, figure)
+
+
+@dataclass(frozen=True)
+class Movements(_Rows):
+    """Deliveries, transfers and write-offs over `days` days from `day`. Units out are negative."""
+
+    days: Ints
+    units: Floats
+
+    @classmethod
+    def none(cls) -> Self:
+        index = np.empty(0, np.int64)
+        return cls(index, index, index, index, np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -94,6 +142,7 @@ class History:
     counts: StockCounts = field(default_factory=StockCounts.none)
     # Products whose later rows are withheld, so that their silence is not read as zero sales.
     unrecorded_from: Mapping[int, int] = field(default_factory=dict)
+    movements: Movements = field(default_factory=Movements.none)
 
     def known_on(self, as_of: int, weeks: int) -> Self:
         """The periods of the last `weeks` weeks that had ended when `as_of` opened."""
@@ -101,7 +150,10 @@ class History:
         known = (sales.day + sales.days <= as_of) & (sales.day >= first)
         counted = (self.counts.day <= as_of) & (self.counts.day >= first)
         return replace(
-            self, sales=sales if known.all() else sales[known], counts=self.counts[counted]
+            self,
+            sales=sales if known.all() else sales[known],
+            counts=self.counts[counted],
+            movements=self.movements[self.movements.day + self.movements.days <= as_of],
         )
 
     def by_product(self) -> Iterator[tuple[int, Sales, StockCounts]]:
@@ -114,6 +166,7 @@ class History:
             self.sales[np.isin(self.sales.product, products)],
             self.counts[np.isin(self.counts.product, products)],
             self.unrecorded_from,
+            self.movements[np.isin(self.movements.product, products)],
         )
 
     @staticmethod
@@ -122,4 +175,5 @@ class History:
             tuple(dict.fromkeys(product for part in parts for product in part.products)),
             Sales.join([part.sales for part in parts]),
             StockCounts.join([part.counts for part in parts]),
+            movements=Movements.join([part.movements for part in parts]),
         )
