@@ -72,7 +72,7 @@ class Moves:
 def allowed_moves(problem: Problem, rungs: Floats | None = None) -> Moves:
     """`rungs`, [stores, rungs], replaces the problem's ladder. Free prices are put on a grid."""
     today = problem.opening_prices()
-    fixed = np.array([store.fixed_price for store in problem.stores], dtype=np.float64)
+    fixed = problem.required_prices()
     overridden = ~np.isnan(fixed)
     own = np.where(overridden, fixed, today)
     zones = zones_of(problem)

@@ -63,6 +63,13 @@ class Store(_Stated):
     """1 means that the price was cut at the review before the first one here."""
     fixed_price: Positive | None = None
     """An override for the first review. It outranks the ladder and the rules."""
+    hold_reason: str | None = None
+    """If set, the store keeps today's price at the first review, and this says why."""
+
+    @property
+    def required_price(self) -> float | None:
+        """The price that the first review must charge: the override, or today's if it is held."""
+        return self.fixed_price or (self.price if self.hold_reason else None)
 
 
 class Rules(_Stated):
@@ -125,6 +132,10 @@ class Problem(_Stated):
     def opening_prices(self) -> Floats:
         """Today's prices, NaN where a store has none, [stores]."""
         return np.array([store.price for store in self.stores], dtype=np.float64)
+
+    def required_prices(self) -> Floats:
+        """The prices that the first review must charge, NaN where it may choose, [stores]."""
+        return np.array([store.required_price for store in self.stores], dtype=np.float64)
 
     def shoppers(self) -> Floats:
         """Arrivals expected, [stores, periods]."""

@@ -29,7 +29,7 @@ def zones_of(problem: Problem) -> list[Zone]:
     members: dict[tuple[str, float | None], list[int]] = {}
     for index, store in enumerate(problem.stores):
         if store.zone is not None:
-            members.setdefault((store.zone, store.fixed_price), []).append(index)
+            members.setdefault((store.zone, store.required_price), []).append(index)
     return [Zone(name, np.array(found)) for (name, _), found in members.items() if len(found) > 1]
 
 

@@ -17,6 +17,9 @@ def reasons(problem: Problem, plan: ProductPlan) -> list[str]:
     for i, store in enumerate(problem.stores):
         stock = round(plan.opening_stock[0, i])
         action = _action(today[i], plan.prices[0, i], store.fixed_price is not None)
+        if store.hold_reason and store.fixed_price is None:
+            lines.append(f"{action}{_move(stock - store.stock)}: {store.hold_reason}.")
+            continue
         if not shoppers[i].any():
             situation = "it holds stock without selling"
         elif store.stock == 0:

@@ -99,7 +99,8 @@ class Situation:
                     "markdowns_taken": int(self.markdowns_taken[index]),
                     "reviews_since_markdown": max(int(self.reviews_since_markdown[index]), 1),
                     "fixed_price": None if review else store.fixed_price,
-                    "zone": _zone(store.zone, store.fixed_price) if review else store.zone,
+                    "hold_reason": None if review else store.hold_reason,
+                    "zone": _zone(store.zone, store.required_price) if review else store.zone,
                 }
             )
             for index, store in enumerate(problem.stores)

@@ -59,7 +59,7 @@ class TwoStores:
         """`after`, with a single price state, and the best prices, [store, stock 1, stock 2]."""
         problem = self.problem
         shoppers, scales = problem.shoppers(), problem.scales()
-        fixed = np.array([store.fixed_price for store in problem.stores], dtype=np.float64)
+        fixed = problem.required_prices()
         total = int(problem.opening_stock().sum())
         after: list[Floats] = []
         prices: list[Floats] = []

@@ -31,7 +31,7 @@ class FreePrices:
     def __init__(self, problem: Problem) -> None:
         self._shoppers, self._scales = problem.shoppers(), problem.scales()
         self._shapes, self._salvage = problem.shapes(), float(problem.salvage)
-        self._fixed = [store.fixed_price for store in problem.stores]
+        self._fixed = [store.required_price for store in problem.stores]
         self._problem = problem
         self.lowest = lowest_useful_prices(problem)
 

@@ -33,3 +33,12 @@ def test_a_store_that_gives_up_stock_is_told_the_chain_s_gain():
     assert "and send 5: over 99 weeks of cover with 4 left; the chain expects 800.00" in slow
     assert sold_out.startswith("Hold the price and receive 8: sold out; the store expects 800.00")
     assert "and send 3: it holds stock without selling" in warehouse
+
+
+def test_a_held_store_keeps_its_price_leaves_its_zone_and_says_why():
+    store = {"stock": 50, "price": 60, "arrival_rate": 5, "shape": 3, "scale": 40, "zone": "all"}
+    stores = [store | {"id": "A", "hold_reason": "it has not reported"}, store | {"id": "B"}]
+    problem = Problem(periods=[1, 1], stores=stores, ladder=[60, 30], rules={"transfers": False})
+    plan = plan_product(problem, "heur1", 0, appraise=False)
+    assert plan.prices.tolist() == [[60, 30], [30, 30]]
+    assert reasons(problem, plan)[0] == "Hold the price: it has not reported."
