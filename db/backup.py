@@ -6,13 +6,15 @@ This form moves between any servers that Sellthrough runs on, and leaves the sch
 
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
 from alembic import command
 from psycopg import sql
 from pydantic import BaseModel, ValidationError
-from sqlalchemy import Connection, Engine, Table, exists, select, text
+from sqlalchemy import Connection, Engine, Table, exists, inspect, select, text
 
 from core.errors import SellthroughError
 from db import locks
@@ -24,6 +26,17 @@ from db.schema import alembic_config, known_revisions, revision
 
 _MANIFEST = "manifest.json"
 _BLOCK_BYTES = 2**20
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,  # a file is missing from the archive
+    ValidationError,
+    psycopg.DataError,
+    psycopg.IntegrityError,
+    psycopg.errors.UndefinedTable,
+    psycopg.errors.UndefinedColumn,
+)
 
 
 class Part(BaseModel):
@@ -61,23 +74,38 @@ def back_up(engine: Engine, path: Path) -> Manifest:
 
 def restore(engine: Engine, path: Path, *, replace: bool = False) -> Manifest:
     """Make the database hold the backup's rows and no others, all or nothing."""
-    try:
-        with zipfile.ZipFile(path) as archive, engine.begin() as connection:
+    with _reading(path):
+        archive = zipfile.ZipFile(path)
+    with archive, engine.begin() as connection:
+        with _reading(path):
             manifest = Manifest.model_validate_json(archive.read(_MANIFEST))
-            _require_known(path, manifest.revision)
-            for lock in (locks.Lock.LOAD, locks.Lock.RUN, locks.Lock.MIGRATION):
-                locks.take(connection, lock)
-            _empty(connection, replace)
-            # The rows go into the schema that they came from, and are migrated from there.
-            command.downgrade(alembic_config(connection), manifest.revision)
+        _require_known(path, manifest.revision)
+        for lock in (locks.Lock.LOAD, locks.Lock.RUN, locks.Lock.MIGRATION):
+            locks.take(connection, lock)
+        _empty(connection, replace)
+        # The rows go into the schema that they came from, and are migrated from there.
+        command.downgrade(alembic_config(connection), manifest.revision)
+        with _reading(path):
             for part in manifest.parts:
                 _fill(connection, part, archive)
+            # Postgres alters no table while checks of its rows are still deferred.
+            driver(connection).execute("SET CONSTRAINTS ALL IMMEDIATE")
+        _analyse(connection)
+        if manifest.revision != known_revisions()[0]:
             command.upgrade(alembic_config(connection), "head")
-    except (zipfile.BadZipFile, zlib.error, KeyError, ValidationError, psycopg.DataError) as error:
+            _analyse(connection)
+    return manifest
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    """Blames the file for faults in its content. Migrations stay outside: theirs would be ours."""
+    try:
+        yield
+    except _DAMAGE as error:
         raise SellthroughError(
             f"{path} is not a Sellthrough backup, or is damaged. Nothing was changed."
         ) from error
-    return manifest
 
 
 def _copy(table: str, columns: list[str], direction: sql.SQL) -> sql.Composed:
@@ -135,4 +163,9 @@ def _fill(connection: Connection, part: Part, archive: zipfile.ZipFile) -> None:
                     advance = "SELECT setval({0}, greatest(max({1}), nextval({0}) - 1)) FROM {2}"
                     statement = sql.SQL(advance + " HAVING count(*) > 0")
                     cursor.execute(statement.format(sequence, sql.Identifier(column), table))
-        cursor.execute(sql.SQL("ANALYZE {}").format(table))
+
+
+def _analyse(connection: Connection) -> None:
+    """Without statistics, migrations and the first queries would be badly planned."""
+    for table in inspect(connection).get_table_names():
+        driver(connection).execute(sql.SQL("ANALYZE {}").format(sql.Identifier(table)))

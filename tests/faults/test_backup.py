@@ -35,6 +35,10 @@ def rewritten(backup, change):
             archive.writestr(name, content)
 
 
+def with_an_unknown_column(members):
+    return {"manifest.json": members["manifest.json"].replace(b'"list_price"', b'"price_list"')}
+
+
 def test_a_restored_database_has_the_same_plan_and_makes_it_again(
     planned, new_database, cli, tmp_path, monkeypatch
 ):
@@ -78,6 +82,11 @@ def test_data_is_replaced_only_when_asked(planned, backup):
         (lambda file: file.write_bytes(file.read_bytes()[:-100]), "damaged"),
         (lambda file: rewritten(file, lambda _: {"shipments.csv": b"x,y\n"}), "damaged"),
         (lambda file: rewritten(file, lambda _: {"sales.csv": b""}), "damaged"),
+        (
+            lambda file: rewritten(file, lambda old: {"stores.csv": 2 * old["stores.csv"]}),
+            "damaged",
+        ),
+        (lambda file: rewritten(file, with_an_unknown_column), "damaged"),
         (
             lambda file: rewritten(
                 file, lambda _: {"manifest.json": '{"revision": "9999", "parts": []}'}
