@@ -30,5 +30,9 @@ def _compiled(function: Function, *, makes_arrays: bool) -> Function:
     # numba's annotations leave out these two options, which its own `register_jitable` uses.
     lean: dict[str, Any] = {"no_cfunc_wrapper": True, "_nrt": makes_arrays}
     fast = {"contract", "reassoc", "nsz", "arcp"}
+    if not __name__.startswith("core."):
+        # The library loads this package under another name. Cached code holds its module's name,
+        # and numba names the cache's files by `__qualname__`, so each name gets files of its own.
+        function.__qualname__ = f"library.{function.__qualname__}"
     compile_lazily = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fast, **lean)
     return cast(Function, compile_lazily(function))

@@ -3,7 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sellthrough.own_packages import own_packages as _own_packages
+from sellthrough.own_packages import hide_core as _hide_core
+
+_hide_core()
 
 if TYPE_CHECKING:
     from sellthrough.api import *  # noqa: F403
@@ -13,8 +15,7 @@ else:
         # The solvers take a second to import, which `sellthrough --help` should not wait for.
         if name != "__all__" and name.startswith("_"):
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        with _own_packages():
-            api = importlib.import_module("sellthrough.api")
+        api = importlib.import_module("sellthrough.api")
         globals().update({each: getattr(api, each) for each in ("__all__", *api.__all__)})
         if name not in globals():
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

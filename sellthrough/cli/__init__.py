@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from sellthrough.own_packages import own_packages
+from sellthrough.own_packages import claim_package_names
 
 _MODULES = (
     "demo",
@@ -33,16 +33,16 @@ def main() -> None:
     atexit.register(gc.freeze)  # collecting Prefect's objects on the way out takes two seconds
     if isinstance(sys.stdout, io.TextIOWrapper):  # results hold users' text, in any locale
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    with own_packages():
-        _show_messages()
-        try:
-            build_app()()
-        except Exception as error:
-            message = _plain_message(error)
-            if message is None or os.environ.get("SELLTHROUGH_DEBUG"):
-                raise
-            print(f"Error: {message}", file=sys.stderr)
-            sys.exit(1)
+    claim_package_names()
+    _show_messages()
+    try:
+        build_app()()
+    except Exception as error:
+        message = _plain_message(error)
+        if message is None or os.environ.get("SELLTHROUGH_DEBUG"):
+            raise
+        print(f"Error: {message}", file=sys.stderr)
+        sys.exit(1)
 
 
 def build_app() -> typer.Typer:

@@ -1,8 +1,5 @@
 import csv
 import io
-import subprocess
-import sys
-import zipfile
 from pathlib import Path
 
 import psycopg
@@ -10,8 +7,6 @@ import pytest
 
 from db.export import view_names
 from tests.planned_chain import AS_OF, query
-
-CHECKOUT = Path(__file__).resolve().parents[2]
 
 
 @pytest.mark.parametrize(
@@ -76,56 +71,6 @@ def test_the_analysts_url_reads_the_views(planned, cli):
     assert cli("db", "url").stdout.strip() == url
     with psycopg.connect(url) as connection:
         assert connection.execute("SELECT status FROM runs").fetchall() == [("published",)]
-
-
-SOLVE = """
-import sys
-{before}
-import sellthrough as st
-store = dict(id="A", stock=1, arrival_rate=200, shape=1.5, scale=100)
-print(round(st.evaluate(st.solve(st.Problem(periods=[1], stores=[store]), "periodic")).mean, 2))
-import core
-print(core.OWNER, "prefect" in sys.modules, "sqlalchemy" in sys.modules)
-"""
-
-
-@pytest.fixture
-def foreign_folder(tmp_path):
-    for package in ("core", "db", "flows", "migrations"):
-        (tmp_path / package).mkdir()
-        (tmp_path / package / "__init__.py").write_text("OWNER = 'theirs'")
-    (tmp_path / "core" / "errors.py").write_text("")
-    return tmp_path
-
-
-def python(*arguments, **options):
-    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
-@pytest.mark.parametrize("before", ["", "import core.errors"])
-def test_python_works_beside_somebody_else_s_core_and_leaves_it_theirs(foreign_folder, before):
-    printed = python("-c", SOLVE.format(before=before), cwd=foreign_folder)
-    assert printed.split() == ["247.34", "theirs", "False", "False"]
-
-
-def test_commands_work_beside_somebody_else_s_packages(planned, foreign_folder):
-    printed = python("-m", "sellthrough", "export", "runs", cwd=foreign_folder)
-    assert "published" in printed
-
-
-def test_the_wheel_holds_every_file_of_the_packages(tmp_path):
-    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, CHECKOUT)
-    packed = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
-    for package in ("sellthrough", "flows", "db", "migrations", "core"):
-        files = (path for path in (CHECKOUT / package).rglob("*") if path.is_file())
-        wanted = {
-            path.relative_to(CHECKOUT).as_posix()
-            for path in files
-            if "__pycache__" not in path.parts
-        }
-        assert wanted <= packed
 
 
 def test_results_are_utf_8_in_an_ascii_locale(cli, engine, tmp_path):

@@ -21,6 +21,8 @@ OWN = {
 }
 SMALL_DEMO = """
 from functools import partial
+from sellthrough.own_packages import claim_package_names
+claim_package_names()
 from sellthrough.demo import job
 job.write_demo_chain = partial(job.write_demo_chain, stores=2, products=2)
 job.run_demo()
