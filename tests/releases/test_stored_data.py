@@ -172,8 +172,8 @@ def test_the_next_week_can_be_loaded_and_planned_with_its_settings(
     week = query(
         restored,
         """SELECT review_date AS date, store_id, product_id, price,
-                  least(round(expected_units), current_stock)::integer AS units
-           FROM current_recommendations""",
+                  floor(expected_units)::integer AS units
+           FROM current_schedule WHERE is_decision""",
     )
     week.to_csv(tmp_path / "sales.csv", index=False)
     sold = "SELECT sum(units) AS units FROM weekly_sales"
