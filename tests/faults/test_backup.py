@@ -1,5 +1,7 @@
+import shutil
 import stat
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -103,7 +105,11 @@ def test_a_backup_that_cannot_be_restored_changes_nothing(planned, backup, damag
     assert contents(planned) == before
 
 
-def test_a_backup_of_an_older_schema_is_migrated(planned, backup, new_database):
+def test_a_backup_of_an_older_schema_is_migrated(new_database, tmp_path):
+    """The first release's input tables are those of the first revision."""
+    released = Path(__file__).parents[1] / "releases" / "0.1.0" / "backup.zip"
+    restore(whole := new_database(), backup := Path(shutil.copy(released, tmp_path)))
+
     def inputs_only(members):
         parts = Manifest.model_validate_json(members["manifest.json"]).parts
         inputs = [part for part in parts if part.table in ("stores", "products", "sales")]
@@ -111,7 +117,8 @@ def test_a_backup_of_an_older_schema_is_migrated(planned, backup, new_database):
 
     rewritten(backup, inputs_only)
     restore(restored := new_database(), backup)
-    found, original = contents(restored), contents(planned)
+    found, original = contents(restored), contents(whole)
+    assert found["sales"]
     assert (found["sales"], found["alembic_version"]) == (
         original["sales"],
         original["alembic_version"],
