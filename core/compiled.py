@@ -4,6 +4,9 @@ numba watches only a kernel's own file. After changing a kernel that another fil
 the `*.nbi` files under `core/`.
 """
 
+import inspect
+import sys
+import zlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -30,9 +33,16 @@ def _compiled(function: Function, *, makes_arrays: bool) -> Function:
     # numba's annotations leave out these two options, which its own `register_jitable` uses.
     lean: dict[str, Any] = {"no_cfunc_wrapper": True, "_nrt": makes_arrays}
     fast = {"contract", "reassoc", "nsz", "arcp"}
-    if not __name__.startswith("core."):
-        # The library loads this package under another name. Cached code holds its module's name,
-        # and numba names the cache's files by `__qualname__`, so each name gets files of its own.
-        function.__qualname__ = f"library.{function.__qualname__}"
+    function.__qualname__ = _cache_name(function)
     compile_lazily = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fast, **lean)
     return cast(Function, compile_lazily(function))
+
+
+def _cache_name(function: Callable[..., object]) -> str:
+    """What numba, which goes by `__qualname__`, is to call a kernel's cache files.
+
+    They name modules and classes, which numba imports before it sees that a file is out of date.
+    So each version of the source gets files of its own, and so does each name of this package.
+    """
+    source = inspect.getsource(sys.modules[function.__module__])
+    return f"v{zlib.crc32((function.__module__ + source).encode()):08x}.{function.__qualname__}"

@@ -26,7 +26,7 @@ def test_the_manual_names_every_public_name_and_field():
 def test_the_solvers_come_without_prefect_or_sqlalchemy():
     code = "import sys, sellthrough; sellthrough.solve; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "core.policies.registry" in loaded
+    assert "sellthrough._core.policies.registry" in loaded
     assert not {"prefect", "sqlalchemy"} & set(loaded)
 
 
