@@ -1,0 +1,73 @@
+# The manual as a site: `make site`. It loads nothing from the network.
+site_name: Sellthrough
+use_directory_urls: false  # so that it can be read straight from the disk
+hooks: [docs/site_hooks.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, navigation.footer]
+
+validation:
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      # Anchors as GitHub makes them, so that one link works in both places.
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            preload_modules: [core]
+            filters: ["!^_", "!^model_config$"]
+            heading_level: 2
+            merge_init_into_class: true
+            members_order: source
+            separate_signature: true
+            show_bases: true
+            show_if_no_docstring: true
+            show_root_toc_entry: false
+            show_signature_annotations: true
+            show_source: false
+
+# A page that is not listed joins the section that holds its folder's pages, or else "Reference".
+nav:
+  - Overview: index.md
+  - Plan each week:
+      - getting-started.md
+      - input.md
+      - configuration.md
+      - policies.md
+      - review.md
+      - reports.md
+      - backtests.md
+  - Reference:
+      - glossary.md
+      - tables.md
+      - python.md
+      - api.md
+  - Run the service:
+      - serving.md
+      - operations.md
+      - recovery.md
+  - Methods:
+      - methods/demand.md
+      - paper.md
+  - Benchmarks:
+      - benchmarks/demand.md
+  - Develop:
+      - architecture.md
+      - contributing.md
