@@ -75,7 +75,10 @@ def main():
         )
         run = int(schedule.run_id.iloc[0])
         policy = read(f"SELECT policy FROM runs WHERE run_id = {run}").policy.item()
-        figures = read(f"SELECT * FROM product_plans WHERE run_id = {run}").set_index("product_id")
+        figures = read(
+            f"""SELECT x.* FROM plan_revisions v JOIN product_plans x USING (product_id)
+                WHERE v.run_id = {run} AND x.run_id = v.revision"""
+        ).set_index("product_id")
         problems = read_problems(connection, run, products_with_problems(connection, run))
 
     audits = []

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import psutil
-from sqlalchemy import func, insert, select, text
+from sqlalchemy import func, insert, literal, select, text
 
 from benchmarks.national_chain import AS_OF, WEEKS, bare_copy, write_national_chain
 from benchmarks.tables import print_table
@@ -24,7 +24,7 @@ from db.embedded import EmbeddedServer
 from db.engine import open_database
 from db.history import read_catalogue, read_history
 from db.models.plans import Run
-from db.plans import copy_run, count_stores, products_with_problems, read_problems
+from db.plans import count_stores, products_with_problems, read_problems
 from flows.batches import in_batches, map_batches
 from flows.config import Config
 from flows.config.compute import ComputeSettings
@@ -158,8 +158,17 @@ def costs_that_no_cluster_shares(engine, products, stores):
 
 def another_run(connection):
     record = connection.execute(select(Run).filter_by(run_id=1)).one()._asdict()
-    del record["run_id"]
-    return connection.scalar(insert(Run).values(record).returning(Run.run_id))
+    run_id = connection.scalar(select(func.nextval("plan_runs_run_id_seq")))
+    connection.execute(insert(Run).values(record | {"run_id": run_id, "first_run_id": run_id}))
+    return run_id
+
+
+def copy_first_run(connection):
+    run_id = another_run(connection)
+    for table in (Run.metadata.tables[name] for name in RUN_TABLES):
+        values = [literal(run_id) if c.name.endswith("run_id") else c for c in table.c]
+        rows = select(*values).where(table.c.run_id == 1)
+        connection.execute(insert(table).from_select(list(table.c), rows))
 
 
 def reads_with_a_year_of_runs(engine):
@@ -178,7 +187,7 @@ def reads_with_a_year_of_runs(engine):
     with engine.begin() as connection:
         runs = connection.scalar(select(func.count()).select_from(Run))
         for _ in range(52 - runs):
-            copy_run(connection, 1, another_run(connection), replanned="")
+            copy_first_run(connection)
         connection.execute(text("ANALYZE"))
     for name, query in reads.items():
         took, how = explain(query)

@@ -7,18 +7,18 @@ from sqlalchemy import Connection, text
 
 _BY_PRODUCT = """
 WITH prices AS (
-    SELECT product_id, count(*) AS changed
-    FROM (SELECT * FROM store_plans WHERE run_id = :first) a
-    JOIN (SELECT * FROM store_plans WHERE run_id = :second) b USING (product_id, store_id)
-    WHERE a.prices[1] <> b.prices[1] GROUP BY 1
+    SELECT product_id, count(*) FILTER (WHERE highest <> lowest) AS changed
+    FROM (SELECT product_id, max(price) AS highest, min(price) AS lowest FROM recommendations
+          WHERE run_id IN (:first, :second) GROUP BY product_id, store_id) AS pairs
+    GROUP BY 1
 ), moves AS (
     SELECT product_id, sum(units) FILTER (WHERE run_id = :first) AS first,
            sum(units) FILTER (WHERE run_id = :second) AS second
-    FROM shipments WHERE run_id IN (:first, :second) GROUP BY 1
+    FROM transfers WHERE run_id IN (:first, :second) GROUP BY 1
 ), revenue AS (
-    SELECT product_id, sum(value) FILTER (WHERE run_id = :first) AS first,
-           sum(value) FILTER (WHERE run_id = :second) AS second
-    FROM product_plans WHERE run_id IN (:first, :second) AND value IS NOT NULL GROUP BY 1
+    SELECT product_id, sum(expected_net_revenue) FILTER (WHERE run_id = :first) AS first,
+           sum(expected_net_revenue) FILTER (WHERE run_id = :second) AS second
+    FROM product_results WHERE run_id IN (:first, :second) AND planned GROUP BY 1
 )
 SELECT product_id, coalesce(changed, 0), coalesce(revenue.first, 0), coalesce(revenue.second, 0),
        coalesce(moves.first, 0), coalesce(moves.second, 0)

@@ -8,26 +8,33 @@ from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
-from sqlalchemy import (
-    Connection,
-    Double,
-    Text,
-    cast,
-    func,
-    insert,
-    literal,
-    select,
-    text,
-    union_all,
-    update,
-)
+from sqlalchemy import Connection, func, select, text, union_all, update
 
 from db.bulk import copy_in
 from db.models.base import Base
-from db.models.inputs import Product, Store
+from db.models.inputs import Store
 from db.models.plans import DemandFit, ProductFit, ProductPlan, Shipment, StorePlan
 
 _PARTS_OF_A_RUN = (ProductFit, DemandFit, ProductPlan, StorePlan, Shipment)  # parents first
+
+_PROBLEMS = """
+SELECT f.product_id, coalesce(x.problem, f.problem)::text, stores.*, f.best_week_units
+FROM plan_runs r JOIN product_fits f ON f.run_id = r.first_run_id
+LEFT JOIN plan_revisions v ON (v.run_id, v.product_id) = (r.run_id, f.product_id)
+LEFT JOIN product_plans x ON (x.run_id, x.product_id) = (v.revision, v.product_id),
+LATERAL (
+    SELECT json_object_agg(store_id, flags),
+           json_object_agg(store_id, CASE WHEN elasticity > elasticity_low
+                                          THEN greatest(elasticity_low, 0) / elasticity ELSE 1 END),
+           min(price_seen_min)::float8
+    FROM demand_fits d WHERE (d.run_id, d.product_id) = (f.run_id, f.product_id)) AS stores
+WHERE r.run_id = :run AND f.product_id = ANY (:products)
+ORDER BY f.product_id
+"""
+_PLANNED = """
+SELECT product_id, category FROM product_results JOIN products USING (product_id)
+WHERE run_id = :run AND planned ORDER BY product_id
+"""
 
 
 @dataclass
@@ -50,10 +57,14 @@ class Rows:
             parts[:] = [pa.concat_tables(parts, promote_options="permissive").combine_chunks()]
         return self
 
-    def write(self, connection: Connection, run_id: int) -> None:
+    def write(self, connection: Connection, run_id: int, first_run_id: int | None = None) -> None:
+        """`first_run_id` is the weekly run, if these rows revise one."""
         for model in _PARTS_OF_A_RUN:
             for part in self._parts[model.__tablename__]:
                 keyed = part.append_column("run_id", pa.repeat(run_id, len(part)))
+                if model is ProductPlan:
+                    first = pa.repeat(first_run_id or run_id, len(part))
+                    keyed = keyed.append_column("first_run_id", first)
                 copy_in(connection, model.__tablename__, keyed)
 
 
@@ -69,7 +80,10 @@ class StoredProblem:
     product_id: str
     problem_json: str
     flags: Mapping[str, str | None]
+    low_response: Mapping[str, float]
+    """By store: the low end of the elasticity's interval, as a share of the elasticity."""
     lowest_price_seen: float | None
+    best_week_units: float | None
 
 
 def products_with_problems(connection: Connection, run_id: int) -> Sequence[str]:
@@ -83,49 +97,38 @@ def products_with_problems(connection: Connection, run_id: int) -> Sequence[str]
 def read_problems(
     connection: Connection, run_id: int, product_ids: Sequence[str]
 ) -> list[StoredProblem]:
-    fit = DemandFit
-    by_store = (
-        select(
-            func.json_object_agg(fit.store_id, fit.flags),
-            cast(func.min(fit.price_seen_min), Double),
-        )
-        .where(fit.run_id == ProductFit.run_id, fit.product_id == ProductFit.product_id)
-        .lateral()
-    )
-    rows = connection.execute(
-        select(ProductFit.product_id, cast(ProductFit.problem, Text), *by_store.c)
-        .join(by_store, literal(True))
-        .where(ProductFit.run_id == run_id, ProductFit.product_id.in_(product_ids))
-        .order_by(ProductFit.product_id)
-    )
+    """Each product's problem as this run has it, with any overrides."""
+    rows = connection.execute(text(_PROBLEMS), {"run": run_id, "products": list(product_ids)})
     return [StoredProblem(*row) for row in rows]
 
 
-def copy_run(connection: Connection, source: int, target: int, replanned: str) -> None:
-    """Give a new run another's fits, and its plans for every product but one."""
-    for model in _PARTS_OF_A_RUN:
-        columns = [column for column in model.__table__.c if column.name != "run_id"]
-        rows = select(literal(target), *columns).where(model.run_id == source)
-        if model not in (ProductFit, DemandFit):
-            rows = rows.where(model.product_id != replanned)
-        names = ["run_id", *(column.name for column in columns)]
-        connection.execute(insert(model).from_select(names, rows))
-
-
-def restate(connection: Connection, run_id: int, product_id: str, problem: dict[str, Any]) -> None:
-    fit = update(ProductFit).filter_by(run_id=run_id, product_id=product_id)
-    connection.execute(fit.values(problem=problem))
+def write_revision(
+    connection: Connection,
+    run_id: int,
+    first_run_id: int,
+    product_id: str,
+    problem: dict[str, Any],
+    rows: Rows,
+) -> None:
+    """Store `rows`, the plan for a restated problem, as the product's plan from this run on."""
+    revisions = update(ProductPlan).filter_by(first_run_id=first_run_id, product_id=product_id)
+    connection.execute(revisions.filter_by(replaced_by=None).values(replaced_by=run_id))
+    rows.write(connection, run_id, first_run_id)
+    connection.execute(revisions.filter_by(run_id=run_id).values(problem=problem))
 
 
 def planned_categories(connection: Connection, run_id: int) -> dict[str, str | None]:
-    """The category of each product that has a plan."""
-    rows = connection.execute(
-        select(Product.product_id, Product.category)
-        .join(ProductPlan, ProductPlan.product_id == Product.product_id)
-        .where(ProductPlan.run_id == run_id, ProductPlan.value.is_not(None))
-        .order_by(Product.product_id)
-    )
+    """The category of each product that has a plan in a finished run."""
+    rows = connection.execute(text(_PLANNED), {"run": run_id})
     return {row.product_id: row.category for row in rows}
+
+
+def has_a_plan(connection: Connection, run_id: int) -> bool:
+    """Whether the run has planned any product, even if it has yet to finish."""
+    planned = select(ProductPlan).where(
+        ProductPlan.run_id == run_id, ProductPlan.value.is_not(None)
+    )
+    return bool(connection.scalar(select(planned.exists())))
 
 
 def reason_with(connection: Connection, run_id: int, words: str) -> str | None:
@@ -138,6 +141,7 @@ def reason_with(connection: Connection, run_id: int, words: str) -> str | None:
 
 
 def plan_value(connection: Connection, run_id: int, product_id: str) -> Decimal:
+    """The value of the revision that this run made."""
     value = select(ProductPlan.value).filter_by(run_id=run_id, product_id=product_id)
     return connection.scalar(value) or Decimal(0)
 
@@ -146,6 +150,7 @@ def refresh_statistics(connection: Connection) -> None:
     """Postgres has never seen a new run's id, and would plan queries as if it had no rows."""
     for model in _PARTS_OF_A_RUN:
         connection.execute(text(f"ANALYZE {model.__tablename__} (run_id, product_id)"))
+    connection.execute(text("ANALYZE product_plans (first_run_id, replaced_by)"))
 
 
 def count_stores(connection: Connection) -> int:

@@ -7,34 +7,39 @@ from sqlalchemy import Connection, Row, text
 
 _STORE_ORDER = "CASE WHEN store_id ~ '^[0-9]+$' THEN length(store_id) END, store_id"  # 9 before 10
 
-_PRODUCTS = """
+# The revision `x` of each product's plan that the run has, and its fit `f`.
+_PLANS = """
+plan_revisions v
+JOIN product_plans x ON (x.run_id, x.product_id) = (v.revision, v.product_id)
+JOIN product_fits f ON (f.run_id, f.product_id) = (x.first_run_id, x.product_id)
+"""
+
+_PRODUCTS = f"""
 SELECT x.product_id, p.name, p.category, f.list_price::float8,
        x.value::float8, x.standard_error::float8, x.hold_value::float8, x.bound::float8,
-       x.lookahead_value::float8, x.target_cost::float8,
+       x.lookahead_value::float8, x.target_cost::float8, x.money_at_stake::float8,
        concat_ws(' ', f.notes, x.notes) AS notes,
        s.stores, s.stock, s.changes, s.rises, s.lowest::float8, s.highest::float8, s.flagged,
-       coalesce(m.units, 0) AS units_moved
-FROM product_plans x
-JOIN product_fits f USING (run_id, product_id)
-JOIN products p USING (product_id)
-JOIN (SELECT product_id, count(*) AS stores, sum(current_stock) AS stock, count(flags) AS flagged,
-             count(*) FILTER (WHERE prices[1] <> current_price) AS changes,
-             count(*) FILTER (WHERE prices[1] > current_price) AS rises,
-             min(prices[1]) FILTER (WHERE prices[1] <> current_price) AS lowest,
-             max(prices[1]) FILTER (WHERE prices[1] <> current_price) AS highest
-      FROM store_plans WHERE run_id = :run GROUP BY 1) AS s USING (product_id)
-LEFT JOIN (SELECT product_id, sum(units) AS units FROM shipments WHERE run_id = :run GROUP BY 1)
-    AS m USING (product_id)
-WHERE x.run_id = :run
+       m.units_moved
+FROM {_PLANS} JOIN products p ON p.product_id = x.product_id,
+LATERAL (SELECT count(*) AS stores, sum(current_stock) AS stock, count(flags) AS flagged,
+                count(*) FILTER (WHERE prices[1] <> current_price) AS changes,
+                count(*) FILTER (WHERE prices[1] > current_price) AS rises,
+                min(prices[1]) FILTER (WHERE prices[1] <> current_price) AS lowest,
+                max(prices[1]) FILTER (WHERE prices[1] <> current_price) AS highest
+         FROM store_plans WHERE (run_id, product_id) = (x.run_id, x.product_id)) AS s,
+LATERAL (SELECT coalesce(sum(units), 0) AS units_moved
+         FROM shipments WHERE (run_id, product_id) = (x.run_id, x.product_id)) AS m
+WHERE v.run_id = :run AND x.value IS NOT NULL
 ORDER BY x.value - x.hold_value DESC, x.product_id
 """
 
 _STORES = f"""
 SELECT store_id, name, region, changes, sent::bigint, received::bigint
-FROM (SELECT store_id, count(*) FILTER (WHERE prices[1] <> current_price) AS changes,
-             sum(greatest(current_stock - opening_stock[1], 0)) AS sent,
-             sum(greatest(opening_stock[1] - current_stock, 0)) AS received
-      FROM store_plans WHERE run_id = :run GROUP BY 1) AS work
+FROM (SELECT store_id, count(*) FILTER (WHERE price <> current_price) AS changes,
+             sum(greatest(current_stock - opening_stock, 0)) AS sent,
+             sum(greatest(opening_stock - current_stock, 0)) AS received
+      FROM recommendations WHERE run_id = :run GROUP BY 1) AS work
 JOIN stores USING (store_id)
 ORDER BY {_STORE_ORDER}
 """
@@ -57,13 +62,13 @@ SELECT x.product_id, f.list_price::float8, cells.*, json_build_object(
         FROM store_plans s WHERE (s.run_id, s.product_id) = (x.run_id, x.product_id)),
     'fits', (
         SELECT json_agg(json_build_array(arrival_rate::float4, shape::float4, scale::float4))
-        FROM demand_fits d WHERE (d.run_id, d.product_id) = (x.run_id, x.product_id)),
+        FROM demand_fits d WHERE (d.run_id, d.product_id) = (f.run_id, f.product_id)),
     'transfers', (
         SELECT json_agg(json_build_array(from_store_id, to_store_id, units, cost)
                ORDER BY units DESC, from_store_id, to_store_id)
         FROM shipments m WHERE (m.run_id, m.product_id) = (x.run_id, x.product_id))
     )::text AS json
-FROM product_plans x JOIN product_fits f USING (run_id, product_id),
+FROM {_PLANS},
 LATERAL (
     SELECT array_agg(review) AS reviews, array_agg(price::float8) AS prices,
            array_agg(stock::float4) AS stock, array_agg(units::float4) AS units
@@ -73,7 +78,7 @@ LATERAL (
                        unnest(expected_units) AS units
                 FROM store_plans s WHERE (s.run_id, s.product_id) = (x.run_id, x.product_id)) AS k
           GROUP BY 1, 2) AS by_price) AS cells
-WHERE x.run_id = :run AND x.value IS NOT NULL
+WHERE v.run_id = :run AND x.value IS NOT NULL
 """
 
 _SCORE = """

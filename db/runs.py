@@ -1,9 +1,10 @@
-"""A run's life: begun, then published in one transaction or failed and cleared away."""
+"""A run's life: begun, then published or held in one transaction, or failed and cleared away."""
 
 import contextlib
 import importlib.metadata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -20,6 +21,15 @@ from db.models.plans import ProductFit, Run
 _ALIVE = locks.NAMESPACE + 1
 
 
+@dataclass
+class Draft:
+    """A run in the making, and how it will end if nothing goes wrong."""
+
+    run_id: int
+    status: str
+    forced: bool = False
+
+
 @contextmanager
 def sole_run(engine: Engine) -> Iterator[Connection]:
     """A transaction during which no other run is made, so runs publish in order of their ids."""
@@ -30,10 +40,10 @@ def sole_run(engine: Engine) -> Iterator[Connection]:
 
 
 @contextmanager
-def drafting(guard: Connection, outcome: str, **record: Any) -> Iterator[int]:
-    """Give a new run's id. It gets the status `outcome` when `guard`, a `sole_run`, commits.
+def drafting(guard: Connection, outcome: str, **record: Any) -> Iterator[Draft]:
+    """Begin a run. It ends as its draft then says, when `guard`, a `sole_run`, commits.
 
-    `record` holds the run's other columns.
+    `outcome` is the draft's status to begin with, and `record` holds the run's other columns.
     """
     run_id = guard.scalars(select(func.nextval("plan_runs_run_id_seq"))).one()
     guard.execute(text(f"SELECT pg_advisory_xact_lock({_ALIVE}, {run_id:d})"))
@@ -46,9 +56,12 @@ def drafting(guard: Connection, outcome: str, **record: Any) -> Iterator[int]:
         _fail(connection, Run.status == "running", error="The process ended before the run did.")
         connection.execute(insert(Run).values(run_id=run_id, status="running", **record))
     try:
-        yield run_id
-        finished = {"status": outcome, "finished_at": func.clock_timestamp()}
-        guard.execute(update(Run).where(Run.run_id == run_id).values(finished))
+        draft = Draft(run_id, outcome, record.get("forced", False))
+        yield draft
+        finished = (
+            update(Run).where(Run.run_id == run_id).values(finished_at=func.clock_timestamp())
+        )
+        guard.execute(finished.values(status=draft.status, forced=draft.forced))
     except BaseException as error:
         why = explain(error) or str(error) or type(error).__name__
         # If the database is what failed, the next run clears this one away.
@@ -88,17 +101,40 @@ def latest_as_of(connection: Connection) -> date | None:
     return connection.scalar(select(func.max(Run.as_of)).where(Run.status == "published"))
 
 
+def run_record(connection: Connection, run_id: int) -> Row[Any]:
+    return connection.execute(select(Run).where(Run.run_id == run_id)).one()
+
+
+def current_run(connection: Connection) -> Row[Any] | None:
+    return _newest(connection, "published")
+
+
+def held_since(connection: Connection, published: Row[Any]) -> Row[Any] | None:
+    """The newest run that was held back, if it would have replaced this plan."""
+    held = _newest(connection, "held")
+    return held if held and held.run_id > published.first_run_id else None
+
+
 def finished_run(connection: Connection, run_id: int | None = None) -> Row[Any]:
-    """A published or what-if run; the current one by default."""
+    """A published, what-if or held run; the current one by default."""
     if run_id is None:
-        newest = select(Run).where(Run.status == "published").order_by(Run.run_id.desc()).limit(1)
-        run = connection.execute(newest).first()
-        if run is None:
-            raise SellthroughError("No plan has been published yet. Run `sellthrough run` first.")
-        return run
+        if current := current_run(connection):
+            return current
+        held = _newest(connection, "held")
+        advice = (
+            f"Run {held.run_id} was held back; `sellthrough export run_checks` says why."
+            if held
+            else "Run `sellthrough run` first."
+        )
+        raise SellthroughError(f"No plan has been published yet. {advice}")
     run = connection.execute(select(Run).where(Run.run_id == run_id)).first()
-    if run is None or run.status not in ("published", "what-if"):
+    if run is None or run.status not in ("published", "what-if", "held"):
         raise SellthroughError(
             f"There is no finished run {run_id}. `sellthrough export runs` lists the runs."
         )
     return run
+
+
+def _newest(connection: Connection, status: str) -> Row[Any] | None:
+    runs = select(Run).where(Run.status == status).order_by(Run.run_id.desc())
+    return connection.execute(runs.limit(1)).first()

@@ -7,7 +7,8 @@ from decimal import Decimal
 from sqlalchemy import Connection, text
 
 _HEADLINES = """
-SELECT r.run_id, r.as_of, r.status, r.policy, r.data_cutoff, products.*, prices.*, moves.*
+SELECT r.run_id, r.as_of, r.status, r.policy, r.data_cutoff, r.forced,
+       products.*, prices.*, moves.*
 FROM runs r,
 LATERAL (SELECT count(*) FILTER (WHERE planned) AS products,
                 coalesce(sum(expected_net_revenue), 0) AS value,
@@ -25,6 +26,10 @@ WHERE r.run_id = :run
 _UNPLANNED = """
 SELECT product_id, reason FROM product_results WHERE run_id = :run AND NOT planned ORDER BY 1
 """
+_FLAGGED = """
+SELECT product_id, name, money_at_stake, flags FROM product_results JOIN products USING (product_id)
+WHERE run_id = :run AND flags IS NOT NULL ORDER BY money_at_stake DESC, product_id
+"""
 _FOLLOWED = """
 SELECT count(*) FILTER (WHERE price_followed), count(price_followed),
        count(*) FILTER (WHERE transfer_followed), count(transfer_followed)
@@ -39,6 +44,7 @@ class Headlines:
     status: str
     policy: str
     data_cutoff: date | None
+    forced: bool
     products: int
     value: Decimal
     hold_value: Decimal
@@ -48,6 +54,14 @@ class Headlines:
     flagged: int
     shipments: int
     units_moved: int
+
+
+@dataclass(frozen=True)
+class FlaggedProduct:
+    product_id: str
+    name: str | None
+    money_at_stake: Decimal
+    flags: str
 
 
 @dataclass(frozen=True)
@@ -67,6 +81,11 @@ def headlines(connection: Connection, run_id: int) -> Headlines:
 def unplanned(connection: Connection, run_id: int) -> dict[str, str]:
     """The reason for each product that has no schedule."""
     return {row[0]: row[1] for row in connection.execute(text(_UNPLANNED), {"run": run_id})}
+
+
+def flagged(connection: Connection, run_id: int) -> list[FlaggedProduct]:
+    """The products that have a flag, the most money at stake first."""
+    return [FlaggedProduct(*row) for row in connection.execute(text(_FLAGGED), {"run": run_id})]
 
 
 def follow_up(connection: Connection) -> FollowUp:

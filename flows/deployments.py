@@ -20,7 +20,8 @@ from flows.backtest.flow import backtest
 from flows.config import Config
 from flows.config.schedule import ScheduleSettings
 from flows.progress import console
-from flows.scheduled import inbox_of, weekly_markdown
+from flows.scheduled import weekly_markdown
+from flows.weekly.scheduled_steps import inbox_of
 
 _POLL_SECONDS = 2
 _WATCH_SECONDS = 5

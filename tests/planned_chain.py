@@ -17,11 +17,12 @@ def select_database(patch, engine):
     patch.setenv("SELLTHROUGH_DATABASE_URL", engine.url.render_as_string(hide_password=False))
 
 
-def run(as_of=AS_OF, what_if=False, **settings):
+def run(as_of=AS_OF, what_if=False, force=False, **settings):
     """The weekly flow, on the selected database."""
     from flows.weekly.flow import weekly_markdown
 
-    return weekly_markdown(as_of, parse_config({"appraise": False, **settings}, "test"), what_if)
+    config = parse_config({"appraise": False, **settings}, "test")
+    return weekly_markdown(as_of, config, what_if, force)
 
 
 def query(engine, statement, **parameters):

@@ -1,4 +1,8 @@
-"""What a run stores. Analysts read it through the views, which hide unfinished runs."""
+"""What a run stores. Analysts read it through the views, which hide unfinished runs.
+
+Fits belong to a weekly run. A product's plan belongs to the run that made that revision of it: the
+weekly run, or an override's. The view `plan_revisions` says which revision each run has.
+"""
 
 import datetime as dt
 from decimal import Decimal
@@ -23,9 +27,9 @@ from sqlalchemy.orm import Mapped, mapped_column
 from db.models.base import Base
 
 
-def _part_of(table: str) -> ForeignKeyConstraint:
+def _part_of(table: str, run: str = "run_id") -> ForeignKeyConstraint:
     return ForeignKeyConstraint(
-        ["run_id", "product_id"], [f"{table}.run_id", f"{table}.product_id"], ondelete="CASCADE"
+        [run, "product_id"], [f"{table}.run_id", f"{table}.product_id"], ondelete="CASCADE"
     )
 
 
@@ -37,7 +41,9 @@ class _OfProduct:
 class Run(Base):
     __tablename__ = "plan_runs"
     __table_args__ = (
-        CheckConstraint("status IN ('running', 'published', 'what-if', 'failed')", name="status"),
+        CheckConstraint(
+            "status IN ('running', 'published', 'what-if', 'failed', 'held')", name="status"
+        ),
     )
 
     run_id: Mapped[int] = mapped_column(BigInteger, Identity(), primary_key=True)
@@ -54,6 +60,20 @@ class Run(Base):
     started_at: Mapped[dt.datetime] = mapped_column(server_default=func.now())
     finished_at: Mapped[dt.datetime | None]
     error: Mapped[str | None]
+    forced: Mapped[bool] = mapped_column(server_default="false")
+
+
+class CheckResult(Base):
+    __tablename__ = "check_results"
+
+    run_id: Mapped[int] = mapped_column(
+        BigInteger, ForeignKey("plan_runs.run_id", ondelete="CASCADE"), primary_key=True
+    )
+    name: Mapped[str] = mapped_column(primary_key=True)
+    position: Mapped[int]
+    passed: Mapped[bool]
+    warning: Mapped[bool]
+    detail: Mapped[str]
 
 
 class ProductFit(_OfProduct, Base):
@@ -72,6 +92,11 @@ class ProductFit(_OfProduct, Base):
     observed_price: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     observed_units: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     observed_weight: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    # Its `TrackRecord`, if it has a problem.
+    best_week_units: Mapped[float | None]
+    recent_units: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    recent_prices: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    forecast_units: Mapped[float | None]
 
 
 class DemandFit(_OfProduct, Base):
@@ -93,18 +118,27 @@ class DemandFit(_OfProduct, Base):
     price_seen_max: Mapped[Decimal | None]
     borrowed: Mapped[float | None]
     dispersion: Mapped[float | None]
+    lowest_price_30_days: Mapped[Decimal | None]
     flags: Mapped[str | None]
 
 
 class ProductPlan(_OfProduct, Base):
-    """One row for every problem: what its plan is worth, or the reason that it has no plan."""
+    """A revision of a product's plan: what it is worth, or the reason that there is no plan."""
 
     __tablename__ = "product_plans"
     __table_args__ = (
-        _part_of("product_fits"),
+        ForeignKeyConstraint(["run_id"], ["plan_runs.run_id"], ondelete="CASCADE"),
+        _part_of("product_fits", run="first_run_id"),
         CheckConstraint("(value IS NULL) <> (reason IS NULL)", name="outcome"),
+        Index("ix_product_plans_revisions", "first_run_id", "product_id"),
     )
 
+    first_run_id: Mapped[int] = mapped_column(BigInteger)
+    replaced_by: Mapped[int | None] = mapped_column(BigInteger)
+    """The run that made the next revision."""
+    problem: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    """The problem with its overrides. Null in the first revision, which solves the fit's."""
+    money_at_stake: Mapped[Decimal | None]
     reason: Mapped[str | None]
     value: Mapped[Decimal | None]
     standard_error: Mapped[Decimal | None]

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import Field, ValidationError, field_validator
 
 from core.errors import SellthroughError
+from flows.config.checks import CheckSettings
 from flows.config.compute import ComputeSettings
 from flows.config.demand import DemandSection
 from flows.config.input import InputSettings
@@ -26,6 +27,7 @@ class Config(Section):
     input: InputSettings = InputSettings()
     demand: DemandSection = DemandSection()
     rules: RuleSettings = RuleSettings()
+    checks: CheckSettings = CheckSettings()
     compute: ComputeSettings = ComputeSettings()
     schedule: ScheduleSettings = ScheduleSettings()
 
@@ -39,6 +41,13 @@ class Config(Section):
         if policy not in POLICIES:
             raise ValueError(f'there is no policy "{policy}". {suggestion(policy, list(POLICIES))}')
         return policy
+
+    def check_limits(self) -> CheckSettings:
+        """A chain that has told the schedule to allow a late feed need not tell the checks too."""
+        if self.checks.max_missing_days != CheckSettings().max_missing_days:
+            return self.checks
+        days = max(self.checks.max_missing_days, self.schedule.max_missing_days)
+        return self.checks.model_copy(update={"max_missing_days": days})
 
 
 def load_config(path: Path | str | None) -> Config:

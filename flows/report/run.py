@@ -13,6 +13,7 @@ import numpy as np
 from sqlalchemy import Engine, Row
 
 from db import reports, summary
+from db.checks import checks_of
 from db.demo import is_simulated
 from db.engine import snapshot
 from flows.report.charts import DISCOUNT_BANDS, DISCOUNT_EDGES, Chart, by_discount
@@ -54,11 +55,17 @@ def write_run_report(engine: Engine, run_id: int) -> Path:
         products = reports.planned_products(connection, run_id)
         stores = reports.work_by_store(connection, run_id)
         unplanned = reports.unplanned_products(connection, run_id)
+        checks, flagged = checks_of(connection, run_id), summary.flagged(connection, run_id)
         is_demo = is_simulated(connection)
         panels, charts = _digest(reports.product_details(connection, run_id), run.as_of)
     context = {
         "run": run,
         "is_demo": is_demo,
+        "checks": checks,
+        "failures": [check for check in checks if not check.passed],
+        "warnings": [check for check in checks if check.warning],
+        "flagged": flagged,
+        "by_id": {product.product_id: product for product in products},
         "total": Appraisal.of(products),
         "products": products,
         "repriced": sum(product.changes > 0 for product in products),

@@ -1,1 +1,1 @@
-"""The weekly run. Only `flow` imports Prefect, so workers and overrides start without it."""
+"""The weekly run. Only `flow` and `scheduled_steps` import Prefect, which is slow to start."""

@@ -13,9 +13,11 @@ from core.demand.data import WEEK, Sales
 from core.errors import SellthroughError
 from core.planning.build_problem import Outlet, Terms, build_problem, review_periods
 from core.planning.position import Position, position_on
+from core.planning.track_record import track_record
 from db.history import read_catalogue, read_history
 from db.models import plans as tables
 from db.plans import Rows
+from db.runs import last_day_of_sales
 from flows.batches import in_batches, map_batches
 from flows.config import Config
 from flows.estimate import demand_settings, learn_prior
@@ -32,6 +34,7 @@ class Chain:
     outlets: Sequence[Outlet]
     prior: Prior
     settings: DemandSettings
+    last_day: int
 
 
 def fit_products(connection: Connection, as_of: date, config: Config) -> Iterator[Rows]:
@@ -45,7 +48,8 @@ def fit_products(connection: Connection, as_of: date, config: Config) -> Iterato
         (read_history(connection, catalogue, batch, as_of, settings), [terms[i] for i in batch])
         for batch in batches
     )
-    work = functools.partial(fit_batch, Chain(as_of, catalogue, outlets, prior, settings))
+    last_day = day_number(last_day_of_sales(connection, as_of) or as_of)
+    work = functools.partial(fit_batch, Chain(as_of, catalogue, outlets, prior, settings, last_day))
     return map_batches(work, jobs, config.compute, "Fitting demand", len(batches))
 
 
@@ -111,7 +115,7 @@ def _state_problem(
     terms: Terms | None,
     position: Position,
     sales: Sales,
-) -> dict[str, str | None]:
+) -> dict[str, object]:
     """The product's problem and any notes on it, or else the reason that it has none."""
     if terms is None:
         return {"reason": "It has no season_end."}
@@ -127,6 +131,7 @@ def _state_problem(
     return {
         "problem": problem.model_dump_json(exclude_defaults=True),
         "notes": _notes(terms, unstocked=len(np.setdiff1d(selling, position.stores))),
+        **track_record(problem, position.stores, sales, chain.last_day)._asdict(),
     }
 
 

@@ -4,9 +4,10 @@ from pydantic import ValidationError
 from sqlalchemy import Connection
 
 from core.errors import SellthroughError
-from db.plans import planned_categories, reason_with
+from db.plans import has_a_plan, reason_with
 
 _BUG = "a fault in Sellthrough"
+_COULD_NOT = "It could not be"
 
 
 def reason_for(step: str, error: Exception) -> str:
@@ -17,12 +18,20 @@ def reason_for(step: str, error: Exception) -> str:
         said = f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}"
     else:
         said = f"{_BUG} ({type(error).__name__}: {error})"
-    return f"It could not be {step}: {said.rstrip('.')}."
+    return f"{_COULD_NOT} {step}: {said.rstrip('.')}."
+
+
+def is_failure(reason: str | None) -> bool:
+    """Whether a product that should have had a plan has none."""
+    return (reason or "").startswith(_COULD_NOT)
+
+
+def is_fault(reason: str | None) -> bool:
+    """Whether that is the fault of the fit or the program, and not of the product's rules."""
+    return reason is not None and (reason.startswith(f"{_COULD_NOT} fitted") or _BUG in reason)
 
 
 def refuse_a_broken_run(connection: Connection, run_id: int) -> None:
     """A fault that spares no product is the installation's, and must not replace a good plan."""
-    if not planned_categories(connection, run_id) and (
-        why := reason_with(connection, run_id, _BUG)
-    ):
+    if not has_a_plan(connection, run_id) and (why := reason_with(connection, run_id, _BUG)):
         raise SellthroughError(f"No product has a plan, so nothing was published. For one: {why}")

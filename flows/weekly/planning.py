@@ -2,14 +2,15 @@
 
 import functools
 import math
+import re
 import zlib
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from sqlalchemy import Connection
 
-from core.demand.diagnostics import FAR_BELOW, far_below
 from core.model.problem import Problem
+from core.planning.flags import Support, money_at_stake, plan_flags
 from core.planning.plan import ProductPlan, plan_product
 from core.planning.reasons import reasons
 from db.models import plans as tables
@@ -17,6 +18,8 @@ from db.plans import Rows, StoredProblem, count_stores, products_with_problems, 
 from flows.batches import in_batches, map_batches
 from flows.config import Config
 from flows.weekly.isolation import reason_for
+
+_BETWEEN_FLAGS = re.compile(r"(?<=\.) (?=[A-Z])")  # each is one sentence
 
 
 def plan_products(connection: Connection, run_id: int, config: Config) -> Iterator[Rows]:
@@ -58,6 +61,7 @@ def add_plan(rows: Rows, stored: StoredProblem, problem: Problem, plan: ProductP
         bound=None if plan.bound is None else math.ceil(100 * plan.bound) / 100,
         lookahead_value=_cents(plan.lookahead_value),
         target_cost=_cents(plan.target_cost),
+        money_at_stake=_cents(money_at_stake(problem, plan)),
         notes=" ".join(plan.notes) or None,
         stock_low=np.round(plan.stock_low, 2).tolist(),
         stock_high=np.round(plan.stock_high, 2).tolist(),
@@ -76,7 +80,7 @@ def add_plan(rows: Rows, stored: StoredProblem, problem: Problem, plan: ProductP
         hold_value=plan.hold_values.round(2),
         overridden=[store.fixed_price is not None for store in problem.stores],
         reason=reasons(problem, plan),
-        flags=_flags(stored, store_ids, plan),
+        flags=_flags(stored, problem, plan),
     )
     if len(plan.shipments):
         senders, receivers, units = np.array(plan.shipments).T
@@ -90,14 +94,15 @@ def add_plan(rows: Rows, stored: StoredProblem, problem: Problem, plan: ProductP
         )
 
 
-def _flags(stored: StoredProblem, store_ids: list[str], plan: ProductPlan) -> list[str | None]:
-    """The fit's flags, and the plan's own."""
-    seen = np.array([stored.lowest_price_seen], dtype=np.float64)
-    beyond = far_below(seen, plan.prices.min(axis=0))
-    return [
-        " ".join(filter(None, (stored.flags[store], FAR_BELOW if is_beyond else None))) or None
-        for store, is_beyond in zip(store_ids, beyond, strict=True)
-    ]
+def _flags(stored: StoredProblem, problem: Problem, plan: ProductPlan) -> list[str | None]:
+    of_fit = [stored.flags[store.id] for store in problem.stores]
+    support = Support(
+        fit_flags=[_BETWEEN_FLAGS.split(flags) if flags else [] for flags in of_fit],
+        low_response=np.array([stored.low_response[store.id] for store in problem.stores]),
+        lowest_price_seen=stored.lowest_price_seen,
+        best_week_units=stored.best_week_units,
+    )
+    return [" ".join(flags) or None for flags in plan_flags(problem, plan, support)]
 
 
 def _cents(amount: float | None) -> float | None:

@@ -51,11 +51,17 @@ def handover(
     """Write the stores' price-change file and pick list, as CSV and Excel."""
     from db.engine import open_database, snapshot
     from db.export import View
-    from db.runs import finished_run
+    from db.runs import finished_run, held_since
     from flows.spreadsheets import write_spreadsheet
 
     with snapshot(open_database()) as connection:
         run = finished_run(connection)
+        if held := held_since(connection, run):
+            out.print(
+                f"Run {held.run_id}, for {held.as_of}, was held back by its checks. "
+                "These files are of the plan before it.",
+                style="yellow",
+            )
         folder.mkdir(parents=True, exist_ok=True)
         out.print(f"Run {run.run_id}, for {run.as_of}:")
         for name, view in _STORE_FILES.items():

@@ -9,12 +9,11 @@ from sellthrough.cli.options import AsOf, ConfigFile, out
 
 if TYPE_CHECKING:
     from db.summary import Headlines
-    from flows.weekly.flow import RunSummary
+    from flows.weekly.publication import RunSummary
 
 app = typer.Typer()
 
 _MOST_LISTED = 5
-_STALE_DAYS = 14
 
 
 @app.command()
@@ -24,22 +23,31 @@ def run(
     what_if: Annotated[
         bool, typer.Option("--what-if", help="Store the run, but leave the current plan alone.")
     ] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Publish the plan even if a check fails.")
+    ] = False,
 ) -> None:
-    """Fit demand, plan prices and transfers, and publish the plan."""
+    """Fit demand, plan prices and transfers, check the plan and publish it."""
     from flows.config import load_config
     from flows.orchestration import connect_prefect
 
     settings = load_config(config)
     connect_prefect()
     from flows.weekly.flow import weekly_markdown
+    from flows.weekly.publication import PlanHeld
 
-    print_summary(weekly_markdown(as_of, settings, what_if))
+    try:
+        print_summary(weekly_markdown(as_of, settings, what_if, force))
+    except PlanHeld as held:
+        print_summary(held.summary)
+        raise
 
 
 def print_summary(summary: "RunSummary") -> None:
     plan = summary.headlines
-    verb = "Published run" if plan.status == "published" else "Stored what-if run"
-    out.print(f"{verb} {plan.run_id}: {plan.policy} as of {plan.as_of}.", style="bold")
+    verb = {"published": "Published", "held": "Held back", "what-if": "Stored what-if"}[plan.status]
+    forced = ", forced past its checks" if plan.forced else ""
+    out.print(f"{verb} run {plan.run_id}: {plan.policy} as of {plan.as_of}{forced}.", style="bold")
     lines = _plan_lines(plan)
     if (followed := summary.follow_up) and (followed.prices or followed.transfers):
         lines["Last review"] = (
@@ -48,17 +56,15 @@ def print_summary(summary: "RunSummary") -> None:
         )
     for label, line in lines.items():
         out.print(f"  {label:<15}{line}")
-    _print_unplanned(summary.unplanned)
+    _print_checks(summary)
+    _print_flagged(summary)
+    _print_unplanned(summary.unplanned, _products_view(summary))
     if summary.report:
         out.print(f"Report: {summary.report}")
 
 
 def _plan_lines(plan: "Headlines") -> dict[str, str]:
     lines = {"Sales seen": f"to {plan.data_cutoff}" if plan.data_cutoff else "none"}
-    if plan.data_cutoff and (age := (plan.as_of - plan.data_cutoff).days) > _STALE_DAYS:
-        lines["Sales seen"] += (
-            f", which is {age} days before the review: check the date and the feed"
-        )
     lines["Planned"] = f"{plan.products:,} products, {plan.pairs:,} store schedules"
     if not plan.products:
         return lines
@@ -71,17 +77,37 @@ def _plan_lines(plan: "Headlines") -> dict[str, str]:
     )
     if plan.bound:
         lines["Upper bound"] = f"{plan.bound:,.0f}; the plan is {plan.value / plan.bound:.1%} of it"
-    if plan.flagged:
-        lines["Flagged"] = f"{plan.flagged:,} schedules; see `flags` in current_recommendations"
     return lines
 
 
-def _print_unplanned(unplanned: dict[str, str]) -> None:
+def _print_checks(summary: "RunSummary") -> None:
+    checks = summary.checks
+    passed = sum(check.passed for check in checks)
+    out.print(f"Checks: {passed} of {len(checks)} passed (all are in run_checks)")
+    for check in sorted(checks, key=lambda check: check.passed):
+        if check.warning or not check.passed:
+            label, style = ("Warning", "yellow") if check.passed else ("FAILED", "red")
+            out.print(f"  {label:<9}{check.name}: {check.detail}", style=style)
+
+
+def _print_flagged(summary: "RunSummary") -> None:
+    if flagged := summary.flagged:
+        view = _products_view(summary)
+        out.print(f"Flagged products: {len(flagged):,}, by money at stake (all are in {view})")
+    for product in flagged[:_MOST_LISTED]:
+        out.print(f"  {product.money_at_stake:>9,.0f}  {product.product_id}: {product.flags}")
+
+
+def _products_view(summary: "RunSummary") -> str:
+    return "current_products" if summary.headlines.status == "published" else "product_results"
+
+
+def _print_unplanned(unplanned: dict[str, str], view: str) -> None:
     by_reason = defaultdict(list)
     for product, reason in unplanned.items():
         by_reason[reason].append(product)
     if by_reason:
-        out.print(f"Not planned: {len(unplanned):,} (all are in current_products)")
+        out.print(f"Not planned: {len(unplanned):,} (all are in {view})")
     for reason, products in list(by_reason.items())[: 2 * _MOST_LISTED]:
         more = f" and {len(products) - _MOST_LISTED:,} more" if products[_MOST_LISTED:] else ""
         out.print(f"  {', '.join(products[:_MOST_LISTED])}{more}: {reason}")

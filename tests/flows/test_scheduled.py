@@ -3,6 +3,7 @@
 import shutil
 from datetime import UTC, datetime, timedelta
 
+import pandas as pd
 import pytest
 from prefect import get_client
 from prefect.flow_engine import run_flow
@@ -62,9 +63,8 @@ def test_a_stale_feed_publishes_nothing_until_the_missing_week_arrives(engine, i
     assert str(inbox) in state.message
     assert query(engine, "SELECT * FROM runs").empty
 
-    (inbox / "sales-44.csv").write_text(
-        "date,store_id,product_id,units,price\n2025-10-27,S001,AW-001,1,50\n"
-    )
+    week = pd.read_csv(inbox / "sales.csv").query("date == '2025-10-20'").assign(date="2025-10-27")
+    week.to_csv(inbox / "sales-44.csv", index=False)
     assert run_due_at(next_monday).is_completed()
     assert published(engine) == [next_monday.date()]
     assert len(query(engine, "SELECT * FROM loads")) == 5

@@ -21,10 +21,16 @@ function manageList(list) {
     control?.addEventListener("input", () => { limit = PAGE; show(); });
   }
   more.addEventListener("click", () => { limit += 4 * PAGE; show(); });
-  order?.addEventListener("input", () => {
+  function reorder() {
     rows.sort((a, b) => b.node.dataset[order.value] - a.node.dataset[order.value]);
     list.append(...rows.map((row) => row.node));
     show();
+  }
+  order?.addEventListener("input", reorder);
+  filter?.addEventListener("input", () => {
+    if (filter.value !== "flagged") return;
+    order.value = "stake";
+    reorder();
   });
   list.addEventListener("toggle", async ({ target }) => {
     const packed = target.dataset.panel;

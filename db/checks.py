@@ -1,0 +1,183 @@
+"""Reading what the checks judge a run by, and storing what they find."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from sqlalchemy import Connection, Row, insert, select, text
+
+from db.models.plans import CheckResult, Run
+
+# A Weibull curve's elasticity at price p is shape * (p / scale) ^ shape. It is taken in logarithms
+# because Postgres raises an error where a power overflows.
+_PRODUCTS = """
+SELECT f.product_id, coalesce(f.reason, x.reason), x.value IS NOT NULL, f.list_price::float8,
+       stores.price, stores.elasticity, stores.at_list_price,
+       f.recent_units, f.recent_prices, f.forecast_units
+FROM product_fits f JOIN products p USING (product_id)
+LEFT JOIN product_plans x USING (run_id, product_id),
+LATERAL (
+    SELECT percentile_disc(0.5) WITHIN GROUP (ORDER BY s.current_price)::float8 AS price,
+           percentile_disc(0.5) WITHIN GROUP (ORDER BY coalesce(d.elasticity, 'NaN')) AS elasticity,
+           percentile_disc(0.5) WITHIN GROUP (ORDER BY
+               d.shape * exp(least(greatest(d.shape * ln(f.list_price / d.scale), -99), 99))
+           ) AS at_list_price
+    FROM store_plans s JOIN demand_fits d USING (run_id, product_id, store_id)
+    WHERE (s.run_id, s.product_id) = (f.run_id, f.product_id) AND s.current_stock > 0) AS stores
+WHERE f.run_id = :run AND (p.season_end >= :as_of OR x.value IS NOT NULL)
+ORDER BY f.product_id
+"""
+
+# `:review` is the place of this review in the earlier plan's arrays. The review after it counts as
+# foreseen too, since a cut that comes a week early is no surprise.
+_PRICE_MOVES = """
+SELECT f.product_id, p.category, moves.*
+FROM product_fits f JOIN products p USING (product_id)
+LEFT JOIN plan_revisions v ON v.run_id = :earlier AND v.product_id = f.product_id,
+LATERAL (
+    SELECT count(*) AS prices, count(*) FILTER (WHERE price <> s.current_price),
+           count(*) FILTER (WHERE price <= s.current_price / 2), count(foreseen),
+           count(foreseen) FILTER (WHERE price NOT BETWEEN
+               least(s.current_price, foreseen, following) - :margin * f.list_price
+               AND greatest(s.current_price, foreseen, following) + :margin * f.list_price),
+           coalesce(bool_or(cardinality(e.prices) - :review + 1 <> cardinality(s.prices)), false)
+    FROM store_plans s
+    LEFT JOIN store_plans e
+        ON (e.run_id, e.product_id, e.store_id) = (v.revision, s.product_id, s.store_id),
+    LATERAL (SELECT s.prices[1], e.prices[:review], e.prices[:review + 1])
+        AS k (price, foreseen, following)
+    WHERE (s.run_id, s.product_id) = (f.run_id, f.product_id) AND s.opening_stock[1] > 0) AS moves
+WHERE f.run_id = :run AND moves.prices > 0
+ORDER BY f.product_id
+"""
+
+_STOCK = """
+SELECT v.product_id, greatest(before.units - since.units, 0), now.units
+FROM plan_revisions v JOIN products p USING (product_id),
+LATERAL (SELECT coalesce(sum(opening_stock[1]), 0)::bigint AS units FROM store_plans s
+         WHERE (s.run_id, s.product_id) = (v.revision, v.product_id)
+           AND s.store_id <> ALL (:ignored)) AS before,
+LATERAL (SELECT coalesce(sum(current_stock), 0) AS units FROM store_plans s
+         WHERE (s.run_id, s.product_id) = (:run, v.product_id)
+           AND s.store_id <> ALL (:ignored)) AS now,
+LATERAL (SELECT coalesce(sum(s.units - s.returned), 0) AS units
+         FROM stores JOIN sales s USING (store_id)
+         WHERE s.product_id = v.product_id AND s.store_id <> ALL (:ignored)
+           AND s.date > CAST(:since AS date) - 7 AND s.date < :as_of
+           AND s.date + s.days > :since AND s.date + s.days <= :as_of) AS since
+WHERE v.run_id = :earlier AND (p.season_end >= :as_of OR p.season_end IS NULL)
+ORDER BY v.product_id
+"""
+
+_COUNTED = """
+SELECT coalesce(avg((EXISTS (
+    SELECT FROM inventory i
+    WHERE (i.product_id, i.store_id) = (s.product_id, s.store_id) AND i.on_hand IS NOT NULL
+      AND i.date BETWEEN :since AND :as_of))::int), 0)::float8
+FROM store_plans s WHERE s.run_id = :run AND s.current_stock > 0
+"""
+
+_RESULTS = """
+SELECT c.name, c.passed, c.warning, c.detail
+FROM plan_runs r JOIN check_results c ON c.run_id = r.first_run_id
+WHERE r.run_id = :run ORDER BY c.position
+"""
+
+
+@dataclass(frozen=True)
+class Check:
+    """A row of `run_checks`."""
+
+    name: str
+    passed: bool
+    warning: bool
+    detail: str
+
+
+@dataclass(frozen=True)
+class ProductFigures:
+    """A product in season. Prices and elasticities are those of its median store with stock."""
+
+    product_id: str
+    reason: str | None
+    planned: bool
+    list_price: float
+    price: float | None
+    elasticity: float | None
+    elasticity_at_list_price: float | None
+    # These three are its `TrackRecord`.
+    recent_units: Sequence[float] | None
+    recent_prices: Sequence[float] | None
+    forecast_units: float | None
+
+
+@dataclass(frozen=True)
+class PriceMoves:
+    """Counts of a product's stores with stock."""
+
+    product_id: str
+    category: str | None
+    prices: int
+    changed: int
+    halved: int
+    compared: int
+    """Those for which the earlier plan had a price at this review."""
+    unforeseen: int
+    season_end_moved: bool
+
+
+@dataclass(frozen=True)
+class StockBalance:
+    product_id: str
+    expected: int
+    """The earlier plan's units, less the sales since."""
+    found: int
+
+
+def earlier_plan(connection: Connection, as_of: date) -> Row[Any] | None:
+    """The last published plan for this review, or else for the nearest one before it."""
+    published = select(Run).where(Run.status == "published", Run.as_of <= as_of)
+    return connection.execute(published.order_by(Run.as_of.desc(), Run.run_id.desc())).first()
+
+
+def product_figures(connection: Connection, run_id: int, as_of: date) -> list[ProductFigures]:
+    rows = connection.execute(text(_PRODUCTS), {"run": run_id, "as_of": as_of})
+    return [ProductFigures(*row) for row in rows]
+
+
+def price_moves(
+    connection: Connection, run_id: int, as_of: date, earlier: Row[Any] | None, margin: float
+) -> list[PriceMoves]:
+    """A move is unforeseen if it is out by more than `margin`, a share of the list price."""
+    parameters = {
+        "run": run_id,
+        "earlier": earlier.run_id if earlier else 0,
+        "review": 1 + (as_of - earlier.as_of).days // 7 if earlier else 1,
+        "margin": margin,
+    }
+    return [PriceMoves(*row) for row in connection.execute(text(_PRICE_MOVES), parameters)]
+
+
+def stock_balances(
+    connection: Connection, run_id: int, as_of: date, earlier: Row[Any], ignored: Collection[str]
+) -> list[StockBalance]:
+    """For the earlier plan's products whose season has not ended, outside the stores `ignored`."""
+    parameters = {"run": run_id, "as_of": as_of, "earlier": earlier.run_id, "since": earlier.as_of}
+    rows = connection.execute(text(_STOCK), {**parameters, "ignored": list(ignored)})
+    return [StockBalance(*row) for row in rows]
+
+
+def share_counted(connection: Connection, run_id: int, since: date, as_of: date) -> float:
+    """The share of the plan's stock figures that have a count dated in this span."""
+    parameters = {"run": run_id, "since": since, "as_of": as_of}
+    return float(connection.execute(text(_COUNTED), parameters).scalar_one())
+
+
+def store_checks(connection: Connection, run_id: int, checks: Sequence[Check]) -> None:
+    rows = [{"run_id": run_id, "position": n, **vars(check)} for n, check in enumerate(checks)]
+    connection.execute(insert(CheckResult), rows)
+
+
+def checks_of(connection: Connection, run_id: int) -> list[Check]:
+    return [Check(*row) for row in connection.execute(text(_RESULTS), {"run": run_id})]

@@ -1,0 +1,32 @@
+"""The checks between a plan and its publication. docs/checks.md describes each."""
+
+from collections.abc import Callable
+
+from db.checks import Check
+from flows.checks import data, fit, prices
+from flows.checks.evidence import Evidence, gather_evidence
+from flows.checks.finding import Finding, Outcome
+from flows.config.checks import CheckSettings
+
+__all__ = ["CHECKS", "Evidence", "gather_evidence", "judge"]
+
+# In the order of cause and effect, so that the first to fail is the likeliest fault.
+CHECKS: dict[str, Callable[[Evidence, CheckSettings], Finding]] = {
+    "sales_up_to_date": data.sales_up_to_date,
+    "products_reported": data.products_reported,
+    "sales_volume": data.sales_volume,
+    "stock_accounted_for": data.stock_accounted_for,
+    "prices_plausible": data.prices_plausible,
+    "products_fitted": fit.products_fitted,
+    "elasticities_plausible": fit.elasticities_plausible,
+    "forecast_near_sales": fit.forecast_near_sales,
+    "price_moves": prices.price_moves,
+}
+
+
+def judge(evidence: Evidence, limits: CheckSettings) -> list[Check]:
+    findings = {name: check(evidence, limits) for name, check in CHECKS.items()}
+    return [
+        Check(name, outcome is not Outcome.FAILED, outcome is Outcome.WARNING, detail)
+        for name, (outcome, detail) in findings.items()
+    ]

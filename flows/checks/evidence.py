@@ -1,0 +1,94 @@
+"""Everything that the checks judge a run by."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from core.arrays import Floats
+from core.planning.track_record import RECENT_WEEKS
+from db import checks as stored
+from db.checks import PriceMoves, ProductFigures, StockBalance
+from db.runs import run_record
+from flows.config import Config
+from flows.weekly.isolation import is_failure
+
+
+@dataclass(frozen=True)
+class Evidence:
+    as_of: date
+    last_day_of_sales: date | None
+    share_counted: float
+    """Of the stock figures, those counted within `max_missing_days` of the review."""
+    products: Sequence[ProductFigures]
+    own_parameters: Collection[str]
+    """The products whose response to price an analyst has stated."""
+    earlier_run_id: int | None
+    """The last published plan, against which the stock and the price moves are judged."""
+    stock: Sequence[StockBalance]
+    moves: Sequence[PriceMoves]
+    new_terms: Collection[str]
+    """The products whose settings or season end have changed since that plan."""
+
+    @property
+    def planned(self) -> list[ProductFigures]:
+        return [product for product in self.products if product.planned]
+
+    @property
+    def selling(self) -> list[ProductFigures]:
+        """The planned products that have sold lately in a store that still has stock."""
+        return [product for product in self.planned if any(product.recent_units or ())]
+
+
+def recent_units(products: Sequence[ProductFigures]) -> Floats:
+    """[products, weeks], the last week first."""
+    units = [product.recent_units for product in products]
+    return np.array(units, dtype=np.float64).reshape(len(products), RECENT_WEEKS)
+
+
+def gather_evidence(connection: Connection, run_id: int, config: Config) -> Evidence:
+    """For a run whose fits and plans are stored, and which has yet to be published."""
+    run = run_record(connection, run_id)
+    earlier = stored.earlier_plan(connection, run.as_of)
+    products = stored.product_figures(connection, run_id, run.as_of)
+    margin = config.checks.unforeseen_move_pct / 100
+    moves = stored.price_moves(connection, run_id, run.as_of, earlier, margin)
+    lately = run.as_of - timedelta(days=config.checks.max_missing_days)
+    stock, new_terms = [], set()
+    if earlier:
+        failures = {product.product_id for product in products if is_failure(product.reason)}
+        balances = stored.stock_balances(connection, run_id, run.as_of, earlier, ignored=())
+        stock = [balance for balance in balances if balance.product_id not in failures]
+        new_terms = {
+            move.product_id
+            for move in moves
+            if move.season_end_moved
+            or _settings_for(move, earlier.settings) != _settings_for(move, run.settings)
+        }
+    return Evidence(
+        as_of=run.as_of,
+        last_day_of_sales=run.data_cutoff,
+        share_counted=stored.share_counted(connection, run_id, lately, run.as_of),
+        products=products,
+        own_parameters=config.demand.products.keys(),
+        earlier_run_id=earlier.run_id if earlier else None,
+        stock=stock,
+        moves=moves,
+        new_terms=new_terms,
+    )
+
+
+def _settings_for(product: PriceMoves, settings: Mapping[str, Any]) -> tuple[object, ...]:
+    """The part of a run's stored configuration that bears on one product's prices."""
+    rules, demand = dict(settings["rules"]), dict(settings["demand"])
+    return (
+        rules.pop("category", {}).get(product.category),
+        rules.pop("product", {}).get(product.product_id),
+        demand.pop("products", {}).get(product.product_id),
+        rules,
+        demand,
+        settings["policy"],
+    )

@@ -1,0 +1,76 @@
+"""Deciding whether a plan is published, and telling how the run ended."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+from sqlalchemy import Connection, Engine
+
+from core.errors import SellthroughError
+from db import summary
+from db.checks import Check, checks_of, store_checks
+from db.engine import snapshot
+from db.runs import Draft, current_run
+from flows.checks import gather_evidence, judge
+from flows.config import Config
+from flows.report import write_run_report
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    headlines: summary.Headlines
+    unplanned: dict[str, str]
+    follow_up: summary.FollowUp | None
+    report: Path | None
+    checks: list[Check]
+    flagged: list[summary.FlaggedProduct]
+
+
+class PlanHeld(SellthroughError):
+    """A check failed, so the plan was stored and not published."""
+
+    summary: RunSummary
+
+
+def check_plan(guard: Connection, draft: Draft, config: Config, force: bool) -> None:
+    """Store the checks, and hold the draft back if one fails. A what-if is only told of it."""
+    checks = judge(gather_evidence(guard, draft.run_id, config), config.check_limits())
+    store_checks(guard, draft.run_id, checks)
+    if draft.status == "published" and not all(check.passed for check in checks):
+        draft.status, draft.forced = ("published", True) if force else ("held", False)
+
+
+def summarise(engine: Engine, run_id: int) -> RunSummary:
+    with snapshot(engine) as connection:
+        headlines = summary.headlines(connection, run_id)
+        unplanned = summary.unplanned(connection, run_id)
+        follow_up = summary.follow_up(connection) if headlines.status == "published" else None
+        checks, flagged = checks_of(connection, run_id), summary.flagged(connection, run_id)
+    try:
+        report = write_run_report(engine, run_id)
+    except OSError as error:  # the plan stands, so this must not read as a failed run
+        logging.getLogger("sellthrough").warning("The report could not be written: %s", error)
+        report = None
+    return RunSummary(headlines, unplanned, follow_up, report, checks, flagged)
+
+
+def raise_if_held(engine: Engine, run: RunSummary) -> None:
+    """An error, so that neither a script nor Prefect takes the run for a success."""
+    if run.headlines.status != "held":
+        return
+    with engine.connect() as connection:
+        current = current_run(connection)
+    standing = (
+        f"Run {current.run_id}, as of {current.as_of}, is still the current plan."
+        if current
+        else "There is no current plan."
+    )
+    lines = [
+        f"Run {run.headlines.run_id} was held back by its checks, and not published. {standing}",
+        *(f"  {check.name}: {check.detail}" for check in run.checks if not check.passed),
+        "Mend the cause and run again. To publish the plan as it is, run again with --force, "
+        "or with the flow's parameter force.",
+    ]
+    error = PlanHeld("\n".join(lines))
+    error.summary = run
+    raise error
