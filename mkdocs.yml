@@ -10,6 +10,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer]
+extra_css: [site.css]
 
 validation:
   absolute_links: warn
@@ -35,10 +36,11 @@ plugins:
             filters: ["!^_", "!^model_config$"]
             heading_level: 2
             merge_init_into_class: true
-            members_order: source
+            members_order: [__all__, source]
             separate_signature: true
-            show_bases: true
+            show_bases: false
             show_if_no_docstring: true
+            show_labels: false
             show_root_toc_entry: false
             show_signature_annotations: true
             show_source: false
@@ -52,6 +54,7 @@ nav:
       - configuration.md
       - policies.md
       - review.md
+      - checks.md
       - reports.md
       - backtests.md
   - Reference:

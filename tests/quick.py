@@ -1,8 +1,8 @@
 """`pytest --quick`: the tests that run in this process alone and take little time.
 
-No list of them is kept. It leaves out tests that use a server's fixture, however indirectly,
-Hypothesis's property tests, and tests marked `slow`. A test that starts a server, a browser or
-another Python by some other means is skipped at that moment.
+No list of them is kept. It leaves out tests that use a server's fixture, however indirectly, and
+tests marked `slow`. A test that starts a server, a browser or another Python by some other means is
+skipped at that moment.
 """
 
 import subprocess
@@ -11,7 +11,6 @@ import sys
 import pytest
 
 _HEAVY_FIXTURES = {"new_database", "prefect_server", "cli", "shared"}
-_HEAVY_MARKS = {"hypothesis", "slow"}
 
 
 def pytest_addoption(parser):
@@ -29,8 +28,7 @@ def pytest_collection_modifyitems(config, items):
 
 
 def _is_quick(item):
-    marks = {mark.name for mark in item.iter_markers()}
-    return _HEAVY_FIXTURES.isdisjoint(item.fixturenames) and _HEAVY_MARKS.isdisjoint(marks)
+    return _HEAVY_FIXTURES.isdisjoint(item.fixturenames) and not item.get_closest_marker("slow")
 
 
 @pytest.fixture(scope="session", autouse=True)
