@@ -14,10 +14,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.tables import print_table
 from core.model.problem import Problem
 from core.policies.registry import solve
-from core.simulation.batch import batched
 from core.simulation.evaluate import Value
-from core.simulation.outlook import paths_for
-from core.simulation.paths import opening_action, simulate
+from core.simulation.simulator import simulate
+from core.simulation.worlds import RandomSeasons, paths_for
 from db.engine import open_database
 from db.plans import products_with_problems, read_problems
 from tests.core.brute_force import plain_seasons
@@ -45,10 +44,12 @@ def published_plan(problem, schedule, transfers):
 
 
 def audit(problem, name, stored, plan, seed):
-    policy = batched(solve(problem, name))
-    plain, opening = Value.of(plain_seasons(policy, PLAIN_SEASONS, seed)), opening_action(policy)
+    policy = solve(problem, name)
+    plain = Value.of(plain_seasons(policy, PLAIN_SEASONS, seed))
     again = [
-        Value.of(simulate(policy, paths_for(problem), rng, opening).revenue.sum(axis=1))
+        Value.of(
+            simulate(policy, RandomSeasons(problem, paths_for(problem), rng)).revenue.sum(axis=1)
+        )
         for rng in np.random.default_rng(seed).spawn(OTHER_SEEDS)
     ]
     claimed = np.mean([other.standard_error**2 for other in again])

@@ -15,17 +15,19 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.seeded_chains import COARSE_LADDER, seeded_chain
 from benchmarks.tables import print_table
-from core.bounds.fluid import fluid_bound, ladder_response
+from core.bounds.fluid import fluid_bound
 from core.bounds.lagrangian import bound_at, lagrangian_bound
-from core.model.moves import allowed_moves
 from core.model.network import network_of
 from core.model.problem import Problem
 from core.policies.lookahead import LookaheadPolicy
 from core.policies.registry import solve
 from core.simulation.evaluate import Value, evaluate
-from core.simulation.paths import simulate
+from core.simulation.simulator import simulate
+from core.simulation.worlds import RandomSeasons
 from core.store.grid import StockGrid
-from core.store.ladder import LadderProgram, Market, ladder_means
+from core.store.ladder import Market
+from core.store.pricing import LadderPricing
+from core.tuning import LOOKAHEAD_TABLES
 
 SIZES = (2, 5, 10, 20, 50, 100, 200, 500)
 SEEDS = 5
@@ -35,8 +37,13 @@ UNTUNED_SEEDS = range(100, 110)
 
 def simulated(policy, paths):
     """The value, and the mean units moved. Every policy meets the same luck."""
-    seasons = simulate(policy, paths, np.random.default_rng(0))
-    return Value.of(seasons.revenue.sum(axis=1)), seasons.moved.mean()
+    seasons = simulate(policy, RandomSeasons(policy.problem, paths, 0))
+    return Value.of(seasons.revenue.sum(axis=1)), seasons.units_moved.mean()
+
+
+def on_points(points):
+    """Lookahead's tables with this many levels of stock for each store."""
+    return LOOKAHEAD_TABLES.model_copy(update={"points": points})
 
 
 def read_chains(folder):
@@ -165,13 +172,11 @@ def deep(_):
 
     def row(units):
         problem = seeded_chain(10, 0, units=units, reviews=8)
-        fine = LookaheadPolicy(problem, most_points=10**7)
+        fine = LookaheadPolicy(problem, on_points(10**7))
         value, bound = simulated(fine, 400)[0].mean, bound_at(problem, fine.market_prices)
-        coarse = [LookaheadPolicy(problem, most_points=points) for points in (200, 50)]
+        coarse = [LookaheadPolicy(problem, on_points(points)) for points in (200, 50)]
         errors = (f"{simulated(policy, 400)[0].mean / value - 1:+.3%}" for policy in coarse)
-        moves = allowed_moves(problem)
-        response = ladder_response(moves, ladder_means(problem, moves))
-        fluid = fluid_bound(problem, network_of(problem), response, max(problem.ladder))
+        fluid = fluid_bound(LadderPricing(problem), network_of(problem), max(problem.ladder))
         return f"{units:,}", f"{value / bound:.2%}", *errors, f"{fluid / bound - 1:+.2%}"
 
     header = "Units a store | Every unit, of the bound | 200 points | 50 points | Fluid bound"
@@ -191,9 +196,9 @@ def cost(folder):
     """A cold solve against the periodic policy's solve, and against its recursion alone."""
 
     def row(name, problem):
-        moves, reviews = allowed_moves(problem), len(problem.periods)
+        reviews = len(problem.periods)
         grid = StockGrid.covering(problem.opening_stock(), 10**7)
-        program = LadderProgram.build(ladder_means(problem, moves), moves, grid, problem.salvage)
+        program = LadderPricing(problem).program(grid)
         room = Market.closed(reviews, len(problem.stores)), program.table(reviews), program.table(1)
         bare = seconds(lambda: program.solve(*room))
         one_pass = seconds(lambda: solve(problem, "periodic"))

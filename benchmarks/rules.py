@@ -13,7 +13,6 @@ from core.bounds.lagrangian import lagrangian_bound
 from core.model.problem import RuleClash, Rules
 from core.policies.registry import solve
 from core.policies.target import without_target
-from core.simulation.batch import batched
 from core.simulation.enumeration import enumerate_season
 from core.simulation.evaluate import evaluate
 from tests.core import brute_force
@@ -92,7 +91,7 @@ def whole_season():
 
 
 def value(problem, policy):
-    return enumerate_season(batched(solve(problem, policy)), most_states=10**7).value
+    return enumerate_season(solve(problem, policy), most_states=10**7).value
 
 
 def target():

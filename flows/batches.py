@@ -53,7 +53,8 @@ def map_batches(
         from flows.cluster import cluster
 
         with cluster(compute.dask_scheduler, description) as (submit, slots):
-            results = _in_order(functools.partial(submit, work), jobs, 2 * slots)
+            serial = functools.partial(on_one_thread, work)
+            results = _in_order(functools.partial(submit, serial), jobs, 2 * slots)
             yield from track(results, description, total)
     else:
         workers = compute.workers or _cores()

@@ -8,25 +8,26 @@ from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.futures import PrefectFuture
 
 from core.errors import SellthroughError
-from flows.batches import Pending, on_one_thread
 
 PATIENCE_SECONDS = 30
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
-def work_on_batch(parcel: bytes, version: str) -> Any:
+def work_on_batch(pickled: bytes, version: str) -> Any:
     """The batch comes pickled, or Prefect would walk every row of it in search of futures."""
     if (own := importlib.metadata.version("sellthrough")) != version:
         raise SellthroughError(f"A Dask worker has Sellthrough {own}. Install {version} on all.")
-    return on_one_thread(*pickle.loads(parcel))
+    work, job = pickle.loads(pickled)
+    return work(job)
 
 
 @contextmanager
 def cluster(
     scheduler: str, description: str
-) -> Iterator[tuple[Callable[[Callable[[Any], Any], Any], Pending[Any]], int]]:
+) -> Iterator[tuple[Callable[[Callable[[Any], Any], Any], PrefectFuture[Any]], int]]:
     """A function that submits `work(job)`, and how many the cluster can work on at once."""
     try:
         from distributed import KilledWorker
@@ -47,9 +48,9 @@ def cluster(
                 "Check compute.dask_scheduler and the cluster."
             ) from error
 
-        def submit(work: Callable[[Any], Any], job: Any) -> Pending[Any]:
-            future: Pending[Any] = runner.submit(
-                named, {"parcel": pickle.dumps((work, job)), "version": version}
+        def submit(work: Callable[[Any], Any], job: Any) -> PrefectFuture[Any]:
+            future: PrefectFuture[Any] = runner.submit(
+                named, {"pickled": pickle.dumps((work, job)), "version": version}
             )
             return future
 

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from core.bounds.lagrangian import lagrangian_bound
 from core.bounds.pooled import pooled_bound
 from core.errors import SellthroughError
-from core.model.decision import Decision, Policy
+from core.model.decision import Decision
+from core.model.policy import Policy
 from core.model.problem import Problem, RuleClash, Rules, Store
 from core.model.reservation import Exponential, Uniform, Weibull
 from core.planning.opening_stock import best_opening_stock

@@ -7,8 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from core.simulation.batch import batched
-from core.simulation.outlook import projection_of
+from core.planning.plan import project
 from sellthrough.api import Problem, SellthroughError, evaluate, solve, upper_bound
 
 _MOST_FAULTS = 10
@@ -44,8 +43,8 @@ def solution(problem: Problem, policy_name: str, seed: int) -> dict[str, Any]:
     """The first decision, the prices projected from it, and what the policy is worth."""
     policy = solve(problem, policy_name)
     ids = [store.id for store in problem.stores]
-    decision = policy.decide(0, problem.opening_stock(), [store.price for store in problem.stores])
-    projected = projection_of(batched(policy)).prices
+    decision = policy.opening.first()
+    projected = project(policy).prices
     value = evaluate(policy, seed)
     bound = min(upper_bound(problem, method) for method in ("pooled", "lagrangian"))
     return {
@@ -64,7 +63,7 @@ def solution(problem: Problem, policy_name: str, seed: int) -> dict[str, Any]:
             {"from": ids[source], "to": ids[destination], "units": int(units)}
             for source, destination, units in decision.shipments
         ],
-        "notes": list(getattr(policy, "notes", [])),
+        "notes": policy.notes,
     }
 
 

@@ -6,12 +6,12 @@ weekly run would fit it, to the history before the replay and the simulated sale
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.backtest.world import Shoppers, World
+from core.backtest.world import Shoppers, TrueDemand
 from core.demand import (
     Catalogue,
     Curves,
@@ -25,10 +25,13 @@ from core.demand import (
 )
 from core.demand.data import WEEK
 from core.errors import SellthroughError
-from core.model.decision import Decision
-from core.model.problem import Problem
+from core.model.decision import Decision, Decisions
+from core.model.policy import BatchPolicy
+from core.model.problem import NEVER, Problem
+from core.model.state import ChainState
 from core.planning.build_problem import Outlet, Terms, build_problem, review_periods
 from core.planning.position import Position
+from core.simulation.simulator import simulate
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Line:
     first_review: int
     terms: Terms
     opening: Position
-    world: World
+    world: TrueDemand
     recorded_prices: Floats  # [stores, periods]
     covariates: Floats  # [stores, periods, covariates] as recorded; they hold under every policy
 
@@ -49,13 +52,29 @@ class Line:
 
 @dataclass(frozen=True)
 class Season:
+    """Products that are replayed together, and share one prior at each refit."""
+
     catalogue: Catalogue
     outlets: Sequence[Outlet]
     settings: DemandSettings
     start: int
     lines: Sequence[Line]
-    past: History  # what was known at the start, of the lines and the teachers
-    teachers: tuple[int, ...]  # the products that the prior is learned from
+    past: History  # what was known at the start, of the lines and `prior_products`
+    prior_products: tuple[int, ...]  # those that the prior is learned from
+
+    @cached_property
+    def opening_rules(self) -> list[Problem]:
+        """Each line's problem at its first review, with no demand."""
+        return [
+            build_problem(
+                line.terms,
+                self.outlets,
+                line.opening,
+                _no_demand(*line.recorded_prices.shape),
+                calendar_date(line.first_review),
+            )
+            for line in self.lines
+        ]
 
 
 @dataclass(frozen=True)
@@ -64,11 +83,11 @@ class Review:
 
     product: int
     period: int  # counted from the product's first review
+    periods_left: int
     position: Position
-    recent_units: Floats  # [stores] sold a week, lately
+    recent_units: Callable[[int], Floats]  # over so many past weeks, the weekly sales, [stores]
     state_problem: Callable[[tuple[Floats, Floats, Floats]], Problem]
     fitted_curves: Callable[[], Curves]
-    periods_left: int
 
     def problem(self) -> Problem:
         """The problem that a weekly run would solve."""
@@ -76,8 +95,11 @@ class Review:
 
     def rules_only(self) -> Problem:
         """The same stock, prices and rules with no demand, which needs no fit."""
-        ones = np.ones(len(self.position.stores))
-        return self.state_problem((np.zeros((len(ones), self.periods_left)), ones, ones))
+        return self.state_problem(_no_demand(len(self.position.stores), self.periods_left))
+
+
+def _no_demand(stores: int, periods: int) -> Curves:
+    return Curves(np.zeros((stores, periods)), np.ones(stores), np.ones(stores))
 
 
 Strategy = Callable[[Review], Decision]
@@ -100,22 +122,19 @@ class Ledger:
         return float(self.takings.sum() - self.costs.sum()) + self.salvage
 
 
-RECENT_WEEKS = 3
-
-
 def replay(season: Season, strategy: Strategy, seed: int, number: int) -> list[Ledger]:
     """Run season `number` under one strategy, and give a ledger for each line."""
-    traders = [_Trader(season, line, seed, number) for line in season.lines]
-    last_day = max(int(trader.days[-1]) for trader in traders)
-    for day in range(season.start, last_day + 1, WEEK):
-        on_sale = [trader for trader in traders if day in trader.days]
+    worlds = [_Replay(season, index, seed, number) for index in range(len(season.lines))]
+    planners = {world: _Planner(strategy, world) for world in worlds}
+    for day in range(season.start, max(int(world.days[-1]) for world in worlds) + 1, WEEK):
+        on_sale = [world for world in worlds if day in world.days]
         # Taken before anything is sold today, but fitted only if the strategy asks.
-        sold = [week for trader in traders for week in trader.weeks]
-        products = [trader.line.product for trader in on_sale]
-        demand = cache(partial(_refit, season, sold, products, day))
-        for trader in on_sale:
-            trader.trade(strategy, day, demand)
-    return [trader.close() for trader in traders]
+        sold = [week for world in worlds for week in world.weeks]
+        fit = cache(partial(_refit, season, sold, [world.line.product for world in on_sale], day))
+        for world in on_sale:
+            world.fit = fit
+            simulate(planners[world], world, reviews=1)
+    return [world.ledger for world in worlds]
 
 
 def _refit(season: Season, sold: list[Sales], products: list[int], day: int) -> Demand:
@@ -123,95 +142,92 @@ def _refit(season: Season, sold: list[Sales], products: list[int], day: int) -> 
     known = replace(
         season.past,
         sales=Sales.join([season.past.sales, *sold]),
-        unrecorded_from={p: season.start for p in season.teachers if p not in replayed},
+        unrecorded_from={p: season.start for p in season.prior_products if p not in replayed},
     )
-    prior = pool(season.catalogue, known.only(season.teachers), day, season.settings)
+    prior = pool(season.catalogue, known.only(season.prior_products), day, season.settings)
     return fit_demand(season.catalogue, known.only(products), prior, day, season.settings)
 
 
-class _Trader:
-    """One line's stock, prices and books as the season runs."""
+class _Replay:
+    """The world of one line: its true shoppers, its books, and the sales that a fit may see."""
 
-    def __init__(self, season: Season, line: Line, seed: int, number: int) -> None:
-        self.line, self.outlets, self.position = line, season.outlets, line.opening
+    fit: Callable[[], Demand]  # to all that was known as today's review opened
+
+    def __init__(self, season: Season, index: int, seed: int, number: int) -> None:
+        line, self.problem = season.lines[index], season.opening_rules[index]
+        self.line, self.season, self.state = line, season, ChainState.opening(self.problem)
         self.days, self.lengths = line.periods()
         product_id = season.catalogue.product_ids[line.product]
         self.shoppers = Shoppers(line.world, seed, number, product_id)
         self.ledger = Ledger(*np.zeros((4, len(self.days))))
         self.weeks: list[Sales] = []
-        past = season.past.sales
-        self.past = past[(past.product == line.product) & np.isin(past.store, line.opening.stores)]
 
-    def trade(self, strategy: Strategy, day: int, demand: Callable[[], Demand]) -> None:
-        line, before, period = self.line, self.position, (day - self.line.first_review) // WEEK
+    def trade(self, made: Decisions) -> Ints:
+        line, ledger, period = self.line, self.ledger, self.state.review
+        stock, prices = made.stock[0], made.prices[0]
+        units = self.shoppers.buy(period, prices, stock)
+        left, ones = stock - units, np.ones_like(stock)
+        ledger.units[period], ledger.takings[period] = units.sum(), units @ prices
+        ledger.units_moved[period] = np.maximum(made.stock - self.state.stock, 0).sum()
+        # Recorded prices are rounded averages, and a difference of rounding is no change.
+        ledger.costs[period] = self.state.costs(self.problem, made, same_price=1e-5).sum()
+        ledger.leftover, ledger.salvage = int(left.sum()), float(left.sum() * line.terms.salvage)
+        if self.lengths[period] == WEEK:
+            keys = line.product * ones, line.opening.stores, self.days[period] * ones, WEEK * ones
+            figures = units.astype(float), prices, left.astype(float), line.covariates[:, period]
+            self.weeks.append(Sales(*keys, *figures))
+        return np.array([left])
+
+    def review(self) -> Review:
+        """What a planner may know now."""
+        line, state, period, fit = self.line, self.state, self.state.review, self.fit
+        day, since = int(self.days[period]), state.reviews_since_markdown[0]
+        position = replace(
+            line.opening,
+            stock=state.stock[0],
+            prices=state.prices[0],
+            markdowns_taken=state.markdowns_taken[0],
+            reviews_since_markdown=since * (since < NEVER),
+            units_sold=line.opening.units_sold + int(self.ledger.units.sum()),
+        )
         ahead = self.days[period:], self.lengths[period:]
-        review = Review(
+        facts = line.terms, self.season.outlets, position
+        return Review(
             product=line.product,
             period=period,
-            position=before,
-            recent_units=self._recent_units(day),
-            state_problem=partial(
-                build_problem, line.terms, self.outlets, before, as_of=calendar_date(day)
-            ),
-            fitted_curves=lambda: demand().curves(line.product, before.stores, *ahead),
             periods_left=len(self.days) - period,
+            position=position,
+            recent_units=partial(self._recent_units, day),
+            state_problem=partial(build_problem, *facts, as_of=calendar_date(day)),
+            fitted_curves=lambda: fit().curves(line.product, position.stores, *ahead),
         )
-        stock, prices = before.stock, before.prices
-        try:
-            if stock.any():
-                decision = strategy(review)
-                stock, prices = np.array(decision.stock), np.array(decision.prices)
-        except SellthroughError as error:
-            self.ledger.faults.append(str(error))
-        units = self.shoppers.buy(period, prices, stock)
-        self._book(review, stock, prices, units)
 
-    def _book(self, review: Review, stock: Ints, prices: Floats, units: Ints) -> None:
-        line, ledger, before, period = self.line, self.ledger, self.position, review.period
-        moved, changed = (
-            np.maximum(stock - before.stock, 0).sum(),
-            ~np.isclose(prices, before.prices),
-        )
-        ledger.units[period], ledger.takings[period] = units.sum(), units @ prices
-        ledger.units_moved[period] = moved
-        ledger.costs[period] = changed.sum() * line.terms.rules.price_change_cost
-        if moved:
-            ledger.costs[period] += moved * review.rules_only().transfer_cost
-        cut, since = changed & (prices < before.prices), before.reviews_since_markdown
-        self.position = Position(
-            stores=before.stores,
-            stock=stock - units,
-            prices=prices,
-            markdowns_taken=before.markdowns_taken + cut,
-            reviews_since_markdown=np.where(cut, 1, since + (since > 0)),
-            units_sold=before.units_sold + int(units.sum()),
-        )
-        if self.lengths[period] == WEEK:
-            ones = np.ones_like(stock)
-            week = Sales(
-                product=line.product * ones,
-                store=before.stores,
-                day=self.days[period] * ones,
-                days=WEEK * ones,
-                units=units.astype(np.float64),
-                price=prices,
-                on_hand=self.position.stock.astype(np.float64),
-                covariates=line.covariates[:, period],
-            )
-            self.weeks.append(week)
-
-    def _recent_units(self, day: int) -> Floats:
-        stores = self.position.stores
-        self.past = self.past[self.past.day >= day - RECENT_WEEKS * WEEK]
-        sales = Sales.join([self.past, *self.weeks[-RECENT_WEEKS:]])
+    def _recent_units(self, day: int, weeks: int) -> Floats:
+        stores, past, period = self.line.opening.stores, self._past, (day - self.days[0]) // WEEK
+        sales = Sales.join([past[past.day >= day - weeks * WEEK], *self.weeks[:period][-weeks:]])
         if not len(sales):
             return np.full(len(stores), np.nan)
-        weeks = ((sales.day + sales.days).max() - sales.day.min()) / WEEK
-        return np.asarray(
-            np.bincount(np.searchsorted(stores, sales.store), sales.units, len(stores)) / weeks
-        )
+        units = np.bincount(np.searchsorted(stores, sales.store), sales.units, len(stores))
+        return np.asarray(units / (((sales.day + sales.days).max() - sales.day.min()) / WEEK))
 
-    def close(self) -> Ledger:
-        self.ledger.leftover = int(self.position.stock.sum())
-        self.ledger.salvage = self.ledger.leftover * self.line.terms.salvage
-        return self.ledger
+    @cached_property
+    def _past(self) -> Sales:
+        past = self.season.past.sales
+        past = past[past.product == self.line.product]
+        return past[np.isin(past.store, self.line.opening.stores)]
+
+
+class _Planner(BatchPolicy):
+    """A strategy as a policy. Where it refuses, prices hold and the ledger keeps the reason."""
+
+    def __init__(self, strategy: Strategy, world: _Replay) -> None:
+        super().__init__(world.problem)
+        self._strategy, self._world = strategy, world
+
+    def act(self, state: ChainState, *, quick: bool = False) -> Decisions:
+        try:
+            if state.stock.any():
+                return Decisions.of([self._strategy(self._world.review())], self.problem.salvage)
+        except SellthroughError as error:
+            self._world.ledger.faults.append(str(error))
+        return Decisions(state.stock, state.prices, state.prices, None)

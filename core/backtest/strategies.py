@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
+from pydantic import BaseModel, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from core.arrays import Floats
 from core.backtest.replay import Line, Review, Strategy
@@ -14,8 +15,17 @@ from core.model.problem import Problem
 from core.policies.registry import POLICIES, solve
 
 ACTUAL = "actual"
-CALENDAR_PCT = 0, 30, 50  # off the list price, in each third of the reviews
-_TOO_MUCH_COVER = 1.25
+
+
+class MerchantRules(BaseModel, frozen=True):
+    """How the baselines mark down. These are assumed to be typical, and were fitted to nothing."""
+
+    calendar_pct: tuple[NonNegativeFloat, ...] = (0, 30, 50)  # off, in equal parts of the season
+    most_cover: PositiveFloat = 1.25  # weeks of cover over weeks left, beyond which a price is cut
+    recent_weeks: PositiveInt = 3  # the sales that cover is measured by
+
+
+MERCHANT = MerchantRules()
 
 
 def hold(review: Review) -> Decision:
@@ -28,9 +38,9 @@ def actual(recorded_prices: Mapping[int, Floats], review: Review) -> Decision:
 
 def calendar(list_prices: Mapping[int, float], review: Review) -> Decision:
     """Go as far towards the calendar's discount as the ladder and the rules allow."""
-    stage = len(CALENDAR_PCT) * review.period // (review.period + review.periods_left)
-    target = list_prices[review.product] * (1 - CALENDAR_PCT[stage] / 100)
-    options = _options(review.rules_only(), review.position.prices)
+    part = len(MERCHANT.calendar_pct) * review.period // (review.period + review.periods_left)
+    target = list_prices[review.product] * (1 - MERCHANT.calendar_pct[part] / 100)
+    options = _options(review.rules_only())
     nearest = np.nanargmin(np.abs(options - np.minimum(target, review.position.prices)[:, None]), 1)
     return _at_prices(review, options[np.arange(len(options)), nearest])
 
@@ -40,9 +50,10 @@ def weeks_of_cover(review: Review) -> Decision:
     problem, position = review.rules_only(), review.position
     zones = [store.zone or f"\0{store.id}" for store in problem.stores]
     zone = np.unique(np.array(zones, dtype=object), return_inverse=True)[1]
-    stock, pace = (np.bincount(zone, f)[zone] for f in (position.stock, review.recent_units))
-    slow = stock > _TOO_MUCH_COVER * pace * sum(problem.periods)
-    options = _options(problem, position.prices)
+    recent = review.recent_units(MERCHANT.recent_weeks)
+    stock, pace = (np.bincount(zone, f)[zone] for f in (position.stock, recent))
+    slow = stock > MERCHANT.most_cover * pace * sum(problem.periods)
+    options = _options(problem)
     lower = options < position.prices[:, None] * (1 - 1e-9)
     wanted = np.where(slow[:, None], lower, ~lower & (options <= position.prices[:, None] * 1.0001))
     choice = np.where(wanted & ~np.isnan(options), options, 0).max(axis=1)
@@ -51,8 +62,8 @@ def weeks_of_cover(review: Review) -> Decision:
 
 
 def planned(policy: str, review: Review) -> Decision:
-    problem = review.problem()
-    return solve(problem, policy).decide(0, problem.opening_stock(), problem.opening_prices())
+    """What a weekly run under the named policy would decide."""
+    return solve(review.problem(), policy).opening.first()
 
 
 BASELINES: dict[str, Callable[[Sequence[Line]], Strategy]] = {
@@ -71,12 +82,10 @@ def strategy(name: str, lines: Sequence[Line]) -> Strategy:
     return BASELINES[name](lines) if name in BASELINES else partial(planned, name)
 
 
-def _options(problem: Problem, prices: Floats) -> Floats:
+def _options(problem: Problem) -> Floats:
     """The prices that each store may take now, padded with NaN, [stores, levels]."""
     moves = allowed_moves(problem)
-    table, stores = moves.table, np.arange(len(prices))
-    allowed = table.successor[table.frozen[0], stores, moves.start] != BARRED
-    return np.where(allowed, table.prices, np.nan)
+    return np.where(moves.options(0, moves.start) != BARRED, moves.table.prices, np.nan)
 
 
 def _at_prices(review: Review, prices: Floats) -> Decision:

@@ -15,8 +15,8 @@ from core.store.poisson import sell
 
 
 @dataclass(frozen=True)
-class World:
-    """One product's true demand."""
+class TrueDemand:
+    """One product's demand in a replay. It need not have the form that the planner assumes."""
 
     shoppers: Floats  # [stores, periods] arrivals expected
     buying_chance: Callable[[Floats], Floats]  # each store's price to the share that buys
@@ -24,9 +24,13 @@ class World:
     willingness: Floats | None = None  # [stores, periods]: multiplies what shoppers will pay
 
     def mean_demand(self, period: int, prices: Floats) -> Floats:
+        """The buyers expected in a period at these prices; both are [stores]."""
         if self.willingness is not None:
             prices = prices / self.willingness[:, period]
         return np.asarray(self.shoppers[:, period] * self.buying_chance(prices))
+
+
+World = TrueDemand
 
 
 @dataclass(frozen=True)
@@ -39,15 +43,17 @@ class Stress:
 
 def fitted_world(
     curves: Curves, days: Ints, dispersion: float, recorded_prices: Floats, stress: Stress
-) -> World:
-    """Stressing the elasticity turns each curve about the price that was really charged."""
+) -> TrueDemand:
+    """Demand as fitted, over periods of these `days`. Stressing the elasticity turns each curve
+    about the price that was really charged, [stores, periods].
+    """
     rate, shape, scale = curves
     scale = np.broadcast_to(scale.reshape(len(rate), -1), rate.shape)
     hazard = -np.log(np.maximum(buying_chance(recorded_prices, shape[:, None], scale), 1e-99))
     shoppers = rate * days / WEEK * (1 + stress.traffic) * np.exp(stress.elasticity * hazard)
     stressed = scale * (1 + stress.elasticity) ** (-1 / shape[:, None])
     chance = partial(buying_chance, shape=shape, scale=stressed[:, 0])
-    return World(shoppers, chance, dispersion, stressed / stressed[:, :1])
+    return TrueDemand(shoppers, chance, dispersion, stressed / stressed[:, :1])
 
 
 class Shoppers:
@@ -56,15 +62,14 @@ class Shoppers:
     Demand is drawn by inversion, so whoever buys at one price also buys at any lower one.
     """
 
-    def __init__(self, world: World, seed: int, season: int, product_id: str) -> None:
+    def __init__(self, demand: TrueDemand, seed: int, season: int, product_id: str) -> None:
         random = np.random.default_rng([seed, season, zlib.crc32(product_id.encode())])
-        size, spread = world.shoppers.shape[::-1], max(world.dispersion, 1e-9)
-        self._world = world
+        size, spread = demand.shoppers.shape[::-1], max(demand.dispersion, 1e-9)
+        self._demand = demand
         self._draws = random.random(size)
         self._crowds = random.gamma(1 / spread, spread, size)
 
     def buy(self, period: int, prices: Floats, stock: Ints) -> Ints:
-        means = self._world.mean_demand(period, prices) * self._crowds[period]
-        units = np.empty_like(stock)
-        sell(means, stock, self._draws[period], units, np.empty_like(means))
-        return units
+        """The units sold in a period at these prices, from this stock; all are [stores]."""
+        means = self._demand.mean_demand(period, prices) * self._crowds[period]
+        return sell(means, stock, self._draws[period])[0]

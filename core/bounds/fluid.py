@@ -10,22 +10,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from core.arrays import Flags, Floats, Ints
-from core.model.moves import Moves
+from core.arrays import Floats
 from core.model.network import Network
 from core.model.problem import Problem
 from core.model.reservation import Weibull
+from core.store.free_price import FreePricing
+from core.store.pricing import LadderPricing
 
 # From each store's worth of a unit to its gain over that worth and its sales, both [stores].
 Response = Callable[[Floats], tuple[Floats, Floats]]
 
-_TRIAL_VALUES = 25
-_HALVINGS = 50
+_TRIAL_VALUES = 25  # values of a unit between which the clearing one is interpolated
+_HALVINGS = 50  # of a bracket, which leaves it as narrow as rounding
 
 
-def ladder_response(moves: Moves, means: Floats) -> Response:
-    prices = np.nan_to_num(moves.table.prices)[:, None, :]
-    means = means * _open_levels(moves)
+def _on_ladder(ladder: LadderPricing) -> Response:
+    prices, means = np.nan_to_num(ladder.moves.table.prices)[:, None, :], _open_means(ladder)
 
     def respond(unit_value: Floats) -> tuple[Floats, Floats]:
         gains = (prices - unit_value[:, None, None]) * means
@@ -36,7 +36,7 @@ def ladder_response(moves: Moves, means: Floats) -> Response:
     return respond
 
 
-def free_price_response(problem: Problem) -> Response:
+def _free(problem: Problem) -> Response:
     shoppers, reservation = problem.shoppers(), Weibull(problem.shapes()[:, None], problem.scales())
 
     def respond(unit_value: Floats) -> tuple[Floats, Floats]:
@@ -47,8 +47,10 @@ def free_price_response(problem: Problem) -> Response:
     return respond
 
 
-def fluid_bound(problem: Problem, network: Network, respond: Response, highest: float) -> float:
+def fluid_bound(pricing: LadderPricing | FreePricing, network: Network, highest: float) -> float:
     """`highest` is a price above which little would sell; the bound is valid whatever it is."""
+    problem = pricing.problem
+    respond = _on_ladder(pricing) if isinstance(pricing, LadderPricing) else _free(problem)
     stock, salvage = problem.opening_stock(), problem.salvage
     highest = max(highest, salvage)
     alone = _root(lambda value: stock - respond(value)[1], salvage, highest, len(stock))
@@ -67,14 +69,12 @@ def fluid_bound(problem: Problem, network: Network, respond: Response, highest: 
     return float(values @ stock + respond(values)[0].sum())
 
 
-def clearing_values(
-    problem: Problem, moves: Moves, means: Floats, network: Network, stock: Ints
-) -> tuple[Floats, Floats]:
+def clearing_values(ladder: LadderPricing, network: Network) -> tuple[Floats, Floats]:
     """For each region, roughly the value of a unit at which its market clears, and the units by
     which its sales fall as that value rises by 1.
     """
-    prices = np.nan_to_num(moves.table.prices)
-    demand = (means * _open_levels(moves)).sum(axis=1)
+    problem, stock = ladder.problem, ladder.problem.opening_stock()
+    prices, demand = np.nan_to_num(ladder.moves.table.prices), _open_means(ladder).sum(axis=1)
     spacing = max(prices.max() - problem.salvage, 1e-6 * prices.max()) / (_TRIAL_VALUES - 1)
     trials = problem.salvage + spacing * np.arange(_TRIAL_VALUES)
     worth = np.concatenate([trials, trials + problem.transfer_cost])
@@ -94,11 +94,9 @@ def clearing_values(
     return values, slopes
 
 
-def _open_levels(moves: Moves) -> Flags:
-    """[stores, periods, levels]: the prices that the rules could let a store charge."""
-    reachable = moves.table.reachable[1:]
-    by_level = reachable.reshape(*reachable.shape[:2], -1, moves.levels).any(axis=2)
-    return np.swapaxes(by_level, 0, 1)
+def _open_means(ladder: LadderPricing) -> Floats:
+    """Buyers expected, [stores, periods, levels]; 0 at a price that the rules never allow then."""
+    return ladder.means * ladder.open_levels.swapaxes(0, 1)
 
 
 def _root(rising: Callable[[Floats], Floats], least: float, most: float, size: int) -> Floats:

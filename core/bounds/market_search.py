@@ -1,8 +1,8 @@
 """The search for the market prices that make the Lagrangian bound lowest.
 
-A region's price at review k is salvage + level * exp(-(fade[0]^2 + ... + fade[k - 1]^2)), so it
-never rises and never falls below salvage. In these terms the bound is close to a round bowl, and
-from a fluid start a handful of quasi-Newton steps reach its floor.
+A region's price at review k is salvage + margin * exp(-(decay[0]^2 + ... + decay[k - 1]^2)), so it
+never rises and never falls below salvage. In these terms the bound is well conditioned, and from
+the fluid solution a handful of quasi-Newton steps reach its minimum.
 """
 
 from dataclasses import dataclass
@@ -10,23 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats
 from core.bounds.fluid import clearing_values
-from core.model.moves import Moves
 from core.model.network import Network
 from core.model.problem import Problem
-from core.store.grid import read
 from core.store.ladder import LadderProgram, Market
-
-_FADE_RATIO = 0.55
-_MOST_FADE = 3.0
+from core.store.pricing import LadderPricing
+from core.tuning import BoundTuning
 
 
 @dataclass(frozen=True)
 class MarketPrices:
-    level: Floats
-    """[regions]"""
-    fade: Floats
+    margin: Floats
+    """[regions]: the first review's price, less salvage."""
+    decay: Floats
     """[regions, reviews - 1]"""
     payments: Floats
     """[stores, periods, levels]: see `zone_payments`. They are zero outside zones."""
@@ -35,12 +32,13 @@ class MarketPrices:
 
     def profile(self) -> Floats:
         """[regions, reviews], from 1 down."""
-        profile = np.ones((len(self.level), self.fade.shape[1] + 1))
-        profile[:, 1:] = np.exp(-np.cumsum(self.fade**2, axis=1))
+        profile = np.ones((len(self.margin), self.decay.shape[1] + 1))
+        profile[:, 1:] = np.exp(-np.cumsum(self.decay**2, axis=1))
         return profile
 
     def market(self, problem: Problem, network: Network) -> Market:
-        by_store = network.by_store(problem.salvage + self.profile().T * self.level)
+        """What each store gets and pays for a unit."""
+        by_store = network.by_store(problem.salvage + self.profile().T * self.margin)
         return Market(
             np.where(network.may_send, by_store, -np.inf),
             np.where(network.may_receive, by_store + problem.transfer_cost, np.inf),
@@ -48,19 +46,14 @@ class MarketPrices:
 
 
 def search_market(
-    problem: Problem,
-    moves: Moves,
-    means: Floats,
-    network: Network,
-    program: LadderProgram,
-    most_passes: int,
-    tolerance: float,
+    ladder: LadderPricing, network: Network, program: LadderProgram, tuning: BoundTuning
 ) -> MarketPrices:
-    """Stops when a step gains less than `tolerance` of the bound, or at about `most_passes`."""
+    """The best market found for `program`, whose side payments stay as they are."""
+    problem = ladder.problem
     reviews, stock = len(problem.periods), problem.opening_stock()
     if not network.regions:
         return MarketPrices(np.zeros(0), np.zeros((0, reviews - 1)), program.payments)
-    start, scale = _fluid_start(problem, moves, means, network, stock)
+    start, scale = _first_guess(ladder, network, tuning)
     after, before = program.table(reviews), program.table(1)
     in_region = np.equal.outer(np.arange(network.regions), network.region).astype(np.float64)
     tried: list[tuple[float, Floats]] = []
@@ -70,47 +63,48 @@ def search_market(
         prices = MarketPrices(point[:, 0], point[:, 1:], program.payments)
         market = prices.market(problem, network)
         program.solve(market, after, before)
-        bound = float(read(before[0], program.grid, moves.start, stock).sum())
+        bound = program.value(before, stock)
         tried.append((bound, point))
-        sent = in_region @ program.follow(market, after, stock).sent.T * prices.profile()
+        sent = in_region @ program.gradient(market, after, stock).sent.T * prices.profile()
         slope = sent[:, ::-1].cumsum(axis=1)[:, ::-1]
-        slope[:, 1:] *= -2 * prices.level[:, None] * prices.fade
+        slope[:, 1:] *= -2 * prices.margin[:, None] * prices.decay
         return bound, (slope / scale).ravel()
 
-    limits = np.full(scale.shape, _MOST_FADE)
-    limits[:, 0] = max(np.fmax.reduce(moves.table.prices, axis=None) - problem.salvage, 0.0)
+    limits = np.full(scale.shape, tuning.most_decay)
+    limits[:, 0] = max(ladder.highest_price - problem.salvage, 0.0)
     minimize(
         bound_and_slope,
         (np.minimum(start, limits) * scale).ravel(),
         jac=True,
         method="L-BFGS-B",
         bounds=[(0.0, limit) for limit in (limits * scale).ravel()],
-        options={"maxfun": most_passes, "maxls": 8, "ftol": tolerance, "gtol": 1e-9},
+        options={"maxfun": tuning.most_passes, "maxls": 8, "ftol": tuning.tolerance, "gtol": 1e-9},
     )
     _, best = min(tried, key=lambda trial: trial[0])
     return MarketPrices(best[:, 0], best[:, 1:], program.payments, len(tried))
 
 
-def _fluid_start(
-    problem: Problem, moves: Moves, means: Floats, network: Network, stock: Ints
+def _first_guess(
+    ladder: LadderPricing, network: Network, tuning: BoundTuning
 ) -> tuple[Floats, Floats]:
-    """A first guess of (level, fades) for each region, and the root of the curvature in each.
+    """A first guess of (margin, decays) for each region, and the root of the curvature in each.
 
-    The price fades because a unit runs out of chances to sell. That happens in the last few
-    reviews, and the more steeply the fewer units a store sells in a period.
+    The price decays because a unit runs out of chances to sell. That happens in the last few
+    reviews, and the more steeply the fewer units a store sells in a period. The figures here only
+    speed up the search.
     """
-    reviews = len(problem.periods)
-    value, slope = clearing_values(problem, moves, means, network, stock)
-    highest = np.fmax.reduce(moves.table.prices, axis=None)
-    level = np.maximum(value - problem.salvage, 0.02 * highest)
+    problem, means, highest = ladder.problem, ladder.means, ladder.highest_price
+    reviews, stock = len(problem.periods), problem.opening_stock()
+    value, slope = clearing_values(ladder, network)
+    margin = np.maximum(value - problem.salvage, 0.02 * highest)
     sales = np.minimum(means.max(axis=2).mean(axis=1), stock.mean() / reviews)
     noise = np.bincount(network.region, np.sqrt(sales + 0.1))[: network.regions]
     depth = noise / np.diff(network.bounds)
 
-    last_fade = np.sqrt(np.minimum(0.2 / depth**2, 0.5))
-    fade = last_fade[:, None] * _FADE_RATIO ** np.arange(reviews - 2, -1, -1)
+    last_decay = np.sqrt(np.minimum(0.2 / depth**2, 0.5))
+    decay = last_decay[:, None] * tuning.decay_ratio ** np.arange(reviews - 2, -1, -1)
     later = np.arange(reviews - 1, 0, -1) / reviews
     curvature = (
-        4 * level[:, None] * (0.35 * noise[:, None] + (slope * level)[:, None] * fade**2 * later)
+        4 * margin[:, None] * (0.35 * noise[:, None] + (slope * margin)[:, None] * decay**2 * later)
     )
-    return np.column_stack([level, fade]), np.sqrt(np.column_stack([slope, curvature]))
+    return np.column_stack([margin, decay]), np.sqrt(np.column_stack([slope, curvature]))

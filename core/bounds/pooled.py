@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from core.model.problem import Problem
 from core.model.reservation import Weibull
 from core.store.continuous import (
-    Market,
+    PeriodDemand,
     most_sales,
     season_gain_and_sales,
     tolerance,
@@ -34,16 +34,16 @@ def pooled_bound(problem: Problem) -> float:
     return problem.salvage * stock + margin * (1 + _ROUNDING)
 
 
-def pooled_season(problem: Problem) -> list[Market]:
+def pooled_season(problem: Problem) -> list[PeriodDemand]:
     """The problem's shoppers, period by period."""
     shapes = problem.shapes()[:, None]
     return [
-        Market(shoppers, Weibull(shapes, scales[:, None]))
+        PeriodDemand(shoppers, Weibull(shapes, scales[:, None]))
         for shoppers, scales in zip(problem.shoppers().T, problem.scales().T, strict=True)
     ]
 
 
-def _fluid_margin(season: list[Market], stock: int, salvage: float) -> float:
+def _fluid_margin(season: list[PeriodDemand], stock: int, salvage: float) -> float:
     """The bound, over salvage, when stock need only cover sales on average. It is never lower."""
 
     def excess_sales(margin: float) -> float:

@@ -11,22 +11,21 @@ import numpy as np
 from core.arrays import Floats
 from core.model.moves import Moves
 from core.model.problem import Problem
-from core.store.grid import read
 from core.store.ladder import LadderProgram, Market
 from core.store.poisson import expected_sales
-
-_STEPS = 10
-_FIRST_STEP, _DECAY, _MOMENTUM = 0.2, 0.93, 0.6
+from core.store.pricing import LadderPricing
+from core.tuning import BoundTuning
 
 
 def better_payments(
-    problem: Problem, moves: Moves, means: Floats, program: LadderProgram, market: Market, turn: int
+    ladder: LadderPricing, program: LadderProgram, market: Market, turn: int, tuning: BoundTuning
 ) -> tuple[Floats, float]:
     """Payments, [stores, periods, levels], that give a bound no higher than the program's own,
     and the share of the bound that they take off.
 
     `turn` counts the calls before this one; the steps shrink from call to call.
     """
+    problem, moves, means = ladder.problem, ladder.moves, ladder.means
     stock, reviews = problem.opening_stock(), len(problem.periods)
     after, before = program.table(reviews), program.table(1)
     prices = np.nan_to_num(moves.table.prices)
@@ -36,18 +35,17 @@ def better_payments(
     def tried(payments: Floats) -> tuple[float, Floats, Floats]:
         paid = program.paying(payments)
         paid.solve(market, after, before)
-        bound = read(before[0], program.grid, moves.start, stock).sum()
-        return bound, payments, paid.follow(market, after, stock).at_level
+        return paid.value(before, stock), payments, paid.gradient(market, after, stock).at_level
 
     first = best = latest = tried(program.payments)
     if turn == 0:
         guess = -_centred(_gains(problem, moves, means, market), moves, np.ones(len(stock)))
         best = latest = min(best, tried(guess), key=lambda trial: trial[0])
     direction = np.zeros(means.shape)
-    for step in range(turn * _STEPS, (turn + 1) * _STEPS):
+    for step in range(turn * tuning.steps_a_round, (turn + 1) * tuning.steps_a_round):
         _, payments, at_level = latest
-        direction += (1 - _MOMENTUM) * (_centred(at_level, moves, size) - direction)
-        latest = tried(payments - _FIRST_STEP * _DECAY**step * direction)
+        direction += (1 - tuning.momentum) * (_centred(at_level, moves, size) - direction)
+        latest = tried(payments - tuning.first_step * tuning.step_decay**step * direction)
         best = min(best, latest, key=lambda trial: trial[0])
     return best[1], float((first[0] - best[0]) / (abs(first[0]) or 1))
 

@@ -1,14 +1,12 @@
-"""What every policy is: something that turns the state of a chain into a decision."""
+"""What is decided at a review: prices, and the shipments that move the stock."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple
+
+import numpy as np
 
 from core.arrays import Floats, Ints
-from core.model.problem import Problem
-
-Stock = Sequence[int] | Ints
-Prices = Sequence[float | None] | Floats
 
 
 class Shipment(NamedTuple):
@@ -28,37 +26,32 @@ class Decision:
     shipments: list[Shipment] = field(default_factory=list)
 
 
-class Policy(Protocol):
-    """A rule for running one problem."""
-
-    @property
-    def problem(self) -> Problem: ...
-
-    def decide(self, review: int, stock: Stock, prices: Prices) -> Decision:
-        """Decide at a review (0 is the first), given each store's stock and current price."""
-        ...
-
-
-class Action(NamedTuple):
-    """The decisions at one review in many states of the chain; the arrays are [paths, stores]."""
+class Decisions(NamedTuple):
+    """A `Decision` for each path of a `ChainState`, as arrays [paths, stores]."""
 
     stock: Ints
-    state: Ints
-    """What the policy remembers of each store, such as its price and its markdowns so far."""
     prices: Floats
-    costs: Floats
-    """Of changing prices and of the units received."""
     unit_values: Floats
     """Roughly what one more unit would be worth. It serves only to cut a simulation's noise."""
+    shipments: Ints | None
+    """[paths, rows, 3]: rows of `Shipment`, padded with zeros. A quick decision may have None."""
 
+    @classmethod
+    def of(cls, made: Sequence[Decision], salvage: float) -> "Decisions":
+        """A path for each decision. A unit is valued halfway between its price and `salvage`."""
+        prices = np.array([decision.prices for decision in made], np.float64)
+        shipments = np.zeros((len(made), max(len(each.shipments) for each in made), 3), np.int64)
+        for rows, decision in zip(shipments, made, strict=True):
+            rows[: len(decision.shipments)] = decision.shipments or 0
+        stock = np.array([decision.stock for decision in made], np.int64)
+        return cls(stock, prices, (prices + salvage) / 2, shipments)
 
-@runtime_checkable
-class BatchPolicy(Policy, Protocol):
-    """A policy that can decide for many simulated seasons at once."""
+    def take(self, paths: Ints | slice) -> "Decisions":
+        shipments = None if self.shipments is None else self.shipments[paths]
+        return Decisions(self.stock[paths], self.prices[paths], self.unit_values[paths], shipments)
 
-    @property
-    def opening_state(self) -> Ints: ...
-
-    def act(self, review: int, stock: Ints, state: Ints, *, rough: bool = False) -> Action:
-        """`rough` lets a hard allocation stop short of proof, which a simulation cannot afford."""
-        ...
+    def first(self) -> Decision:
+        """The first path's decision, which must not be a quick one."""
+        assert self.shipments is not None
+        shipments = sorted(Shipment(*row) for row in self.shipments[0].tolist() if row[2])
+        return Decision(self.stock[0].tolist(), self.prices[0].tolist(), shipments)

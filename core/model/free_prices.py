@@ -7,13 +7,11 @@ on a fine geometric grid; otherwise they optimise the price continuously.
 import numpy as np
 
 from core.arrays import Floats
+from core.model.price_states import counts_markdowns, most_counter_values
 from core.model.problem import Problem, Rules
 from core.model.reservation import Weibull
 from core.model.zones import zones_of
-
-_GRID_CELLS = 2_000_000
-_FEWEST_RUNGS, _MOST_RUNGS = 32, 240
-_LOWEST_SHARE_OF_SCALE = 1e-4
+from core.tuning import PRICE_GRID
 
 
 def is_continuous(problem: Problem) -> bool:
@@ -23,8 +21,7 @@ def is_continuous(problem: Problem) -> bool:
         problem.markdown_only
         or rules.min_step_pct
         or rules.max_step_pct
-        or rules.max_markdowns is not None
-        or (rules.min_reviews_between or 1) > 1
+        or counts_markdowns(problem)
         or rules.frozen_reviews
         or rules.price_change_cost
         or zones_of(problem)
@@ -44,10 +41,8 @@ def without_price_rules(problem: Problem) -> Problem:
 def lowest_useful_prices(problem: Problem) -> Floats:
     """No store gains by a price below its best one for endless stock, [stores]."""
     shapes, scales = problem.shapes(), problem.scales().min(axis=1)
-    if problem.salvage >= 0:
-        lowest = scales * shapes ** (-1 / shapes)
-    else:
-        lowest = scales * _LOWEST_SHARE_OF_SCALE
+    # Where leftovers cost money, it may pay to all but give them away.
+    lowest = scales * (shapes ** (-1 / shapes) if problem.salvage >= 0 else 1e-4)
     floored: Floats = np.maximum(lowest, problem.rules.floor or 0)
     return floored
 
@@ -59,14 +54,14 @@ def highest_useful_prices(problem: Problem) -> Floats:
     """
     shapes, scales = problem.shapes(), problem.scales().max(axis=1)
     shoppers = problem.shoppers().sum(axis=1)
-    keenest = scales * (np.log1p(shoppers * len(shoppers)) + 1 / shapes) ** (1 / shapes)
-    unit_value = np.maximum(keenest, problem.salvage)
+    most_paid = scales * (np.log1p(shoppers * len(shoppers)) + 1 / shapes) ** (1 / shapes)
+    unit_value = np.maximum(most_paid, problem.salvage)
     return np.maximum(Weibull(shapes, scales).best_price(unit_value), problem.rules.floor or 0)
 
 
 def price_grid(problem: Problem, rungs: int | None = None) -> Floats:
     """Rungs for each store, highest first, [stores, rungs]. A zone's stores share theirs."""
-    rules, today = problem.rules, problem.opening_prices()
+    rules = problem.rules
     low, high = lowest_useful_prices(problem), highest_useful_prices(problem)
     if problem.salvage < 0:
         low = np.maximum(low, problem.scales().min(axis=1) / 50)
@@ -76,14 +71,11 @@ def price_grid(problem: Problem, rungs: int | None = None) -> Floats:
         low = np.fmin(low, own) * (1 - (rules.min_step_pct or 0) / 100)
         low, high = np.maximum(low, rules.floor or 0), np.fmax(high, own)
     if problem.markdown_only:
-        high = np.fmin(high, np.where(np.isnan(own), today, own))
+        high = np.fmin(high, own)
     for zone in zones_of(problem):
         low[zone.stores], high[zone.stores] = low[zone.stores].min(), high[zone.stores].max()
     if rungs is None:
-        counters = (min(rules.max_markdowns or 0, len(problem.periods)) + 1) * (
-            min(rules.min_reviews_between or 1, len(problem.periods))
-        )
-        affordable = np.sqrt(_GRID_CELLS / (len(low) * counters))
-        rungs = int(np.clip(affordable, _FEWEST_RUNGS, _MOST_RUNGS))
+        affordable = np.sqrt(PRICE_GRID.most_cells / (len(low) * most_counter_values(problem)))
+        rungs = int(np.clip(affordable, PRICE_GRID.fewest_rungs, PRICE_GRID.most_rungs))
     grid: Floats = np.geomspace(np.maximum(high, low * 1.001), low, rungs, axis=1)
     return grid

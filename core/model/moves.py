@@ -11,10 +11,12 @@ import numpy as np
 
 from core.arrays import Flags, Floats, Ints
 from core.compiled import kernel
+from core.model.clashes import zone_clash
 from core.model.free_prices import price_grid
-from core.model.price_states import BARRED, SAME_PRICE, Counters, Successors, level_of, successors
-from core.model.problem import Problem, RuleClash
-from core.model.zones import Zone, clash, meeting_note, meeting_review, zones_of
+from core.model.price_states import BARRED, Counters, Successors, successors
+from core.model.problem import SAME_PRICE, Problem, RuleClash, markdown_history
+from core.model.state import ChainState
+from core.model.zones import Zone, meeting_note, meeting_review, with_zone_prices, zones_of
 
 
 class MoveTable(NamedTuple):
@@ -34,12 +36,15 @@ class MoveTable(NamedTuple):
 
 @dataclass(frozen=True)
 class Moves:
+    """The table, and the translation of a chain's state into its price states."""
+
     table: MoveTable
     start: Ints
-    """Each store's state at the first review."""
+    """[stores]: each one's state at the first review."""
     override_fees: Floats
     """[stores]: what overrides cost in price changes; they are made before the first review."""
-    counters: Counters
+    counters: Counters | None
+    """None where prices are continuous, and so have no state."""
     zones: list[Zone]
     notes: list[str]
 
@@ -52,59 +57,84 @@ class Moves:
         return int(self.table.prices.shape[1])
 
     def price_in(self, state: Ints) -> Floats:
-        """[..., stores] to the same shape."""
+        """The prices of price states, [..., stores]."""
         return self.table.prices[np.arange(len(self.start)), state % self.levels]
 
-    def state_at(self, review: int, prices: Floats, left: Ints | None, wait: Ints) -> Ints | None:
-        """The states with these prices and counters, or None if the season cannot lead to them."""
-        level = level_of(self.table.prices, prices)
-        known = np.isclose(self.price_in(level), prices, SAME_PRICE, 0, equal_nan=True).all()
-        counted = left is None or left.max() < self.counters.lefts
-        if not (known and counted and wait.max() < self.counters.waits):
-            return None
-        state = self.counters.index(left, wait) * self.levels + level
-        waiting = self.table.frozen[:review].sum(axis=0) == review
-        lawful = all(zone.agrees(prices) or waiting[zone.stores[0]] for zone in self.zones)
-        reached = self.table.reachable[review, np.arange(len(state)), state].all()
-        return state if lawful and reached else None
+    def options(self, review: int, state: Ints) -> Ints:
+        """From price states [stores], the next state at each level or BARRED; [stores, levels]."""
+        stores = np.arange(len(state))
+        return np.asarray(self.table.successor[self.table.frozen[review], stores, state], np.int64)
+
+    def fees(self, review: int, state: Ints, following: Ints) -> Floats:
+        """What it costs to go from one price state to the next, [..., stores]."""
+        level, stores = state % self.levels, np.arange(len(self.start))
+        fees: Floats = self.table.fee[stores, level] * (following % self.levels != level)
+        return fees + self.override_fees * (review == 0)
+
+    def price_state(self, state: ChainState) -> Ints:
+        """Each store's price state, [paths, stores], in a state that the season can reach."""
+        if state.review == 0 or self.counters is None:
+            return self.start[None].repeat(len(state.stock), axis=0)
+        taken, since = state.markdowns_taken, state.reviews_since_markdown
+        number = self.counters.number(state.review, taken, since)
+        return _price_states(self.table.prices, state.prices, number)
+
+    def can_reach(self, problem: Problem, state: ChainState) -> bool:
+        """Whether the rules could lead to the prices and history of a state of one path."""
+        review, prices = state.review, state.prices[0]
+        if self.counters is None:
+            return True
+        if review == 0:
+            history = np.concatenate([state.markdowns_taken, state.reviews_since_markdown])
+            same = np.array_equal(prices, problem.opening_prices(), equal_nan=True)
+            return same and np.array_equal(history, markdown_history(problem))
+        now, waiting = self.price_state(state)[0], self.table.frozen[:review].sum(axis=0) == review
+        return bool(
+            now.min() >= 0
+            and self.counters.spacing - state.reviews_since_markdown.min() < self.counters.waits
+            and np.allclose(self.price_in(now), prices, SAME_PRICE, 0, equal_nan=True)
+            and self.table.reachable[review, np.arange(len(now)), now].all()
+            and all(zone.agrees(prices) or waiting[zone.stores[0]] for zone in self.zones)
+        )
 
 
 def allowed_moves(problem: Problem, rungs: Floats | None = None) -> Moves:
     """`rungs`, [stores, rungs], replaces the problem's ladder. Free prices are put on a grid."""
-    today = problem.opening_prices()
-    fixed = problem.required_prices()
-    overridden = ~np.isnan(fixed)
-    own = np.where(overridden, fixed, today)
-    zones = zones_of(problem)
-    for zone in zones:
-        prices = own[zone.stores]
-        own[zone.stores] = np.where(np.isnan(prices), np.fmin.reduce(prices), prices)
-
+    today, fixed, zones = problem.opening_prices(), problem.required_prices(), zones_of(problem)
+    own = with_zone_prices(np.where(np.isnan(fixed), today, fixed), zones)
     levels = np.column_stack([own, _rungs(problem) if rungs is None else rungs])
     frozen = np.zeros((len(problem.periods), len(own)), dtype=np.bool_)
     frozen[problem.rules.frozen_reviews] = True
-    frozen[0] = (frozen[0] | overridden) & ~np.isnan(own)
-    counters = Counters.at_start(problem, fixed < today * (1 - SAME_PRICE))
+    frozen[0] = (frozen[0] | ~np.isnan(fixed)) & ~np.isnan(own)
+    counters, number = Counters.opening(problem, fixed < today * (1 - SAME_PRICE))
 
-    apart = [zone for zone in zones if not zone.agrees(own)]
-    if apart:
-        levels = _with_meeting_prices(problem, levels, counters, frozen, apart)
-    table, start = successors(problem, levels, counters), _start(levels, counters)
-    notes = []
+    def table_and_start(levels: Floats) -> tuple[Successors, Ints]:
+        return successors(problem, levels, counters), _price_states(levels, own[None], number)[0]
+
+    table, start = table_and_start(levels)
+    apart, notes = [zone for zone in zones if not zone.agrees(own)], []
+    # A zone that cannot meet on a rung gets one more level, at the lowest of today's prices.
+    meeting = np.full(len(own), np.nan)
+    for zone in apart:
+        above_floor = own[zone.stores].min() >= (problem.rules.floor or 0)
+        if above_floor and meeting_review(zone, table, start, frozen) is None:
+            meeting[zone.stores] = own[zone.stores].min()
+    if not np.isnan(meeting).all():
+        levels = np.column_stack([levels, meeting])
+        table, start = table_and_start(levels)
     for zone in apart:
         review = meeting_review(zone, table, start, frozen)
         if review is None:
-            raise clash(problem, zone, own)
+            raise zone_clash(problem, zone, own)
         frozen[:review, zone.stores] = True
         table[0, zone.stores, :, 0] = BARRED
         notes.append(meeting_note(zone, review, len(frozen), own))
 
     cost, flags = problem.rules.price_change_cost, frozen.astype(np.int64)
-    fees = np.where(np.isnan(levels), 0.0, cost)
     reachable = np.zeros((len(frozen) + 1, *table.shape[1:3]), dtype=np.bool_)
     _mark_reachable(table, flags, start, reachable)
     override_fees = cost * (np.abs(fixed - today) > SAME_PRICE * today).astype(np.float64)
-    arrays = MoveTable(levels, table, flags, fees, reachable)
+    arrays = MoveTable(levels, table, flags, np.where(np.isnan(levels), 0.0, cost), reachable)
     return Moves(arrays, start, override_fees, counters, zones, notes)
 
 
@@ -118,8 +148,7 @@ def no_price_state(problem: Problem) -> Moves:
         fee=np.zeros((stores, 1)),
         reachable=np.ones((reviews + 1, stores, 1), dtype=np.bool_),
     )
-    start = np.zeros(stores, dtype=np.int64)
-    return Moves(table, start, np.zeros(stores), Counters(None, start, 0, 1, 1), [], [])
+    return Moves(table, np.zeros(stores, dtype=np.int64), np.zeros(stores), None, [], [])
 
 
 def _rungs(problem: Problem) -> Floats:
@@ -135,24 +164,23 @@ def _rungs(problem: Problem) -> Floats:
     return np.full((len(problem.stores), len(ladder)), ladder, dtype=np.float64)
 
 
-def _start(levels: Floats, counters: Counters) -> Ints:
-    counter = counters.index(counters.left, counters.wait)
-    state: Ints = counter * levels.shape[1] + level_of(levels, levels[:, 0])
-    return state
+def _price_states(levels: Floats, prices: Floats, number: Ints | int) -> Ints:
+    """The states [paths, stores] with these prices and this number of the counters."""
+    states = np.full(prices.shape, number * levels.shape[1])
+    _add_levels(levels, prices, states)
+    return states
 
 
-def _with_meeting_prices(
-    problem: Problem, levels: Floats, counters: Counters, frozen: Flags, apart: list[Zone]
-) -> Floats:
-    """Add a level at the lowest of today's prices for the zones that cannot meet on a rung."""
-    table, start = successors(problem, levels, counters), _start(levels, counters)
-    meeting = np.full(len(levels), np.nan)
-    for zone in apart:
-        lowest = levels[zone.stores, 0].min()
-        above_floor = lowest >= (problem.rules.floor or 0)
-        if above_floor and meeting_review(zone, table, start, frozen) is None:
-            meeting[zone.stores] = lowest
-    return levels if np.isnan(meeting).all() else np.column_stack([levels, meeting])
+@kernel
+def _add_levels(levels: Floats, prices: Floats, states: Ints) -> None:
+    """A price that is on no rung is at level 0."""
+    for path in range(len(prices)):
+        for store in range(len(levels)):
+            for level in range(1, levels.shape[1]):
+                rung = levels[store, level]
+                if abs(rung - prices[path, store]) <= SAME_PRICE * rung:
+                    states[path, store] += level
+                    break
 
 
 @kernel

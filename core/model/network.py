@@ -46,6 +46,7 @@ class Network(NamedTuple):
 
 
 def network_of(problem: Problem, *, transfers: bool = True) -> Network:
+    """Who may trade with whom. Without `transfers` nobody may, whatever the rules."""
     stores = problem.stores
     by_name: dict[str | None, list[int]] = {}
     for index, store in enumerate(stores if transfers and problem.rules.transfers else ()):

@@ -14,83 +14,96 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Flags, Floats, Ints
-from core.model.problem import Problem
+from core.model.problem import SAME_PRICE, Problem, markdown_history
 
 Successors = NDArray[np.int32]
 BARRED = -1
-SAME_PRICE = 1e-9
 
 
 @dataclass(frozen=True)
 class Counters:
-    """The rules that have a memory, and where each store stands under them."""
+    """The rules that count markdowns or space them out, as one number: left * waits + wait."""
 
-    left: Ints | None
-    """Markdowns still allowed, [stores]; None without a limit."""
-    wait: Ints
-    """Reviews that must pass before the next markdown, [stores]."""
-    pause: int
-    """The wait that follows a markdown."""
-    lefts: int
-    waits: int
+    allowance: Ints | None
+    """[stores]: the `markdowns_taken` at which a store has none left; None without a limit."""
+    spacing: int
+    """The fewest reviews from one markdown to the next."""
+    reviews: int
+    cut_by_override: Flags
+    """[stores]. Such a cut counts as a markdown made just before the first review."""
+    lefts: int = 1
+    waits: int = 1
+    """How many values each counter can take. Neither counts further than the season lasts."""
 
     @classmethod
-    def at_start(cls, problem: Problem, cut_by_override: Flags) -> "Counters":
-        """An override that cuts a price counts as a markdown made just before the first review."""
-        rules, reviews, stores = problem.rules, len(problem.periods), problem.stores
-        between = rules.min_reviews_between or 1
-        left, wait = None, np.zeros(len(stores), dtype=np.int64)
-        if rules.max_markdowns is not None:
-            taken = np.array([store.markdowns_taken for store in stores]) + cut_by_override
-            left = np.clip(rules.max_markdowns - taken, 0, reviews)
-        if between > 1:
-            since = np.array([store.reviews_since_markdown or between for store in stores])
-            wait = np.clip(between - np.where(cut_by_override, 0, since), 0, reviews)
-        pause = min(between - 1, reviews)
-        lefts = 1 if left is None else int(left.max()) + 1
-        return cls(left, wait, pause, lefts, waits=max(pause, int(wait.max())) + 1)
+    def opening(cls, problem: Problem, cut_by_override: Flags) -> tuple["Counters", Ints | int]:
+        """The problem's counters, and each store's number at the first review."""
+        most, reviews = problem.rules.max_markdowns, len(problem.periods)
+        spacing = problem.rules.min_reviews_between or 1
+        if not counts_markdowns(problem):
+            return cls(None, spacing, reviews, cut_by_override), 0
+        taken, since = markdown_history(problem)
+        taken, since = taken + cut_by_override, since * ~cut_by_override
+        allowance = None if most is None else np.minimum(most, taken + reviews)
+        lefts = 1 if allowance is None else max((allowance - taken).max(), 0) + 1
+        waits = 1 if spacing == 1 else min(spacing - min(since.min(), 1), reviews) + 1
+        counters = cls(allowance, spacing, reviews, cut_by_override, int(lefts), int(waits))
+        return counters, counters.number(0, taken, since)
 
-    def index(self, left: Ints | None, wait: Ints) -> Ints:
-        return wait if left is None else left * self.waits + wait
+    def number(self, review: int, taken: Ints, since: Ints) -> Ints | int:
+        """From the markdowns taken and the reviews since the last, [..., stores]. It is BARRED
+        where the history is beyond the counters' range.
+        """
+        if self.allowance is None and self.spacing == 1:
+            return 0
+        left = 0 if self.allowance is None else np.maximum(self.allowance - taken, 0)
+        longest = self.reviews - np.minimum(since - 1 + self.cut_by_override, review)
+        wait = np.clip(self.spacing - since, 0, longest if self.spacing > 1 else 0)
+        return np.where((left < self.lefts) & (wait < self.waits), left * self.waits + wait, BARRED)
 
     def transitions(self) -> tuple[Ints, Ints]:
-        """The next counter without a markdown and with one, which may be BARRED; [counters]."""
+        """The next number without a markdown and with one, which may be BARRED; [numbers]."""
         left, wait = np.divmod(np.arange(self.lefts * self.waits), self.waits)
-        left_after = left if self.left is None else left - 1
-        after_cut = left_after * self.waits + self.pause
+        left_after = left if self.allowance is None else left - 1
+        after_cut = left_after * self.waits + min(self.spacing - 1, self.reviews)
         return (
             left * self.waits + np.maximum(wait - 1, 0),
             np.where((wait == 0) & (left_after >= 0), after_cut, BARRED),
         )
 
 
-def level_of(levels: Floats, prices: Floats) -> Ints:
-    """Each store's rung at the given price, or 0 where it has none."""
-    matches = np.abs(levels - prices[:, None]) <= SAME_PRICE * levels
-    matches[:, 0] = False
-    level: Ints = matches.argmax(axis=1)
-    return level
+def counts_markdowns(problem: Problem) -> bool:
+    """Whether a rule looks at the markdowns that a store has taken."""
+    return problem.rules.max_markdowns is not None or (problem.rules.min_reviews_between or 1) > 1
+
+
+def most_counter_values(problem: Problem) -> int:
+    """About how many price states each level has."""
+    rules, reviews = problem.rules, len(problem.periods)
+    lefts = min(rules.max_markdowns or 0, reviews) + 1
+    return lefts * min(rules.min_reviews_between or 1, reviews)
 
 
 def successors(problem: Problem, levels: Floats, counters: Counters) -> Successors:
     """The state after moving to each level, [2, stores, states, levels].
 
-    The first table is for an ordinary review and the second for a frozen one.
+    `levels` is their prices, [stores, levels]. The first table is for an ordinary review,
+    and the second for a frozen one.
     """
     stores, count = levels.shape
     holds = np.eye(count, dtype=np.bool_) & ~np.isnan(levels)[:, None, :]
     change = levels[:, None, :] / levels[:, :, None] - 1
-    lawful = _lawful_changes(problem, change) & ~np.isnan(levels)[:, None, :]
-    lawful[:, :, 0] = False
+    allowed = _allowed_changes(problem, change) & ~np.isnan(levels)[:, None, :]
+    allowed[:, :, 0] = False
 
     after_hold, after_cut = counters.transitions()
     counter = np.where((change < 0)[:, None], after_cut[:, None, None], after_hold[:, None, None])
     state = np.where(counter == BARRED, BARRED, counter * count + np.arange(count))
-    table = np.where(np.stack([lawful | holds, holds])[:, :, None], state, BARRED)
+    table = np.where(np.stack([allowed | holds, holds])[:, :, None], state, BARRED)
     return table.astype(np.int32).reshape(2, stores, -1, count)
 
 
-def _lawful_changes(problem: Problem, change: Floats) -> Flags:
+def _allowed_changes(problem: Problem, change: Floats) -> Flags:
     """`change` is relative, and NaN from a store that has no price yet, which no rule binds."""
     rules = problem.rules
     broken = change > (0 if problem.markdown_only else np.inf)

@@ -13,6 +13,9 @@ from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_val
 from core.arrays import Floats, Ints
 from core.errors import SellthroughError
 
+SAME_PRICE = 1e-9  # prices that differ by a smaller share are one price
+NEVER = 10**6  # the reviews since a markdown, where there has been none
+
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=0)]
@@ -65,6 +68,8 @@ class Store(_Stated):
     """An override for the first review. It outranks the ladder and the rules."""
     hold_reason: str | None = None
     """If set, the store keeps today's price at the first review, and this says why."""
+    fulfilled_from: str | None = None
+    """The store whose stock this one sells, as a web shop does. It has no stock of its own."""
 
     @property
     def required_price(self) -> float | None:
@@ -121,6 +126,15 @@ class Problem(_Stated):
         name, count = Counter(store.id for store in self.stores).most_common(1)[0]
         if count > 1:
             raise ValueError(f"stores: the id {name!r} is used {count} times. Give each its own.")
+        sources = {store.id for store in self.stores if store.fulfilled_from is None}
+        for index, store in enumerate(self.stores):
+            if store.fulfilled_from is not None and (
+                store.stock or store.fulfilled_from not in sources
+            ):
+                raise ValueError(
+                    f"stores.{index}.fulfilled_from must name a store that holds its own stock, "
+                    "and needs a stock of 0."
+                )
         if any(review >= reviews for review in self.rules.frozen_reviews):
             raise ValueError(f"rules.frozen_reviews: the reviews are numbered 0 to {reviews - 1}.")
         return self
@@ -155,3 +169,10 @@ class Problem(_Stated):
             return np.array(figures, dtype=np.float64)[:, None].repeat(reviews, axis=1)
         rows = [figure if isinstance(figure, list) else [figure] * reviews for figure in figures]
         return np.array(rows, dtype=np.float64)
+
+
+def markdown_history(problem: Problem) -> tuple[Ints, Ints]:
+    """The markdowns taken before the first review, and the reviews since the last; [stores]."""
+    taken = [store.markdowns_taken for store in problem.stores]
+    since = [store.reviews_since_markdown or NEVER for store in problem.stores]
+    return np.array(taken), np.array(since)

@@ -42,7 +42,7 @@ class ReservationPrices(Protocol):
 
 @dataclass(frozen=True)
 class Weibull:
-    """1 - F(p) = exp(-(p / scale) ** shape). Array parameters describe several markets at once."""
+    """1 - F(p) = exp(-(p / scale) ** shape). Array parameters describe several stores at once."""
 
     shape: float | Floats
     scale: float | Floats

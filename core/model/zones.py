@@ -1,8 +1,8 @@
 """Price zones, and how one whose stores differ today is brought together.
 
 The zone meets at the first review at which all its stores may move to one price; until then each
-holds its own. It meets on whichever rung the policy prefers. If no rung is lawful for all, it
-meets at the lowest of today's prices. A store with an override leaves its zone.
+holds its own. It meets on whichever rung the policy prefers. If no rung is allowed for all,
+it meets at the lowest of today's prices. A store with an override leaves its zone.
 """
 
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.model.price_states import BARRED, SAME_PRICE, Successors
-from core.model.problem import Problem, RuleClash
+from core.model.price_states import BARRED, Successors
+from core.model.problem import SAME_PRICE, Problem
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,14 @@ def zones_of(problem: Problem) -> list[Zone]:
     return [Zone(name, np.array(found)) for (name, _), found in members.items() if len(found) > 1]
 
 
+def with_zone_prices(prices: Floats, zones: list[Zone]) -> Floats:
+    """`prices` [stores], with a store that has none (NaN) put at its zone's lowest."""
+    lowest = np.full(len(prices), np.nan)
+    for zone in zones:
+        lowest[zone.stores] = np.fmin.reduce(prices[zone.stores])
+    return np.where(np.isnan(prices), lowest, prices)
+
+
 def meeting_review(zone: Zone, table: Successors, start: Ints, frozen: Flags) -> int | None:
     """The first review at which the zone can share a price, or None if it never could.
 
@@ -44,26 +52,6 @@ def meeting_review(zone: Zone, table: Successors, start: Ints, frozen: Flags) ->
             return review
         state = table[1, zone.stores, state, level]
     return None
-
-
-def clash(problem: Problem, zone: Zone, prices: Floats) -> RuleClash:
-    rules = problem.rules
-    spent = rules.max_markdowns is not None and any(
-        problem.stores[store].markdowns_taken >= rules.max_markdowns for store in zone.stores
-    )
-    lowest, highest = prices[zone.stores].min(), prices[zone.stores].max()
-    suspects = {
-        "markdown_only": problem.markdown_only,
-        "max_markdowns": spent,
-        "min_step_pct": rules.min_step_pct,
-        "max_step_pct": rules.max_step_pct,
-        "floor": rules.floor is not None and lowest < rules.floor,
-    }
-    return RuleClash(
-        f"price_zone clashes with {' and '.join(rule for rule in suspects if suspects[rule])}: "
-        f"the stores of zone {zone.name!r} are at {lowest:g} to {highest:g}, and no one price is "
-        "open to them all. Relax one of these rules, or override the zone's price."
-    )
 
 
 def meeting_note(zone: Zone, review: int, reviews: int, prices: Floats) -> str:

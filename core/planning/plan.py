@@ -6,21 +6,18 @@ import numpy as np
 
 from core.arrays import Floats
 from core.bounds.lagrangian import bound_at, lagrangian_bound
-from core.model.decision import Action, Policy, Shipment
-from core.model.network import network_of
+from core.model.decision import Shipment
+from core.model.policy import BatchPolicy
 from core.model.problem import Problem, RuleClash
 from core.policies.lookahead import LookaheadPolicy
 from core.policies.registry import solve
 from core.policies.target import PenalisedPolicy, without_target
-from core.simulation.batch import batched
-from core.simulation.evaluate import Value, exact_value
-from core.simulation.outlook import Outlook, look_out, paths_for
-from core.simulation.paths import opening_action, simulate
+from core.simulation.evaluate import Value
+from core.simulation.simulator import simulate
+from core.simulation.worlds import Projection, RandomSeasons, paths_for
 from core.store.poisson import expected_sales, mean_demand
-from core.transfers.shipments import shipments_between
+from core.tuning import SIMULATION
 
-_MORE_PATHS_TO_APPRAISE = 4
-_LUCK = 4
 _ROUNDING = 1e-8
 
 
@@ -55,50 +52,50 @@ class ProductPlan:
 
 
 def plan_product(problem: Problem, policy_name: str, seed: int, *, appraise: bool) -> ProductPlan:
-    """`appraise` adds the bound and lookahead's value, and simulates more seasons."""
-    policy = solve(problem, policy_name)
-    count = paths_for(problem) * (_MORE_PATHS_TO_APPRAISE if appraise else 1)
-    batch = batched(policy)
-    opening = opening_action(batch)
-    outlook = look_out(batch, count, seed, opening)
-    projection, revenue = outlook.projection, outlook.paths.revenue
-    known = exact_value(policy)
-    value = Value.of(revenue.sum(axis=1)) if known is None else Value(known, 0.0)
+    """Solve a problem under the named policy, and simulate it from `seed`.
 
-    mean, bound, lookahead_value = value.mean, None, None
+    `appraise` adds the bound and lookahead's value, and simulates more seasons.
+    """
+    policy = solve(problem, policy_name)
+    paths = paths_for(problem) * (SIMULATION.appraisal_multiple if appraise else 1)
+    seasons = RandomSeasons(problem, paths, seed)
+    projection = project(policy, seasons)
+    value, notes = _value(policy, seasons), list(policy.notes)
+
+    mean, bound, lookahead_value, target_cost = value.mean, None, None, None
     if appraise:
         lookahead = policy if policy_name == "lookahead" else _lookahead(problem)
-        bound = _bound(problem, lookahead, outlook)
+        bound = _bound(problem, lookahead, seasons.chain_stock[-1].mean())
         mean = _within(bound, value)
         if lookahead is policy:
             lookahead_value = mean
         elif lookahead is not None:
-            lookahead_value = _within(bound, _value(lookahead, count, seed))
-
-    target_cost = 0.0 if isinstance(policy, PenalisedPolicy) else None
-    if isinstance(policy, PenalisedPolicy) and policy.penalty:
-        unbound = _value(solve(without_target(problem), policy_name), count, seed)
-        target_cost = max(unbound.mean - mean, 0.0)
-
-    notes = list(getattr(policy, "notes", []))
+            lookahead_value = _within(bound, _value(lookahead, RandomSeasons(problem, paths, seed)))
+    if isinstance(policy, PenalisedPolicy):
+        target_cost = 0.0
+        if policy.penalty:
+            free = solve(without_target(problem), policy_name)
+            target_cost = max(_value(free, RandomSeasons(problem, paths, seed)).mean - mean, 0.0)
     if value.mean - mean > _ROUNDING * abs(mean):
         notes.append(
             f"The simulated value, {value.mean:,.2f}, passed the bound by chance, and is given as "
             "the bound."
         )
-    low, high = _stock_band(outlook)
+
+    projected = np.append(projection.opening_stock.sum(axis=1), projection.left.sum())
+    low, high = np.quantile(seasons.chain_stock, [0.1, 0.9], axis=1, method="median_unbiased")
     return ProductPlan(
         prices=projection.prices,
         opening_stock=projection.opening_stock,
         expected_units=projection.units,
         expected_revenue=projection.prices * projection.units,
-        stock_low=low,
-        stock_high=high,
-        shipments=_shipments(policy, opening),
+        stock_low=np.minimum(low, projected),
+        stock_high=np.maximum(high, projected),
+        shipments=policy.opening.first().shipments,
         value=mean,
         standard_error=value.standard_error,
-        hold_values=_hold_values(problem, opening.prices[0]),
-        store_values=revenue.mean(axis=0),
+        hold_values=_hold_values(problem, projection.prices[0]),
+        store_values=seasons.revenue.mean(axis=0),
         bound=bound,
         lookahead_value=lookahead_value,
         target_cost=target_cost,
@@ -106,7 +103,13 @@ def plan_product(problem: Problem, policy_name: str, seed: int, *, appraise: boo
     )
 
 
-def _lookahead(problem: Problem) -> Policy | None:
+def project(policy: BatchPolicy, *others: RandomSeasons) -> Projection:
+    """The path of prices that a plan shows. `others` are simulated along with it."""
+    projection = simulate(policy, Projection(policy.problem), *others)
+    return policy.projection if isinstance(policy, PenalisedPolicy) else projection
+
+
+def _lookahead(problem: Problem) -> BatchPolicy | None:
     """None in the rare case that lookahead misses a sell-through target that the plan meets."""
     try:
         return solve(problem, "lookahead")
@@ -114,42 +117,31 @@ def _lookahead(problem: Problem) -> Policy | None:
         return None
 
 
-def _value(policy: Policy, count: int, seed: int) -> Value:
-    """On the same luck as the plan, so that a difference has little noise."""
-    known = exact_value(policy)
-    if known is not None:
+def _value(policy: BatchPolicy, seasons: RandomSeasons) -> Value:
+    """Exact if the policy knows it, and otherwise from `seasons`, played to their end."""
+    if (known := policy.exact_value()) is not None:
         return Value(known, 0.0)
-    paths = simulate(batched(policy), count, np.random.default_rng(seed))
-    return Value.of(paths.revenue.sum(axis=1))
+    return Value.of(simulate(policy, seasons).revenue.sum(axis=1))
 
 
 def _within(bound: float, value: Value) -> float:
     """Luck can lift a simulated value past the bound. An excess beyond luck stays visible."""
-    noise = _LUCK * value.standard_error + _ROUNDING * abs(bound)
+    noise = 4 * value.standard_error + _ROUNDING * abs(bound)
     return bound if bound < value.mean <= bound + noise else value.mean
 
 
-def _bound(problem: Problem, lookahead: Policy | None, outlook: Outlook) -> float:
-    """Under a target, a bound on the policies that meet it.
+def _bound(problem: Problem, lookahead: BatchPolicy | None, leftover: float) -> float:
+    """Under a target, a bound on the policies that meet it, or leave no more than `leftover`.
 
     Such a policy pays no more than penalty * target under the penalised problem, whose bound holds.
     """
     if isinstance(lookahead, PenalisedPolicy):
-        allowed = max(problem.rules.max_leftover or 0.0, outlook.paths.chain_stock[-1].mean())
-        inner = lookahead.inner
-        bound = _bound(inner.problem, inner, outlook) + lookahead.penalty * float(allowed)
+        inner, allowed = lookahead.inner, float(max(problem.rules.max_leftover or 0.0, leftover))
+        bound = _bound(inner.problem, inner, leftover) + lookahead.penalty * allowed
         return min(bound, lagrangian_bound(problem)) if lookahead.penalty else bound
     if isinstance(lookahead, LookaheadPolicy) and problem.ladder is not None:
         return bound_at(problem, lookahead.market_prices)
     return lagrangian_bound(problem)
-
-
-def _shipments(policy: Policy, opening: Action) -> list[Shipment]:
-    problem = policy.problem
-    if problem.rules.min_shipment > 1:
-        prices = [store.price for store in problem.stores]
-        return policy.decide(0, problem.opening_stock(), prices).shipments
-    return shipments_between(network_of(problem), problem.opening_stock(), opening.stock[0])
 
 
 def _hold_values(problem: Problem, first_prices: Floats) -> Floats:
@@ -159,10 +151,3 @@ def _hold_values(problem: Problem, first_prices: Floats) -> Floats:
     means = mean_demand(problem.shoppers(), problem.shapes(), problem.scales(), prices[:, None])
     sales = expected_sales(means.sum(axis=(1, 2)), stock)
     return prices * sales + problem.salvage * (stock - sales)
-
-
-def _stock_band(outlook: Outlook) -> tuple[Floats, Floats]:
-    projection = outlook.projection
-    projected = np.append(projection.opening_stock.sum(axis=1), projection.left.sum())
-    low, high = np.quantile(outlook.paths.chain_stock, [0.1, 0.9], axis=1, method="median_unbiased")
-    return np.minimum(low, projected), np.maximum(high, projected)

@@ -1,5 +1,7 @@
 """Each store's recommendation and its reason, in a line."""
 
+from collections import defaultdict
+
 from core.model.problem import Problem
 from core.model.reservation import buying_chance
 from core.planning.plan import ProductPlan
@@ -13,14 +15,20 @@ def reasons(problem: Problem, plan: ProductPlan) -> list[str]:
     weekly_units = shoppers[:, 0] / problem.periods[0] * buying
     weeks_left = f"{round(sum(problem.periods), 1):g}"
     chain = _worth("chain", plan.value, plan.hold_values.sum())
-    lines = []
+    lines, served = [], defaultdict(list)
+    for store in problem.stores:
+        served[store.fulfilled_from].append(store.id)
     for i, store in enumerate(problem.stores):
         stock = round(plan.opening_stock[0, i])
         action = _action(today[i], plan.prices[0, i], store.fixed_price is not None)
         if store.hold_reason and store.fixed_price is None:
             lines.append(f"{action}{_move(stock - store.stock)}: {store.hold_reason}.")
             continue
-        if not shoppers[i].any():
+        if store.fulfilled_from is not None:
+            situation = f"it sells the stock of {store.fulfilled_from}"
+        elif served[store.id]:
+            situation = f"its stock also serves {', '.join(served[store.id])}"
+        elif not shoppers[i].any():
             situation = "it holds stock without selling"
         elif store.stock == 0:
             situation = "sold out"
@@ -28,6 +36,7 @@ def reasons(problem: Problem, plan: ProductPlan) -> list[str]:
             situation = f"{_cover(store.stock, weekly_units[i])} of cover with {weeks_left} left"
         # A store that sends stock, or shares a zone's price, gives way for the chain's sake.
         gives_way = plan.store_values[i] < plan.hold_values[i] - 0.005
+        gives_way |= store.fulfilled_from is not None or bool(served[store.id])
         worth = chain if gives_way else _worth("store", plan.store_values[i], plan.hold_values[i])
         lines.append(f"{action}{_move(stock - store.stock)}: {situation}; {worth}.")
     return lines

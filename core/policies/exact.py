@@ -4,25 +4,23 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.errors import SellthroughError
-from core.model.decision import Action, Decision, Prices, Shipment, Stock
+from core.model.decision import Decisions
 from core.model.free_prices import is_continuous, price_grid
 from core.model.moves import allowed_moves, no_price_state
 from core.model.network import network_of
+from core.model.policy import BatchPolicy
 from core.model.problem import Problem
-from core.policies.history import Counts, Gaps, Situation
+from core.model.state import ChainState
 from core.policies.periodic import PeriodicPolicy
 from core.policies.two_stores import TwoStores
+from core.transfers.shipments import shipments_between
+from core.tuning import EXACT
 
-# About 800 MB, and under a minute.
-_MOST_CELLS = 100_000_000
-_WORKING_TABLES = 4
-_MOST_WORK = 5e10
-_WORK_A_FREE_PRICE = 150
-_COARSER_GRIDS = (120, 60)
 _TIE = 1e-10
 
 
-def exact_policy(problem: Problem) -> "PeriodicPolicy | TwoStorePolicy":
+def exact_policy(problem: Problem) -> BatchPolicy:
+    """Raises SellthroughError at once for a problem that is too large."""
     stores = len(problem.stores)
     if stores > 2:
         raise _too_large(f"it has {stores} stores, and the program solves one or two")
@@ -34,12 +32,11 @@ def exact_policy(problem: Problem) -> "PeriodicPolicy | TwoStorePolicy":
     return policy
 
 
-class TwoStorePolicy:
+class TwoStorePolicy(BatchPolicy):
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        super().__init__(problem)
         self._program = program = _affordable_program(problem)
-        self.opening_state = program.moves.start
-        self.notes = list(program.moves.notes)
+        self.notes += program.moves.notes
         self._free_prices: list[Floats] | None = None
         if is_continuous(problem):
             self._after, self._free_prices = program.solve_with_free_prices()
@@ -49,56 +46,36 @@ class TwoStorePolicy:
                 self.notes.append(f"Prices are the best on a grid of {program.moves.levels - 1}.")
 
     def exact_value(self) -> float:
-        stock = self.problem.opening_stock()
-        action = self.act(0, stock[None], self.opening_state[None])
-        return float(self._after[0][*action.state[0], *action.stock[0]] - action.costs.sum())
+        state, made = ChainState.opening(self.problem), self.opening
+        following = self.price_state(state.after(made.prices, made.stock))[0]
+        value = self._after[0][*following, *made.stock[0]] - state.costs(self.problem, made).sum()
+        return float(value)
 
-    def decide(
-        self,
-        review: int,
-        stock: Stock,
-        prices: Prices | None = None,
-        markdowns_taken: Counts | None = None,
-        reviews_since_markdown: Gaps | None = None,
-    ) -> Decision:
-        """The last two arguments matter only under `max_markdowns` and `min_reviews_between`."""
-        now = Situation.checked(
-            self.problem, review, stock, prices, markdowns_taken, reviews_since_markdown
-        )
-        program, policy = self._program, self
-        state = self.opening_state if self._free_prices else now.state_in(program.moves)
-        covered = (program.network.within_reach(now.stock) < program.sizes).all()
-        if state is None or not covered or now.stock.sum() > self.problem.opening_stock().sum():
-            policy = TwoStorePolicy(now.rest_of_season())
-            review, state = 0, policy.opening_state
-        action = policy.act(review, now.stock[None], state[None])
-        sent = int(now.stock[0] - action.stock[0, 0])
-        shipments = [Shipment(int(sent < 0), int(sent > 0), abs(sent))] if sent else []
-        return Decision(action.stock[0].tolist(), action.prices[0].tolist(), shipments)
+    def price_state(self, state: ChainState) -> Ints:
+        return self._program.moves.price_state(state)
 
-    def act(self, review: int, stock: Ints, state: Ints, *, rough: bool = False) -> Action:
-        moves, after = self._program.moves, self._after[review]
-        kept, following, fees = np.empty_like(stock), np.empty_like(stock), np.empty(stock.shape)
-        pairs, pair_of = np.unique(state, axis=0, return_inverse=True)
+    def covers(self, state: ChainState) -> bool:
+        program, stock = self._program, state.stock[0]
+        fits = (program.network.within_reach(stock) < program.sizes).all()
+        fits &= stock.sum() <= self.problem.opening_stock().sum()
+        return bool(fits) and program.moves.can_reach(self.problem, state)
+
+    def act(self, state: ChainState, *, quick: bool = False) -> Decisions:
+        review, stock, program = state.review, state.stock, self._program
+        after, kept, following = self._after[review], np.empty_like(stock), np.empty_like(stock)
+        pairs, pair_of = np.unique(self.price_state(state), axis=0, return_inverse=True)
         for number, pair in enumerate(pairs):
             paths = pair_of == number
-            options, option_fees = self._program.price_moves(review, pair)
-            values = after[*options.T] - option_fees.sum(axis=1)[:, None, None]
+            options, fees = program.price_moves(review, pair)
+            values = after[*options.T] - fees[:, None, None]
             kept[paths] = self._best_split(values.max(axis=0), stock[paths])
-            best = values[:, *kept[paths].T].argmax(axis=0)
-            following[paths], fees[paths] = options[best], option_fees[best]
+            following[paths] = options[values[:, *kept[paths].T].argmax(axis=0)]
 
-        if self._free_prices:
-            prices = self._free_prices[review][:, *kept.T].T
-        else:
-            prices = moves.price_in(following)
-        costs = fees + self.problem.transfer_cost * np.maximum(kept - stock, 0)
-        costs += moves.override_fees * (review == 0)
-        one_fewer = np.maximum(kept - np.eye(2, dtype=np.int64)[:, None], 0)
-        unit_values = (
-            after[*following.T, *kept.T] - after[*following.T, *one_fewer.T.swapaxes(1, 2)]
-        )
-        return Action(kept, following, prices, costs, unit_values.T)
+        free = self._free_prices
+        prices = free[review][:, *kept.T].T if free else program.moves.price_in(following)
+        one_fewer = np.maximum(kept - np.eye(2, dtype=np.int64)[:, None], 0).T.swapaxes(1, 2)
+        slopes = after[*following.T, *kept.T] - after[*following.T, *one_fewer]
+        return Decisions(kept, prices, slopes.T, shipments_between(program.network, stock, kept))
 
     def _best_split(self, values: Floats, stock: Ints) -> Ints:
         """Each path's stock after its best transfer. Of equal ones, the smallest is taken."""
@@ -116,18 +93,17 @@ class TwoStorePolicy:
 def _affordable_program(problem: Problem) -> TwoStores:
     """Where a grid stands in for free prices, it is the finest that the limits allow."""
     free = is_continuous(problem)
-    coarser = list(_COARSER_GRIDS) if problem.ladder is None and not free else []
+    coarser = list(EXACT.coarser_grids) if problem.ladder is None and not free else []
     moves = no_price_state(problem) if free else allowed_moves(problem)
     while True:
         program = TwoStores(problem, moves, network_of(problem))
         first, second = program.sizes.tolist()
         reviews = len(problem.periods)
         states = reviews * moves.states**2 * first * second
-        each = (
-            _WORK_A_FREE_PRICE * max(first, second) if free else moves.levels + (first + second) / 8
-        )
-        cells = states + _WORKING_TABLES * max(states // reviews, max(first, second) ** 2)
-        if cells <= _MOST_CELLS and states * each <= _MOST_WORK:
+        largest = max(first, second)
+        each = EXACT.steps_a_free_price * largest if free else moves.levels + (first + second) / 8
+        cells = states + 4 * max(states // reviews, largest**2)  # with four working tables
+        if cells <= EXACT.most_cells and states * each <= EXACT.most_steps:
             return program
         if not coarser:
             raise _too_large(

@@ -11,13 +11,7 @@ from core.arrays import Flags, Floats, Ints
 from core.bounds.market_search import MarketPrices
 from core.compiled import kernel
 from core.model.network import Network
-
-_MOST_SHIFTS = 10
-_SHIFTS_TIMES_STORES = 150
-# In units of price / sqrt(units). Both were tuned on simulated chains of 2 to 60 stores.
-_REACH_OF_A_SHIFT = 0.6
-_DOUBT = 0.28
-_WIDEST = 0.4
+from core.tuning import LOOKAHEAD
 
 
 @dataclass(frozen=True)
@@ -29,42 +23,41 @@ class MarketFamily:
 
     @classmethod
     def around(
-        cls, best: MarketPrices, network: Network, stock: Ints, thin: Flags, price: float, room: int
+        cls, best: MarketPrices, network: Network, stock: Ints, thin: Flags, price: float, most: int
     ) -> "MarketFamily":
-        """`price` sets the scale, and `room` is the most members that memory allows.
+        """`price` sets the scale, and `most` is the most members that memory allows.
 
         In a `thin` region one markdown can move the market far, however deep the stock.
         """
         if not network.regions:
             return cls([best], np.ones((0, 1, 1)))
         stores = np.diff(network.bounds).mean()
-        wanted = _MOST_SHIFTS if thin.any() else _SHIFTS_TIMES_STORES // stores
-        count = int(np.clip(min(wanted, (room - 1) // 2), 1, _MOST_SHIFTS))
+        wanted = LOOKAHEAD.most_shifts if thin.any() else LOOKAHEAD.shifts_times_stores // stores
+        count = int(np.clip(min(wanted, (most - 1) // 2), 1, LOOKAHEAD.most_shifts))
         noise = 1 / np.sqrt(np.bincount(network.region, stock)[: network.regions, None] + 1)
-        widest = np.minimum(0.02 + count * _REACH_OF_A_SHIFT * noise, _WIDEST)
-        if count == _MOST_SHIFTS:  # fewer would leave gaps near the best market
-            widest[thin] = _WIDEST
+        widest = np.minimum(0.02 + count * LOOKAHEAD.shift_reach * noise, LOOKAHEAD.widest_shift)
+        if count == LOOKAHEAD.most_shifts:  # fewer would leave gaps near the best market
+            widest[thin] = LOOKAHEAD.widest_shift
         ranks = np.arange(-count, count + 1)
         shifts = widest * _spaced(ranks / count)
         widths = _spaced((ranks + 0.5) / count) - _spaced((ranks - 0.5) / count)
 
-        apart = (shifts[:, None, :] - shifts[:, :, None]) / (_DOUBT * noise[:, :, None])
+        deviation = LOOKAHEAD.market_deviation * noise[:, :, None]
+        apart = (shifts[:, None, :] - shifts[:, :, None]) / deviation
         weights = np.exp(-(apart**2) / 2) * widths
-        levels = np.maximum(best.level + price * shifts.T, 0.0)
-        return cls(
-            [replace(best, level=level) for level in levels],
-            weights / weights.sum(axis=2, keepdims=True),
-        )
+        margins = np.maximum(best.margin + price * shifts.T, 0.0)
+        members = [replace(best, margin=margin) for margin in margins]
+        return cls(members, weights / weights.sum(axis=2, keepdims=True))
 
-    def hedge(self, after: Floats, reachable: Flags, network: Network, top: Ints) -> None:
+    def smooth(self, after: Floats, reachable: Flags, network: Network, top: Ints) -> None:
         """Average each member's values with its neighbours'.
 
         A markdown cannot be taken back. Values that are sure of the market miss the worth of
         waiting to see, and so cut too early.
         """
         if network.regions:
-            sure = np.empty((len(self.members), after.shape[3]))
-            _average(after, reachable, network.members, network.region, top, self.weights, sure)
+            raw = np.empty((len(self.members), after.shape[3]))
+            _average(after, reachable, network.members, network.region, top, self.weights, raw)
 
 
 def _spaced(share: Floats) -> Floats:
@@ -80,7 +73,7 @@ def _average(
     region: Ints,
     top: Ints,
     weights: Floats,
-    sure: Floats,
+    raw: Floats,
 ) -> None:
     states, members = reachable.shape[2], weights.shape[1]
     for review in range(len(after)):
@@ -91,11 +84,11 @@ def _average(
                     continue
                 for member in range(members):
                     for point in range(points):
-                        sure[member, point] = values[member * states + state, point]
+                        raw[member, point] = values[member * states + state, point]
                 for member in range(members):
                     curve = values[member * states + state]
                     for other in range(members):
                         weight = weights[region[store], member, other]
                         if other != member and weight > 1e-3:
                             for point in range(points):
-                                curve[point] += weight * (sure[other, point] - sure[member, point])
+                                curve[point] += weight * (raw[other, point] - raw[member, point])

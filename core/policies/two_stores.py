@@ -13,7 +13,6 @@ sales are independent, so the expectation is taken one store at a time.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln, pdtrc, xlogy
 
 from core.arrays import Floats, Ints
 from core.compiled import kernel
@@ -24,10 +23,9 @@ from core.model.price_states import BARRED
 from core.model.problem import Problem
 from core.store.free_price import best_price
 from core.store.ladder import best_over_moves, ladder_means
-from core.store.poisson import band_on_grid, band_room
+from core.store.poisson import pmf_on_grid, pmf_size, sales_chance
 
-_MOST_ROUNDS = 200
-_SETTLED = 1e-12
+_MOST_ROUNDS, _SETTLED = 200, 1e-12  # of the search for a pair of free prices
 
 
 @dataclass(frozen=True)
@@ -68,21 +66,21 @@ class TwoStores:
             limits = np.array([lowest_useful_prices(problem), np.full(2, np.inf)])
             if review == 0:
                 limits = np.where(np.isnan(fixed), limits, fixed)
-            markets = np.array([shoppers[:, review], scales[:, review], problem.shapes(), *limits])
-            values, best = _best_price_pairs(markets.T.copy(), future, total)
+            stores = np.array([shoppers[:, review], scales[:, review], problem.shapes(), *limits])
+            values, best = _best_price_pairs(stores.T.copy(), future, total)
             after.insert(0, values[None, None])
             prices.insert(0, best)
         return after, prices
 
     def price_moves(self, review: int, state: Ints) -> tuple[Ints, Floats]:
-        """The states that may follow, and the fees for going there; both [moves, stores]."""
-        table, stores = self.moves.table, np.arange(2)
-        following = table.successor[table.frozen[review], stores, state].astype(np.int64)
+        """The pairs of states that may follow, [moves, stores], and their fees, [moves]."""
+        stores, following = np.arange(2), self.moves.options(review, state)
         allowed = np.outer(*(following != BARRED))
         if self._share_a_price(review):
             allowed &= np.eye(self.moves.levels, dtype=np.bool_)
         levels, current = np.argwhere(allowed), state % self.moves.levels
-        return following[stores, levels], (levels != current) * table.fee[stores, current]
+        fees = (levels != current) * self.moves.table.fee[stores, current]
+        return following[stores, levels], fees.sum(axis=1)
 
     def transfers(self) -> Ints:
         """The units that the first store may send, negative to receive; the fewest first."""
@@ -107,7 +105,7 @@ class TwoStores:
         for pair in pairs[(levels[:, 0] == levels[:, 1]) | not_yet_met]:
             following, fees = self.price_moves(review, pair)
             if len(following):
-                best[*pair] = (after[*following.T] - fees.sum(axis=1)[:, None, None]).max(axis=0)
+                best[*pair] = (after[*following.T] - fees[:, None, None]).max(axis=0)
         return best
 
     def _with_transfers(self, kept: Floats) -> Floats:
@@ -145,35 +143,34 @@ def _sell(future: Floats, means: Floats, prices: Floats) -> Floats:
     sold = np.maximum(stock[:, None] - stock, 0)
     values = np.empty(future.shape)
     for state, (mean, price) in enumerate(zip(means, np.nan_to_num(prices), strict=True)):
-        demand = np.exp(xlogy(stock, mean) - mean - gammaln(stock + 1))
-        left = np.tril(demand[sold])
-        left[:, 0] = np.append(1.0, pdtrc(stock[:-1], mean))
+        left = np.tril(sales_chance(stock, mean, stock[-1:])[sold])
+        left[:, 0] = sales_chance(stock, mean, stock)
         values[state] = left @ future[state] + price * (left * sold).sum(axis=1)[:, None]
     return values
 
 
-def _best_price_pairs(markets: Floats, future: Floats, total: int) -> tuple[Floats, Floats]:
+def _best_price_pairs(stores: Floats, future: Floats, total: int) -> tuple[Floats, Floats]:
     """Give each store in turn its best price against the other's, until the value settles.
 
-    A row of `markets` is a store's shoppers, scale, shape, and lowest and highest price.
+    A row of `stores` is a store's shoppers, scale, shape, and lowest and highest price.
     """
     values, prices = np.zeros(future.shape), np.zeros((2, *future.shape))
-    chances = np.empty(band_room(np.inf, total) + 2)
-    room = chances, np.empty((1, total + 1)), np.empty(2, np.int64), markets[:, 1].copy()
-    _fill_pairs(markets, (future.T.copy(), future.copy()), total, values, prices, room)
+    chances = np.empty(pmf_size(np.inf, total) + 2)
+    scratch = chances, np.empty((1, total + 1)), np.empty(2, np.int64), stores[:, 1].copy()
+    _fill_pairs(stores, (future.T.copy(), future.copy()), total, values, prices, scratch)
     return values, prices
 
 
 @kernel
 def _fill_pairs(
-    markets: Floats,
+    stores: Floats,
     by_other: tuple[Floats, Floats],
     total: int,
     values: Floats,
     prices: Floats,
-    room: tuple[Floats, Floats, Ints, Floats],
+    scratch: tuple[Floats, Floats, Ints, Floats],
 ) -> None:
-    (rows, columns), (chances, own_future, stock, price) = values.shape, room
+    (rows, columns), (chances, own_future, stock, price) = values.shape, scratch
     for first in range(rows):
         if first:
             price[0], price[1] = prices[0, first - 1, 0], prices[1, first - 1, 0]
@@ -182,9 +179,9 @@ def _fill_pairs(
             value = -np.inf
             for turn in range(2 * _MOST_ROUNDS):
                 own, other = turn % 2, 1 - turn % 2
-                shoppers, scale, shape = markets[other, 0], markets[other, 1], markets[other, 2]
+                shoppers, scale, shape = stores[other, 0], stores[other, 1], stores[other, 2]
                 mean = shoppers * np.exp(-((price[other] / scale) ** shape))
-                least, count = band_on_grid(mean, 1, stock[other], chances)
+                least, count = pmf_on_grid(mean, 1, stock[other], chances)
                 for units in range(stock[own] + 1):
                     own_future[0, units] = 0.0
                 for index in range(count):
@@ -194,7 +191,7 @@ def _fill_pairs(
                         own_future[0, units] += chances[index] * (ahead[units] + revenue)
                 previous = value
                 value, price[own] = _best_reply(
-                    markets[own], own_future, stock[own], price[own], chances
+                    stores[own], own_future, stock[own], price[own], chances
                 )
                 if turn > 1 and value - previous <= _SETTLED * abs(value):
                     break
@@ -206,14 +203,14 @@ def _fill_pairs(
 def _best_reply(
     store: Floats, future: Floats, units: int, guess: float, chances: Floats
 ) -> tuple[float, float]:
-    market, low, high = (store[0:1], store[1:2], store[2]), store[3], store[4]
+    demand, low, high = (store[0:1], store[1:2], store[2]), store[3], store[4]
     if units == 0:
         return future[0, 0], min(max(guess, low), high)
-    best = best_price(market, low, high, future, 1, units, guess, chances)
+    best = best_price(demand, low, high, future, 1, units, guess, chances)
     # Where leftovers cost money, giving stock away can be a second peak.
     if future[0, units] < future[0, units - 1]:
         for start in (low, store[1] * store[2] ** (-1 / store[2])):
-            trial = best_price(market, low, high, future, 1, units, start, chances)
+            trial = best_price(demand, low, high, future, 1, units, start, chances)
             if trial[0] > best[0]:
                 best = trial
     return best

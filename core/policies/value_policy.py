@@ -1,144 +1,93 @@
 """What HEUR1, periodic review and lookahead share. They differ only in how they value stock."""
 
-from abc import ABC, abstractmethod
-from functools import cached_property
-from typing import NamedTuple, Self
+from abc import abstractmethod
 
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.model.decision import Action, Decision, Prices, Stock
+from core.model.decision import Decisions
 from core.model.free_prices import is_continuous
-from core.model.moves import allowed_moves, no_price_state
 from core.model.network import network_of
+from core.model.policy import BatchPolicy
 from core.model.problem import Problem
-from core.policies.history import Counts, Gaps, Situation
-from core.policies.review import ROUGH, THOROUGH, Reviewer
-from core.policies.stage import Stage
-from core.store.free_price import FreePrices
+from core.model.state import ChainState
+from core.policies.choice import Choice, Chooser
+from core.policies.value_table import ValueTable, read_choice
+from core.store.free_price import FreePricing
 from core.store.grid import StockGrid
-from core.transfers.allocation import Allocation
-from core.transfers.shipments import as_shipments, shipments_between
+from core.store.ladder import Market
+from core.store.pricing import NO_PRICES, LadderPricing
+from core.transfers.shipments import shipments_between
+from core.tuning import QUICK, THOROUGH, TableSize
 
-_TIE = 1e-9
-
-
-class Valuation(NamedTuple):
-    stage: Stage
-    prices: Floats | None = None
-    """Where prices are optimised continuously, the best one; shaped as `stage.values`."""
+_TIE = 1e-9  # of the highest price, added to the cost of a move so that ties move fewest
 
 
-class ValuePolicy(ABC):
+class ValuePolicy(BatchPolicy):
     """At each review, take the allowed prices and transfers that maximise a value of stock."""
 
-    grid: StockGrid
-    """Set by each policy. A store can hold no more than its grid covers."""
-
-    def __init__(self, problem: Problem, *, transfers: bool = True) -> None:
-        self.problem = problem
-        self.stock = problem.opening_stock()
-        self.free = FreePrices(problem) if is_continuous(problem) else None
-        self.moves = no_price_state(problem) if self.free else allowed_moves(problem)
-        self.network = network_of(problem, transfers=transfers)
-        prices = self.free.lowest if self.free else self.moves.table.prices
-        self.highest_price = float(np.fmax.reduce(prices, axis=None))
-        self.reviewer = Reviewer(
-            self.moves,
-            self.network,
-            cost=problem.transfer_cost + _TIE * self.highest_price,
-            least_value=min(problem.salvage, float(np.fmin.reduce(prices, axis=None))),
-            min_shipment=problem.rules.min_shipment,
-        )
+    def __init__(self, problem: Problem, size: TableSize, *, transfers: bool = True) -> None:
+        super().__init__(problem)
+        self.free, self.size, self.stock = is_continuous(problem), size, problem.opening_stock()
+        self.pricing = FreePricing(problem) if self.free else LadderPricing(problem)
+        self.moves, self.network = self.pricing.moves, network_of(problem, transfers=transfers)
+        self.notes += self.moves.notes
+        cost = problem.transfer_cost + _TIE * self.pricing.highest_price
+        least_value = min(problem.salvage, self.pricing.lowest_price)
+        lot = problem.rules.min_shipment
+        self.chooser = Chooser(self.moves, self.network, cost, least_value, lot)
 
     @abstractmethod
-    def valuation(self, review: int, stock: Ints, state: Ints, rough: bool) -> Valuation:
-        """The values to maximise in these states of the chain."""
+    def values(self, review: int, stock: Ints, state: Ints, quick: bool) -> ValueTable:
+        """The values to maximise, given the stock and the price states, [paths, stores]."""
 
-    @property
-    def opening_state(self) -> Ints:
-        return self.moves.start
+    def choose(self, table: ValueTable, stock: Ints, state: Ints, quick: bool) -> Choice:
+        return self.chooser.choose(table, stock, state, QUICK if quick else THOROUGH)
 
-    @property
-    def notes(self) -> list[str]:
-        """Remarks for whoever reads the plan."""
-        if self.grid.is_exact:
-            return self.moves.notes
-        coarse = f"Stock is deep, so it is valued in steps of up to {self.grid.step.max()} units."
-        return [*self.moves.notes, coarse]
+    def act(self, state: ChainState, *, quick: bool = False) -> Decisions:
+        price_state = self.price_state(state)
+        table = self.values(state.review, state.stock, price_state, quick)
+        allocation, level, _ = self.choose(table, state.stock, price_state, quick)
+        stock, shipments = allocation.stock, allocation.shipments
+        _, prices, unit_values = read_choice(self.moves.table, table, price_state, level, stock)
+        if shipments is None and not quick:
+            shipments = shipments_between(self.network, state.stock, stock)
+        return Decisions(stock, prices, unit_values, shipments)
 
-    def act(self, review: int, stock: Ints, state: Ints, *, rough: bool = False) -> Action:
-        return self.act_in_full(review, stock, state, rough)[0]
+    def price_state(self, state: ChainState) -> Ints:
+        return self.moves.price_state(state)
 
-    def act_in_full(
-        self, review: int, stock: Ints, state: Ints, rough: bool = False
-    ) -> tuple[Action, Allocation]:
-        """`act`, and the allocation behind it with its duality gap."""
-        return self.act_on(self.valuation(review, stock, state, rough), stock, state, rough)
+    def covers(self, state: ChainState) -> bool:
+        stock, reach, units = state.stock[0], self.network.within_reach, self.grid.units
+        if not (stock <= self.stock).all():
+            sized_for = np.where(self.network.may_receive, reach(self.stock), units)
+            if (stock > units).any() or (reach(stock) > sized_for).any():
+                return False
+        return self.moves.can_reach(self.problem, state)
 
-    def act_on(
-        self, valuation: Valuation, stock: Ints, state: Ints, rough: bool
-    ) -> tuple[Action, Allocation]:
-        stage, free_prices = valuation
-        review = stage.review
-        allocation, level, _ = self.reviewer.choose(
-            stage, stock, state, ROUGH if rough else THOROUGH
-        )
-        table, stores, levels = self.moves.table, self._stores, self.moves.levels
-        after = table.successor[table.frozen[review], stores, state, level].astype(np.int64)
-        row = level if stage.values.shape[1] == levels else after
-        at = stores, stage.first_row + row
-        step = stage.grid.step
-        upper = np.maximum(-(-allocation.stock // step), 1)
-        slope = (stage.values[(*at, upper)] - stage.values[(*at, upper - 1)]) / step
-        if free_prices is None:
-            prices = table.prices[stores, level]
-        else:
-            high, low = free_prices[(*at, upper)], free_prices[(*at, upper - 1)]
-            prices = high + (low - high) * (upper - allocation.stock / step)
+    def _lay_grid(self, units: Ints, rows: int) -> None:
+        """Set the grid of stock, up to `units` [stores], for tables with `rows` for each store."""
+        size = self.size
+        cells = size.free_price_cells if self.free else size.ladder_cells
+        points = size.points or max(cells // (rows * len(units)), size.fewest_points)
+        self.grid = StockGrid.covering(units, points)
+        if (step := self.grid.step.max()) > 1:
+            self.notes.append(f"Stock is deep, so it is valued in steps of up to {step} units.")
 
-        costs = self.problem.transfer_cost * np.maximum(allocation.stock - stock, 0.0)
-        if self.problem.rules.price_change_cost:
-            costs += table.fee[stores, state % levels] * (level != state % levels)
-            costs += self.moves.override_fees * (review == 0)
-        return Action(allocation.stock, after, prices, costs, slope), allocation
+    def _solve(self, markets: list[Market], payments: Floats | None, kept: int) -> None:
+        """Solve each store's periodic program in each market, into tables [reviews, stores, rows,
+        points]. On a ladder, the values before trading are for the first `kept` reviews only.
+        """
+        reviews, pricing = len(self.problem.periods), self.pricing
+        if isinstance(pricing, FreePricing):
+            self._after, self._before, self._prices = pricing.periodic(self.grid, markets)
+            return
+        program = pricing.program(self.grid)
+        program = program if payments is None else program.paying(payments)
+        self._after, self._before = (program.table(n, len(markets)) for n in (reviews, kept))
+        self._prices = NO_PRICES[None].repeat(reviews, axis=0)
+        for copy, market in enumerate(markets):
+            program.solve(market, self._after, self._before, copy)
 
-    def decide(
-        self,
-        review: int,
-        stock: Stock,
-        prices: Prices | None = None,
-        markdowns_taken: Counts | None = None,
-        reviews_since_markdown: Gaps | None = None,
-    ) -> Decision:
-        """The last two arguments matter only under `max_markdowns` and `min_reviews_between`."""
-        now = Situation.checked(
-            self.problem, review, stock, prices, markdowns_taken, reviews_since_markdown
-        )
-        state = self.opening_state if self.free else now.state_in(self.moves)
-        if state is not None and self._covers(now.stock):
-            return self.decide_in(review, now.stock, state)
-        rest = self.solved_for(now.rest_of_season())
-        return rest.decide_in(0, now.stock, rest.opening_state)
-
-    def decide_in(self, review: int, stock: Ints, state: Ints) -> Decision:
-        action, allocation = self.act_in_full(review, stock[None], state[None])
-        if allocation.lanes is None:
-            shipments = shipments_between(self.network, stock, action.stock[0])
-        else:
-            shipments = as_shipments(allocation.lanes[0])
-        return Decision(action.stock[0].tolist(), action.prices[0].tolist(), shipments)
-
-    def solved_for(self, problem: Problem) -> Self:
-        return type(self)(problem)
-
-    def _covers(self, stock: Ints) -> bool:
-        if (stock <= self.stock).all():
-            return True
-        reach = self.network.within_reach
-        sized_for = np.where(self.network.may_receive, reach(self.stock), self.grid.units)
-        return bool((stock <= self.grid.units).all() and (reach(stock) <= sized_for).all())
-
-    @cached_property
-    def _stores(self) -> Ints:
-        return np.arange(len(self.stock))
+    def _solved_values(self, review: int, first_row: Ints) -> ValueTable:
+        return ValueTable(review, self._after[review], self.grid, first_row, self._prices[review])

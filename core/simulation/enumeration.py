@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from scipy.special import gammaln, pdtrc, xlogy
 
 from core.arrays import Floats, Ints
 from core.errors import SellthroughError
-from core.model.decision import BatchPolicy, Policy
-from core.simulation.batch import batched
-from core.simulation.paths import Shoppers
-from core.store.poisson import expected_sales
+from core.model.policy import BatchPolicy, Policy
+from core.model.state import ChainState
+from core.simulation.one_by_one import batched
+from core.simulation.worlds import demand_of
+from core.store.poisson import expected_sales, sales_chance
 
-_NEGLIGIBLE = 1e-15
-_MOST_STORES = 6
+_NEGLIGIBLE = 1e-15  # states less likely than this are dropped
+_MOST_STORES = 6  # the states multiply with each store, so with more it is not worth trying
 
 
 @dataclass(frozen=True)
@@ -28,28 +28,29 @@ class Enumeration:
 
 def enumerate_season(policy: BatchPolicy, most_states: int) -> Enumeration | None:
     """None if the season passes through more than about `most_states` states."""
-    problem, shoppers = policy.problem, Shoppers(policy.problem)
+    problem, demand = policy.problem, demand_of(policy.problem)
     reviews, stores = len(problem.periods), len(problem.stores)
     if stores > _MOST_STORES and reviews > 1:
         return None
-    stock, state, chance = problem.opening_stock()[None], policy.opening_state[None], np.ones(1)
+    state, chance = ChainState.opening(problem), np.ones(1)
     value, prices, budget = 0.0, np.empty((reviews, stores)), most_states
     for review in range(reviews):
-        action = policy.act(review, stock, state)
-        means = shoppers.buyers(review, action.prices)
-        sales = expected_sales(means, action.stock)
-        value += chance @ (action.prices * sales - action.costs).sum(axis=1)
-        stocked = chance[:, None] * (action.stock > 0)
+        made = policy.act(state) if review else policy.opening
+        means = demand(review, made.prices)
+        sales = expected_sales(means, made.stock)
+        value += chance @ (made.prices * sales - state.costs(problem, made)).sum(axis=1)
+        stocked = chance[:, None] * (made.stock > 0)
         with np.errstate(invalid="ignore"):
-            prices[review] = (stocked * action.prices).sum(axis=0) / stocked.sum(axis=0)
+            prices[review] = (stocked * made.prices).sum(axis=0) / stocked.sum(axis=0)
         if review == reviews - 1:
-            value += problem.salvage * chance @ (action.stock - sales).sum(axis=1)
+            value += problem.salvage * chance @ (made.stock - sales).sum(axis=1)
             break
-        reached = _next_states(action.stock, action.state, means, chance, budget)
+        state = state.after(made.prices, made.stock)
+        reached = _after_sales(made.stock, policy.price_state(state), means, chance, budget)
         if reached is None:
             return None
-        stock, state, chance = reached
-        budget -= len(chance)
+        paths, stock, chance = reached
+        state, budget = state.take(paths)._replace(stock=stock), budget - len(chance)
     return Enumeration(float(value), prices)
 
 
@@ -61,9 +62,12 @@ def expected_prices(policy: Policy) -> Floats:
     return season.expected_prices
 
 
-def _next_states(
+def _after_sales(
     stock: Ints, state: Ints, means: Floats, chance: Floats, budget: int
 ) -> tuple[Ints, Ints, Floats] | None:
+    """For each state that sales can lead to: a path with its price states, its stock and its
+    chance. None if there are more than `budget`, or finding them would take too long.
+    """
     stores = stock.shape[1]
     decisions = np.hstack([stock, state, means])
     _, first, same = np.unique(decisions, axis=0, return_index=True, return_inverse=True)
@@ -79,9 +83,10 @@ def _next_states(
     rows: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for row, key in enumerate(state.tolist()):
         rows[tuple(key)].append(row)
-    leftovers = _leftover_chances(means, least, most)
+    sales = np.maximum(most[..., None] - np.arange((most - least).max() + 1), 0)
+    leftovers = sales_chance(sales, means[..., None], most[..., None])  # from the fewest left up
     found, cells = [], 50 * budget
-    for key, members in rows.items():
+    for members in rows.values():
         low, high = (stock - most)[members].min(axis=0), (stock - least)[members].max(axis=0)
         cells -= math.prod((high - low + 1).tolist())
         if cells < 0:
@@ -93,18 +98,9 @@ def _next_states(
             box = tuple(slice(at, at + len(part)) for at, part in zip(corner, parts, strict=True))
             total[box] += reduce(np.multiply.outer, parts, chance[row])
         left = np.argwhere(total > _NEGLIGIBLE)
-        found.append((left + low, np.tile(key, (len(left), 1)), total[tuple(left.T)]))
+        found.append((np.full(len(left), first[members[0]]), left + low, total[tuple(left.T)]))
         budget -= len(left)
         if budget < 0:
             return None
-    stocks, states, chances = (np.concatenate(part) for part in zip(*found, strict=True))
-    return np.ascontiguousarray(stocks), states, chances
-
-
-def _leftover_chances(means: Floats, least: Ints, most: Ints) -> Floats:
-    """Entry j is the chance of selling `most - j`; [decisions, stores, outcomes]."""
-    sales = np.maximum(most[..., None] - np.arange((most - least).max() + 1), 0)
-    mean = means[..., None]
-    chances: Floats = np.exp(xlogy(sales, mean) - mean - gammaln(sales + 1))
-    chances[..., 0] = np.where(most > 0, pdtrc(np.maximum(most - 1, 0), means), 1.0)
-    return chances
+    paths, stocks, chances = (np.concatenate(part) for part in zip(*found, strict=True))
+    return paths, np.ascontiguousarray(stocks), chances

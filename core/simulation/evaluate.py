@@ -5,16 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Floats
-from core.model.decision import BatchPolicy, Policy
-from core.simulation.batch import OneByOne, batched
+from core.model.policy import Policy
 from core.simulation.enumeration import enumerate_season
-from core.simulation.paths import opening_action, simulate
-
-PRECISION = 1e-3
-_MOST_STATES = 150_000
-_MOST_STATES_ONE_BY_ONE = 30_000
-_FIRST_PATHS, _MOST_PATHS = 200, 4_000_000
-_BATCH_CELLS = 40_000
+from core.simulation.one_by_one import batched
+from core.simulation.simulator import simulate
+from core.simulation.worlds import RandomSeasons
+from core.tuning import SIMULATION
 
 
 @dataclass(frozen=True)
@@ -27,39 +23,31 @@ class Value:
 
     @classmethod
     def of(cls, revenues: Floats) -> "Value":
+        """From the net revenues of independent seasons, [paths]."""
         return cls(float(revenues.mean()), float(revenues.std(ddof=1) / np.sqrt(len(revenues))))
 
 
-def evaluate(policy: Policy, seed: int = 0, *, precision: float = PRECISION) -> Value:
-    """A simulation runs until its standard error is at most `precision` times the mean.
+def evaluate(policy: Policy, seed: int = 0, *, precision: float = 1e-3) -> Value:
+    """The policy's value under its own problem's demand.
 
-    A mean so near zero that four million seasons are not enough is returned with the error it has.
+    A simulation, drawn from `seed`, runs until its standard error is at most `precision` times the
+    mean. A mean so near zero that four million seasons are too few comes with the error it has.
     """
-    known = exact_value(policy)
-    if known is not None:
+    batch, size = batched(policy), SIMULATION
+    if (known := batch.exact_value()) is not None:
         return Value(known, 0.0)
-    batch = batched(policy)
-    affordable = _MOST_STATES_ONE_BY_ONE if isinstance(batch, OneByOne) else _MOST_STATES
-    season = enumerate_season(batch, affordable)
-    return Value(season.value, 0.0) if season else _simulated(batch, seed, precision)
+    most_states = size.most_states if batch is policy else size.most_states_one_by_one
+    if season := enumerate_season(batch, most_states):
+        return Value(season.value, 0.0)
 
-
-def exact_value(policy: Policy) -> float | None:
-    """The value that a policy found for itself in solving, if it has a method of this name."""
-    value: float | None = getattr(policy, "exact_value", lambda: None)()
-    return value
-
-
-def _simulated(policy: BatchPolicy, seed: int, precision: float) -> Value:
-    generator, opening = np.random.default_rng(seed), opening_action(policy)
-    largest = max(_BATCH_CELLS // len(policy.problem.stores), 32)
-    revenues, wanted = np.empty(0), _FIRST_PATHS
+    random, revenues, wanted = np.random.default_rng(seed), np.empty(0), size.first_paths
+    largest = max(size.batch_cells // len(batch.problem.stores), 32)
     while True:
-        paths = simulate(policy, min(wanted, largest), generator, opening)
-        revenues = np.append(revenues, paths.revenue.sum(axis=1))
+        seasons = simulate(batch, RandomSeasons(batch.problem, min(wanted, largest), random))
+        revenues = np.append(revenues, seasons.revenue.sum(axis=1))
         value = Value.of(revenues)
         aim = precision * abs(value.mean)
-        if value.standard_error <= aim or len(revenues) >= _MOST_PATHS:
+        if value.standard_error <= aim or len(revenues) >= size.most_paths:
             return value
         needed = len(revenues) * (value.standard_error / max(aim, 1e-100)) ** 2
         wanted = int(min(1.1 * needed - len(revenues), largest)) + 32

@@ -29,14 +29,14 @@ _MOST_REFINEMENTS = 60
 
 
 @dataclass(frozen=True)
-class Market:
-    """A stretch of the season: the shoppers expected at each store and what they will pay."""
+class PeriodDemand:
+    """A period of the season: the shoppers expected at each store and what they will pay."""
 
     shoppers: Floats  # [stores]
     reservation: ReservationPrices  # with parameters [stores, 1], or the same for all
 
     def gain_and_sales(self, unit_value: Floats) -> tuple[Floats, Floats]:
-        """G over the whole stretch, and the units sold, which are -dG/dm; both as `unit_value`."""
+        """G over the whole period, and the units sold, which are -dG/dm; both as `unit_value`."""
         price = self.reservation.best_price(unit_value[None, :])
         sales = self.shoppers[:, None] * self.reservation.survival(price)
         return (sales * (price - unit_value)).sum(axis=0), sales.sum(axis=0)
@@ -67,7 +67,8 @@ def solve_continuous(
     salvage: float = 0.0,
     steps: Annotated[int, Field(ge=1)] = 100,
 ) -> ContinuousSolution:
-    """Solve one store whose price may change at any moment.
+    """Solve one store whose price may change at any moment, and whose shoppers will pay what
+    `reservation` says. `salvage` is earned for each of the `stock` units that is left at the end.
 
     `periods` only says how long each arrival rate lasts. `steps` is the number of even intervals
     at which the answer is tabulated, and has no bearing on its accuracy.
@@ -77,18 +78,18 @@ def solve_continuous(
             f"arrival_rate has {len(arrival_rate)} figures. "
             f"Give a single figure, or one for each of the {len(periods)} periods."
         )
-    # Time matters only through the shoppers still to come, so the season is a single stretch.
+    # Time matters only through the shoppers still to come, so the season is a single period.
     ends = np.cumsum([0.0, *periods])
     arrived = np.cumsum([0.0, *np.multiply(arrival_rate, periods)])
     times = np.linspace(0, ends[-1], steps + 1)
     share_left = 1 - np.interp(times, ends, arrived) / (arrived[-1] or 1)
-    market = Market(arrived[-1:], reservation)
+    period = PeriodDemand(arrived[-1:], reservation)
 
     units = np.full((len(times), stock), salvage)
-    sellable = min(stock, most_sales([market], salvage))
+    sellable = min(stock, most_sales([period], salvage))
     shares, rows = np.unique(share_left.clip(0, 1), return_inverse=True)
-    limits = salvage, _most_a_unit_is_worth([market], salvage)
-    units[:, :sellable] = _integrate(market, units[-1, :sellable], shares, limits)[rows]
+    limits = salvage, _most_a_unit_is_worth([period], salvage)
+    units[:, :sellable] = _integrate(period, units[-1, :sellable], shares, limits)[rows]
     return ContinuousSolution(
         times=times,
         values=np.pad(units.cumsum(axis=1), ((0, 0), (1, 0))),
@@ -97,13 +98,13 @@ def solve_continuous(
     )
 
 
-def unit_values(season: Sequence[Market], stock: int, salvage: float) -> Floats:
+def unit_values(season: Sequence[PeriodDemand], stock: int, salvage: float) -> Floats:
     """What the first, second and later units each add to the season's revenue, [stock]."""
     units = np.full(stock, float(salvage))
     sellable = units[: most_sales(season, salvage)]
     limits = salvage, _most_a_unit_is_worth(season, salvage)
-    for market in reversed(season):
-        sellable[:] = _integrate(market, sellable, np.ones(1), limits)[0]
+    for period in reversed(season):
+        sellable[:] = _integrate(period, sellable, np.ones(1), limits)[0]
     return units
 
 
@@ -112,19 +113,19 @@ def tolerance(units: int) -> float:
     return 1e-10 if units <= 1000 else 1e-7
 
 
-def most_sales(season: Sequence[Market], unit_value: float) -> int:
+def most_sales(season: Sequence[PeriodDemand], unit_value: float) -> int:
     """A count that sales pass with a chance below 1e-18, while units are worth at least this."""
     mean = season_gain_and_sales(season, unit_value)[1]
     return int(mean + 10 * np.sqrt(mean) + 30) if mean > 0 else 0
 
 
-def season_gain_and_sales(season: Sequence[Market], unit_value: float) -> tuple[float, float]:
+def season_gain_and_sales(season: Sequence[PeriodDemand], unit_value: float) -> tuple[float, float]:
     """Totals for a season in which every unit has the same value and stock never runs out."""
-    totals = np.sum([market.gain_and_sales(np.array([unit_value])) for market in season], axis=0)
+    totals = np.sum([period.gain_and_sales(np.array([unit_value])) for period in season], axis=0)
     return float(totals[0, 0]), float(totals[1, 0])
 
 
-def _most_a_unit_is_worth(season: Sequence[Market], salvage: float) -> float:
+def _most_a_unit_is_worth(season: Sequence[PeriodDemand], salvage: float) -> float:
     """No unit is worth more than m + G(m), for any m from the salvage value up."""
     margin = season_gain_and_sales(season, salvage)[0]
     if margin == 0:
@@ -135,13 +136,13 @@ def _most_a_unit_is_worth(season: Sequence[Market], salvage: float) -> float:
 
 
 def _integrate(
-    market: Market, closing: Floats, shares: Floats, limits: tuple[float, float]
+    period: PeriodDemand, closing: Floats, shares: Floats, limits: tuple[float, float]
 ) -> Floats:
-    """Unit values with these rising shares of the stretch left, [shares, units]."""
+    """Unit values with these rising shares of the period left, [shares, units]."""
     low, high = limits
-    if high == low or not closing.size or not market.shoppers.any():
+    if high == low or not closing.size or not period.shoppers.any():
         return np.tile(closing, (len(shares), 1))
-    gain = _tabulate_gain(market, low, high)
+    gain = _tabulate_gain(period, low, high)
 
     # The unknowns are margins over salvage, which keeps their digits when salvage dwarfs them.
     def growth(_share: float, margins: Floats) -> Floats:
@@ -166,17 +167,17 @@ def _integrate(
     return low + np.maximum(margins, 0.0)
 
 
-def _tabulate_gain(market: Market, low: float, high: float) -> CubicHermiteSpline:
+def _tabulate_gain(period: PeriodDemand, low: float, high: float) -> CubicHermiteSpline:
     """G against the margin over `low`, as a spline refined until it is true to the tolerance.
 
     The integration then costs the same for 500 stores as for one, and solves for no price.
     """
     nodes = np.linspace(0, high - low, 17)
-    gain, sales = market.gain_and_sales(low + nodes)
+    gain, sales = period.gain_and_sales(low + nodes)
     unproven = (nodes[:-1] + nodes[1:]) / 2
     half_width = np.diff(nodes) / 2
     for _ in range(_MOST_REFINEMENTS):
-        true_gain, true_sales = market.gain_and_sales(low + unproven)
+        true_gain, true_sales = period.gain_and_sales(low + unproven)
         error = np.abs(CubicHermiteSpline(nodes, gain, -sales)(unproven) - true_gain)
         nodes, order = np.unique(np.concatenate([nodes, unproven]), return_index=True)
         gain, sales = np.append(gain, true_gain)[order], np.append(sales, true_sales)[order]

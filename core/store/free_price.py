@@ -8,63 +8,70 @@ Its first two derivatives in log p are sums over the same Poisson terms, so Newt
 inside a bracket and started from the trend of the prices for fewer units, takes a step or two.
 """
 
+from functools import cached_property
+from itertools import product
+
 import numpy as np
 
 from core.arrays import Floats
 from core.compiled import kernel
 from core.model.free_prices import highest_useful_prices, lowest_useful_prices
+from core.model.moves import no_price_state
 from core.model.problem import Problem
 from core.store.grid import StockGrid, value_at
 from core.store.held import held_values
 from core.store.ladder import Market, trade
-from core.store.poisson import band_room, mean_demand, poisson_band
+from core.store.poisson import mean_demand, pmf_size, poisson_pmf
+from core.tuning import PRICE_GRID
 
-_TOLERANCE = 1e-7
-_LAST_STRIDE, _LAST_GAIN = 2e-4, 1e-8
+# Newton's method stops within this share of the price, or after a step this short and small.
+_TOLERANCE, _LAST_STRIDE, _LAST_GAIN = 1e-7, 2e-4, 1e-8
 _MOST_STEPS = 100
-_SCAN_PRICES = 96
+
+# The shoppers and the scale in each period for which a price is held, and the shape.
+HeldDemand = tuple[Floats, Floats, float]
 
 
-class FreePrices:
-    """The programs of a problem's stores when any price is allowed."""
+class FreePricing:
+    """The twin of `LadderPricing` for prices that are optimised continuously."""
 
     def __init__(self, problem: Problem) -> None:
+        self.problem, self.moves = problem, no_price_state(problem)
         self._shoppers, self._scales = problem.shoppers(), problem.scales()
         self._shapes, self._salvage = problem.shapes(), float(problem.salvage)
-        self._fixed = [store.required_price for store in problem.stores]
-        self._problem = problem
-        self.lowest = lowest_useful_prices(problem)
+        self._fixed, self._lowest = problem.required_prices(), lowest_useful_prices(problem)
+        self.lowest_price, self.highest_price = self._lowest.min(), self._lowest.max()
 
-    def most_demand(self) -> Floats:
-        """Buyers expected at the lowest price that a store would set, [stores, periods]."""
-        lowest = np.fmin(self.lowest, np.array(self._fixed, dtype=np.float64))
-        return mean_demand(self._shoppers, self._shapes, self._scales, lowest[:, None])[:, :, 0]
+    @cached_property
+    def means(self) -> Floats:
+        """Buyers expected at the lowest price that a store would set, [stores, periods, 1]."""
+        lowest = np.fmin(self._lowest, self._fixed)
+        return mean_demand(self._shoppers, self._shapes, self._scales, lowest[:, None])
 
-    def periodic(self, grid: StockGrid, market: Market) -> tuple[Floats, Floats, Floats]:
-        """The values after and before trading, and the prices; each [reviews, stores, points]."""
+    def periodic(self, grid: StockGrid, markets: list[Market]) -> tuple[Floats, Floats, Floats]:
+        """The values after and before trading, and prices; [reviews, stores, markets, points]."""
         stores, reviews = self._shoppers.shape
-        after, before, prices = np.zeros((3, reviews, stores, grid.width))
-        no_guess, room = np.full((2, grid.width), np.nan)
-        for store, (step, top) in enumerate(zip(*grid, strict=True)):
+        after, before, prices = np.zeros((3, reviews, stores, len(markets), grid.width))
+        no_guess, scratch = np.full((2, grid.width), np.nan)
+        for (copy, market), store in product(enumerate(markets), range(stores)):
+            step, top = grid.step[store], grid.top[store]
             future = self._salvage * step * np.arange(top + 1)
             for review in reversed(range(reviews)):
-                at = review, store, slice(top + 1)
-                periods = slice(review, review + 1)
+                at, periods = (review, store, copy, slice(top + 1)), slice(review, review + 1)
                 self._optimise(store, periods, future, step, no_guess, after[at], prices[at])
                 future = before[at]
                 future[:] = after[at]
                 sell, buy = market.sell[review, store], market.buy[review, store]
-                trade(future, sell * step, buy * step, max(market.least // step, 1), room)
+                trade(future, sell * step, buy * step, max(market.least // step, 1), scratch)
         return after, before, prices
 
     def held(self, review: int, grid: StockGrid) -> tuple[Floats, Floats]:
-        """The value and the price when one price is held to the end; each [stores, points]."""
-        values, prices = np.zeros((2, len(self._shapes), grid.width))
+        """The value and the price when one price is held to the end; each [stores, 1, points]."""
+        values, prices = np.zeros((2, len(self._shapes), 1, grid.width))
         guesses = self._scan(review, grid)
         for store, (step, top) in enumerate(zip(*grid, strict=True)):
-            at = store, slice(top + 1)
+            at, periods = (store, 0, slice(top + 1)), slice(review, None)
             future = self._salvage * step * np.arange(top + 1)
-            periods = slice(review, None)
             self._optimise(store, periods, future, step, guesses[store], values[at], prices[at])
         return values, prices
 
@@ -73,8 +80,8 @@ class FreePrices:
         scales = self._scales[:, review:]
         if (scales == scales[:, :1]).all():
             return np.full((len(scales), grid.width), np.nan)
-        highest = np.maximum(highest_useful_prices(self._problem), self.lowest)
-        prices = np.geomspace(self.lowest, highest, _SCAN_PRICES, axis=1).copy()
+        highest = np.maximum(highest_useful_prices(self.problem), self._lowest)
+        prices = np.geomspace(self._lowest, highest, PRICE_GRID.scanned_prices, axis=1).copy()
         means = mean_demand(self._shoppers[:, review:], self._shapes, scales, prices).sum(axis=1)
         values = held_values(prices, means, np.ones(prices.shape, np.bool_), grid, self._salvage)
         return np.take_along_axis(prices, values.argmax(axis=1), axis=1)
@@ -89,18 +96,18 @@ class FreePrices:
         values: Floats,
         prices: Floats,
     ) -> None:
-        low, high = self.lowest[store], np.inf
-        if periods.start == 0 and (fixed := self._fixed[store]) is not None:
-            low = high = fixed
+        low, high = self._lowest[store], np.inf
+        if periods.start == 0 and not np.isnan(self._fixed[store]):
+            low = high = self._fixed[store]
         shoppers, scales = self._shoppers[store, periods], self._scales[store, periods]
-        market = shoppers, scales, self._shapes[store]
-        chances = np.empty(band_room(np.inf, len(values) * step))
-        _best_prices(market, low, high, future[None, :], step, guesses, values, prices, chances)
+        demand = shoppers, scales, self._shapes[store]
+        chances = np.empty(pmf_size(np.inf, len(values) * step))
+        _best_prices(demand, low, high, future[None, :], step, guesses, values, prices, chances)
 
 
 @kernel
 def _best_prices(
-    market: tuple[Floats, Floats, float],
+    demand: HeldDemand,
     low: float,
     high: float,
     future: Floats,
@@ -110,7 +117,7 @@ def _best_prices(
     prices: Floats,
     chances: Floats,
 ) -> None:
-    guess = market[1][0]
+    guess = demand[1][0]
     for point in range(1, len(values)):
         units = point * step
         if not np.isnan(guesses[point]):
@@ -120,11 +127,11 @@ def _best_prices(
             trend = prices[point - 2] / prices[point - 3]
             if 0.9 < ratio <= 1 and 0.9 < trend <= 1:
                 guess *= ratio * ratio / trend
-        value, guess = best_price(market, low, high, future, step, units, guess, chances)
+        value, guess = best_price(demand, low, high, future, step, units, guess, chances)
         values[point], prices[point] = value, guess
         # Where leftovers cost money, giving stock away can be a second peak.
         if future[0, point] < future[0, point - 1]:
-            cleared = _one_period(market, low, future, step, units, chances)[0]
+            cleared = _one_period(demand, low, future, step, units, chances)[0]
             if cleared > value:
                 values[point], prices[point] = cleared, low
     values[0], prices[0] = future[0, 0], prices[1]
@@ -132,7 +139,7 @@ def _best_prices(
 
 @kernel
 def best_price(
-    market: tuple[Floats, Floats, float],
+    demand: HeldDemand,
     low: float,
     high: float,
     future: Floats,
@@ -143,17 +150,16 @@ def best_price(
 ) -> tuple[float, float]:
     """The value and the price at the peak nearest `guess`.
 
-    `market` is (shoppers, scales, shape) for the periods over which the price is held, `future`
-    is [1, points], and `chances` is working room for `poisson_band`.
+    `future` is the value of the stock left, [1, points], and `chances` is scratch space.
     """
-    stride = min(1.0 / market[2], 1.0)
+    stride = min(1.0 / demand[2], 1.0)
     price, below, above, value = min(max(guess, low), high), 0.0, np.inf, 0.0
     for _ in range(_MOST_STEPS):
-        value, slope, bend = _one_period(market, price, future, step, units, chances)
-        if slope == 0 and bend == 0:
+        value, slope, curvature = _one_period(demand, price, future, step, units, chances)
+        if slope == 0 and curvature == 0:
             break
         below, above = (price, above) if slope > 0 else (below, price)
-        move = -slope / bend if bend < 0 else stride if slope > 0 else -stride
+        move = -slope / curvature if curvature < 0 else stride if slope > 0 else -stride
         proposal = min(max(price * np.exp(min(max(move, -stride), stride)), low), high)
         if abs(proposal - price) <= _TOLERANCE * price or above - below <= _TOLERANCE * price:
             return value, min(max(proposal, below), above)
@@ -167,7 +173,7 @@ def best_price(
 
 @kernel
 def _one_period(
-    market: tuple[Floats, Floats, float],
+    demand: HeldDemand,
     price: float,
     future: Floats,
     step: int,
@@ -175,7 +181,7 @@ def _one_period(
     chances: Floats,
 ) -> tuple[float, float, float]:
     """f, and its first two derivatives in log price."""
-    shoppers, scales, shape = market
+    shoppers, scales, shape = demand
     mean = rise = curve = 0.0
     for period in range(len(shoppers)):
         hazard = min((price / scales[period]) ** shape, 600.0)
@@ -186,7 +192,7 @@ def _one_period(
     if mean > 2.0 * units + 200:
         return price * units + future[0, 0], price * units, price * units
 
-    first, count = poisson_band(mean, chances)
+    first, count = poisson_pmf(mean, chances)
     in_stock = sold = kept = forgone = forgone_rise = previous = 0.0
     ahead = value_at(future, 0, step, max(units - first, 0))
     for index in range(min(count, units - first)):
@@ -202,6 +208,6 @@ def _one_period(
     sold += (1 - in_stock) * units
     margin = price * in_stock - forgone
     slope = price * sold + rise * margin
-    bend = price * (sold + 2 * in_stock * rise) + curve * margin
-    bend -= rise * rise * (price * previous + forgone_rise)
-    return price * sold + kept + (1 - in_stock) * future[0, 0], slope, bend
+    curvature = price * (sold + 2 * in_stock * rise) + curve * margin
+    curvature -= rise * rise * (price * previous + forgone_rise)
+    return price * sold + kept + (1 - in_stock) * future[0, 0], slope, curvature

@@ -16,6 +16,7 @@ class StockGrid(NamedTuple):
 
     @classmethod
     def covering(cls, units: Ints, most_points: int) -> "StockGrid":
+        """The finest grid that reaches `units` [stores] in at most `most_points` steps."""
         step = np.maximum(-(-units // most_points), 1)
         return cls(step, np.maximum(-(-units // step), 1))
 

@@ -5,7 +5,7 @@ import numpy as np
 from core.arrays import Flags, Floats
 from core.compiled import kernel
 from core.store.grid import StockGrid
-from core.store.poisson import band_on_grid, band_room
+from core.store.poisson import pmf_on_grid, pmf_size
 
 
 def held_values(
@@ -13,7 +13,7 @@ def held_values(
 ) -> Floats:
     """Revenue and salvage where `wanted`, [stores, levels, points], from [stores, levels]."""
     values = np.empty((*prices.shape, grid.width))
-    chances = np.empty(band_room(means.max(), grid.units.max()))
+    chances = np.empty(pmf_size(means.max(), grid.units.max()))
     _fill(prices, means, wanted, grid, float(salvage), values, chances)
     return values
 
@@ -33,7 +33,7 @@ def _fill(
         for level in range(prices.shape[1]):
             if not wanted[store, level]:
                 continue
-            first, count = band_on_grid(means[store, level], step, top, chances)
+            first, count = pmf_on_grid(means[store, level], step, top, chances)
             curve, margin = values[store, level], (prices[store, level] - salvage) * step
             for point in range(first + 1):
                 curve[point] = (margin + salvage * step) * point

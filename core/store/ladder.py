@@ -21,11 +21,11 @@ from core.compiled import kernel
 from core.model.moves import Moves, MoveTable
 from core.model.price_states import BARRED
 from core.model.problem import Problem
-from core.store.grid import StockGrid, larger
-from core.store.poisson import band_on_grid, band_room, mean_demand
+from core.store.grid import StockGrid, larger, read
+from core.store.poisson import mean_demand, pmf_on_grid, pmf_size
 
-_TAPS = 8
-_NEGLIGIBLE_MASS = 1e-6
+_TAPS = 8  # the terms of a convolution that `_dot` adds at once
+_NEGLIGIBLE_MASS = 1e-6  # the gradient leaves out states less likely than this
 
 
 class Market(NamedTuple):
@@ -41,17 +41,17 @@ class Market(NamedTuple):
         return cls(np.full((reviews, stores), -np.inf), np.full((reviews, stores), np.inf))
 
 
-class Bands(NamedTuple):
+class Pmfs(NamedTuple):
     """The distribution of demand for each [store, period, level], in steps of the stock grid."""
 
     first: Ints
     length: Ints
     offset: Ints
     chances: Floats
-    """All the bands end to end, each followed by at least _TAPS zeros."""
+    """All the pmfs end to end, each followed by at least _TAPS zeros."""
 
 
-class Flows(NamedTuple):
+class Gradient(NamedTuple):
     """The slopes of the stores' values in the market's prices and in the payments."""
 
     sent: Floats
@@ -67,47 +67,54 @@ class LadderProgram:
     moves: MoveTable
     start: Ints
     grid: StockGrid
-    bands: Bands
+    pmfs: Pmfs
     salvage: float
     payments: Floats
     """[stores, periods, levels]: earned for a period at a level, whatever is sold."""
 
     @classmethod
     def build(cls, means: Floats, moves: Moves, grid: StockGrid, salvage: float) -> "LadderProgram":
-        room = band_room(means, grid.units[:, None, None])
-        kept = np.minimum(room // grid.step[:, None, None] + 2, grid.top[:, None, None] + 1)
-        chances = np.empty(kept.sum() + _TAPS * kept.size + room.max())
+        """`means` is the buyers expected, [stores, periods, levels]."""
+        size = pmf_size(means, grid.units[:, None, None])
+        kept = np.minimum(size // grid.step[:, None, None] + 2, grid.top[:, None, None] + 1)
+        chances = np.empty(kept.sum() + _TAPS * kept.size + size.max())
         first, length, offset = np.empty((3, *means.shape), np.int64)
-        bands = Bands(first, length, offset, chances)
-        _fill_bands(means, grid, bands)
-        return cls(moves.table, moves.start, grid, bands, float(salvage), np.zeros(means.shape))
+        pmfs = Pmfs(first, length, offset, chances)
+        _fill_pmfs(means, grid, pmfs)
+        return cls(moves.table, moves.start, grid, pmfs, float(salvage), np.zeros(means.shape))
 
     def paying(self, payments: Floats) -> "LadderProgram":
         return replace(self, payments=payments)
 
     def table(self, reviews: int, copies: int = 1) -> Floats:
-        """Room for values, [reviews, stores, copies * states, points]."""
+        """An empty table of values, [reviews, stores, copies * states, points]."""
         _, stores, states, _ = self.moves.successor.shape
         return np.empty((reviews, stores, copies * states, self.grid.width))
 
     def solve(self, market: Market, after: Floats, before: Floats, copy: int = 0) -> None:
-        """Fill one copy in each table. A table with room for one review keeps the first."""
+        """Fill one copy in each table. A table of one review keeps the first."""
         row = copy * self.moves.successor.shape[2]
-        earnings, room = (self.salvage, self.payments), np.zeros((3, after.shape[3] + 6 * _TAPS))
-        _backward(self.moves, self.grid, self.bands, market, earnings, after, before, row, room)
+        earnings, scratch = (self.salvage, self.payments), np.zeros((3, after.shape[3] + 6 * _TAPS))
+        _backward(self.moves, self.grid, self.pmfs, market, earnings, after, before, row, scratch)
 
-    def follow(self, market: Market, after: Floats, stock: Ints) -> Flows:
-        """Play a solved program forward, in a market with no least trade."""
-        flows = Flows(np.zeros(market.sell.shape), np.zeros(self.payments.shape))
+    def value(self, before: Floats, stock: Ints) -> float:
+        """The sum of the stores' opening values in a solved table, with this stock [stores]."""
+        return float(read(before[0], self.grid, self.start, stock).sum())
+
+    def gradient(self, market: Market, after: Floats, stock: Ints) -> Gradient:
+        """Play a solved program forward from `stock` [stores], in a market with no least trade."""
+        gradient = Gradient(np.zeros(market.sell.shape), np.zeros(self.payments.shape))
         states, width = self.moves.successor.shape[2], after.shape[3]
-        room = (
+        scratch = (
             np.zeros((2, states, width)),
             np.zeros((2, states), np.int64),
             np.empty(width),
             np.empty(width, np.int64),
         )
-        _forward(self.moves, self.grid, self.bands, market, after, self.start, stock, flows, room)
-        return flows
+        _forward(
+            self.moves, self.grid, self.pmfs, market, after, self.start, stock, gradient, scratch
+        )
+        return gradient
 
 
 def ladder_means(problem: Problem, moves: Moves) -> Floats:
@@ -116,13 +123,13 @@ def ladder_means(problem: Problem, moves: Moves) -> Floats:
 
 
 @kernel
-def _fill_bands(means: Floats, grid: StockGrid, bands: Bands) -> None:
-    (stores, periods, levels), (first, count, offset, chances), end = means.shape, bands, 0
+def _fill_pmfs(means: Floats, grid: StockGrid, pmfs: Pmfs) -> None:
+    (stores, periods, levels), (first, count, offset, chances), end = means.shape, pmfs, 0
     for store in range(stores):
         for period in range(periods):
             for level in range(levels):
                 at = store, period, level
-                first[at], count[at] = band_on_grid(
+                first[at], count[at] = pmf_on_grid(
                     means[at], grid.step[store], grid.top[store], chances[end:]
                 )
                 offset[at] = end
@@ -135,17 +142,17 @@ def _fill_bands(means: Floats, grid: StockGrid, bands: Bands) -> None:
 def _backward(
     moves: MoveTable,
     grid: StockGrid,
-    bands: Bands,
+    pmfs: Pmfs,
     market: Market,
     earnings: tuple[float, Floats],
     after: Floats,
     before: Floats,
     row: int,
-    room: Floats,
+    scratch: Floats,
 ) -> None:
     reviews, (_, stores, states, levels) = len(moves.frozen), moves.successor.shape
     (salvage, payments), margin = earnings, 2 * _TAPS
-    surplus, total, spare = room[0], room[1], room[2]
+    surplus, total, spare = scratch[0], scratch[1], scratch[2]
     for store in range(stores):
         step, points = grid.step[store], grid.top[store] + 1
         for review in range(reviews - 1, -1, -1):
@@ -165,8 +172,8 @@ def _backward(
                     base = ahead[0]
                     for point in range(points):
                         refund[point] = ahead[point] - base - revenue * point
-                band = bands.chances[bands.offset[at] :]
-                _convolve(surplus, band, bands.first[at], bands.length[at], points, total, spare)
+                pmf = pmfs.chances[pmfs.offset[at] :]
+                _convolve(surplus, pmf, pmfs.first[at], pmfs.length[at], points, total, spare)
                 values = after[review % len(after), store, row + state]
                 base += payments[at]
                 for point in range(points):
@@ -194,7 +201,7 @@ def _convolve(
     """total[n] = sum of chances[j] * sequence[n - first - j]; `padded` has 2 * _TAPS zeros first.
 
     Eight terms are added in each pass, so that `total` is read and written an eighth as often.
-    A long band is cut in halves, which share each read of the sequence.
+    A long pmf is cut in halves, which share each read of the sequence.
     """
     for point in range(points):
         total[point] = 0.0
@@ -259,17 +266,17 @@ def best_over_moves(
 
 
 @kernel
-def trade(values: Floats, sell: float, buy: float, least: int, room: Floats) -> None:
+def trade(values: Floats, sell: float, buy: float, least: int, scratch: Floats) -> None:
     """Add the option to sell or buy `least` steps or more at these prices: two linear sweeps."""
     if sell == -np.inf and buy == np.inf:
         return
     for point in range(len(values)):
-        room[point] = values[point]
+        scratch[point] = values[point]
     best, higher = -np.inf, values[least:]
     for point in range(len(higher) if sell > -np.inf else 0):
-        best = larger(best, room[point] - sell * point)
+        best = larger(best, scratch[point] - sell * point)
         higher[point] = larger(higher[point], best + sell * (point + least))
-    best, higher = -np.inf, room[least:]
+    best, higher = -np.inf, scratch[least:]
     for point in range(len(values) - least - 1 if buy < np.inf else -1, -1, -1):
         best = larger(best, higher[np.uint64(point)] - buy * (point + least))
         values[np.uint64(point)] = larger(values[np.uint64(point)], best + buy * point)
@@ -279,16 +286,16 @@ def trade(values: Floats, sell: float, buy: float, least: int, room: Floats) -> 
 def _forward(
     moves: MoveTable,
     grid: StockGrid,
-    bands: Bands,
+    pmfs: Pmfs,
     market: Market,
     after: Floats,
     start: Ints,
     stock: Ints,
-    flows: Flows,
-    room: tuple[Floats, Ints, Floats, Ints],
+    gradient: Gradient,
+    scratch: tuple[Floats, Ints, Floats, Ints],
 ) -> None:
     reviews, (_, stores, states, levels) = len(moves.frozen), moves.successor.shape
-    masses, flags, best, target = room
+    masses, flags, best, target = scratch
     mass, kept, occupied, chosen = masses[0], masses[1], flags[0], flags[1]
     for store in range(stores):
         step, points = grid.step[store], grid.top[store] + 1
@@ -323,21 +330,21 @@ def _forward(
                                 pick, most = successor, value
                     kept[pick, to] += chance
                     chosen[pick] = 1
-                    flows.sent[review, store] += chance * (point - to) * step
+                    gradient.sent[review, store] += chance * (point - to) * step
             for state in range(states):
                 if not chosen[state]:
                     continue
                 at = store, review, state % levels
-                first, band = bands.first[at], bands.chances[bands.offset[at] :]
+                first, pmf = pmfs.first[at], pmfs.chances[pmfs.offset[at] :]
                 chosen[state], occupied[state] = 0, review < reviews - 1
                 for point in range(points):
                     chance, kept[state, point] = kept[state, point], 0.0
-                    flows.at_level[at] += chance
+                    gradient.at_level[at] += chance
                     if chance > 0 and occupied[state]:
                         sold_out = chance
-                        for index in range(min(bands.length[at], point - first)):
-                            mass[state, np.uint64(point - first - index)] += chance * band[index]
-                            sold_out -= chance * band[index]
+                        for index in range(min(pmfs.length[at], point - first)):
+                            mass[state, np.uint64(point - first - index)] += chance * pmf[index]
+                            sold_out -= chance * pmf[index]
                         mass[state, 0] += sold_out
 
 

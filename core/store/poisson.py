@@ -1,7 +1,7 @@
 """One period's demand: Poisson, with its tails cut where they can no longer show in a result."""
 
 import numpy as np
-from scipy.special import pdtr, pdtrc
+from scipy.special import gammaln, pdtr, pdtrc, xlogy
 
 from core.arrays import Floats, Ints
 from core.compiled import kernel
@@ -26,6 +26,13 @@ def expected_sales(mean: Floats, stock: Floats | Ints) -> Floats:
     return sales
 
 
+def sales_chance(sales: Ints, mean: Floats, stock: Ints) -> Floats:
+    """P(min(demand, stock) = sales), elementwise, for sales from 0 to the stock."""
+    sells_out = np.where(stock > 0, pdtrc(np.maximum(stock - 1, 0), mean), 1.0)
+    demanded = np.exp(xlogy(sales, mean) - mean - gammaln(sales + 1))
+    return np.where(sales < stock, demanded, sells_out)
+
+
 def demand_ceiling(mean: Floats, chance: float) -> Ints:
     """Units that demand passes with at most this chance, by Bernstein's inequality."""
     surprise = -np.log(min(chance, 1.0))
@@ -33,17 +40,17 @@ def demand_ceiling(mean: Floats, chance: float) -> Ints:
     return np.where(mean > 0, np.ceil(np.minimum(mean + excess, 2.0**60)), 0).astype(np.int64)
 
 
-def band_room(mean: Floats | float, stock: Ints | int) -> Ints:
-    """The length of array that `poisson_band` needs, for this mean or any lower.
+def pmf_size(mean: Floats | float, stock: Ints | int) -> Ints:
+    """The length of array that `poisson_pmf` needs, for this mean or any lower.
 
-    A mean that is sure to sell out the stock needs no band.
+    A mean that is sure to sell out the stock needs no pmf.
     """
-    room: Ints = (16 * np.sqrt(np.minimum(mean, 2.0 * stock + 400))).astype(np.int64) + 48
-    return room
+    size: Ints = (16 * np.sqrt(np.minimum(mean, 2.0 * stock + 400))).astype(np.int64) + 48
+    return size
 
 
 @kernel
-def poisson_band(mean: float, chances: Floats) -> tuple[int, int]:
+def poisson_pmf(mean: float, chances: Floats) -> tuple[int, int]:
     """Write P(first), P(first + 1), ... into `chances`, and return (first, how many).
 
     The recurrence runs outwards from the mode, so nothing underflows however large the mean.
@@ -70,15 +77,15 @@ def poisson_band(mean: float, chances: Floats) -> tuple[int, int]:
 
 
 @kernel
-def band_on_grid(mean: float, step: int, top: int, chances: Floats) -> tuple[int, int]:
-    """`poisson_band` in multiples of `step` units, with all demand beyond `top` steps put there.
+def pmf_on_grid(mean: float, step: int, top: int, chances: Floats) -> tuple[int, int]:
+    """`poisson_pmf` in multiples of `step` units, with all demand beyond `top` steps put there.
 
     Demand between two multiples is shared between them in a way that keeps its mean.
     """
     if mean - 8 * np.sqrt(mean) - 30 > top * step:
         chances[0] = 1.0
         return top, 1
-    first, count = poisson_band(mean, chances)
+    first, count = poisson_pmf(mean, chances)
     if step > 1:
         offset, cell, here, above = first % step, 0, 0.0, 0.0
         for index in range(count):
@@ -96,13 +103,15 @@ def band_on_grid(mean: float, step: int, top: int, chances: Floats) -> tuple[int
     return min(first, top), min(count, last + 1)
 
 
-def sell(means: Floats, stock: Ints, draws: Floats, sales: Ints, expected: Floats) -> None:
-    """Turn uniform draws into sales, and give the sales expected too. All arrays are flat.
+def sell(means: Floats, stock: Ints, draws: Floats) -> tuple[Ints, Floats]:
+    """The sales that uniform draws give, and the sales expected; all arrays have one shape.
 
-    Inversion lets two policies be compared on the same luck.
+    Drawing by inversion lets two policies be compared on the same luck.
     """
-    chances = np.empty(band_room(means.max(initial=0), stock.max(initial=0)))
-    _sell(means, stock, draws, sales, expected, chances)
+    sales, expected = np.empty(stock.shape, np.int64), np.empty(stock.shape)
+    chances = np.empty(pmf_size(means.max(initial=0), stock.max(initial=0)))
+    _sell(means.ravel(), stock.ravel(), draws.ravel(), sales.ravel(), expected.ravel(), chances)
+    return sales, expected
 
 
 @kernel
@@ -126,7 +135,7 @@ def _sell(
                 if beyond < 1e-9:
                     break
         else:
-            first, count = poisson_band(mean, chances)
+            first, count = poisson_pmf(mean, chances)
             sold, beyond = min(first, units), 1.0
             total = float(sold)
             for offset in range(min(count, units - first)):

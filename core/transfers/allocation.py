@@ -5,7 +5,7 @@ short. The problem is a knapsack, and is solved in three steps.
 
 1. Search for the marginal value of a unit at which the stores, each choosing freely, want as much
    as there is. Their gains at that value sum to a bound on every allocation.
-2. Their wants jump, so a remainder may be left. Give it to the store that loses least by it. What
+2. What they want jumps, so a remainder may be left. Give it to the store that loses least. What
    is lost against the bound is the duality gap; it is usually zero, which ends the search.
 3. Otherwise only levels of stock that lose less than the gap can be part of a better allocation.
    A knapsack recursion over these few is exact. If even that is too much work, it is run on the
@@ -22,11 +22,13 @@ from core.model.network import Network
 from core.store.grid import StockGrid, value_at
 
 _ROUNDING = 1e-13
-# The rows of the working table, which has a column for each store of a region.
-_ROW, _STEP, _HELD, _LEAST, _MOST, _FEW, _MANY, _PICK = range(8)
+# The rows of the working table, which has a column for each store of a region: its curve, its
+# grid's step and its stock; the least and most that it may end with; the range of stock that the
+# search has narrowed it to, and the present choice.
+_ROW, _STEP, _HELD, _LEAST, _MOST, _LOW, _HIGH, _PICK = range(8)
 
 
-class Curves(NamedTuple):
+class ValueCurves(NamedTuple):
     """The value of stock to each store, in each of several states of the chain."""
 
     values: Floats
@@ -44,38 +46,41 @@ class Allocation(NamedTuple):
     """[paths, regions + 1]: what a unit is worth to a sender at the margin."""
     gap: Floats
     """[paths]: how much more the best allocation could be worth; 0 when this one is the best."""
-    lanes: Ints | None = None
+    shipments: Ints | None = None
     """[paths, stores, 3]: rows of (sender, receiver, units), where stock does not imply them."""
 
 
 def allocate(
-    curves: Curves, grid: StockGrid, network: Network, stock: Ints, cost: float, effort: int
+    curves: ValueCurves, grid: StockGrid, network: Network, stock: Ints, cost: float, effort: int
 ) -> Allocation:
-    """`effort` limits the steps of each knapsack. `cost` must be above 0, to break ties."""
+    """Share out `stock` [paths, stores] within each region, at `cost` for each unit moved.
+
+    `effort` limits the steps of each knapsack. `cost` must be above 0, to break ties.
+    """
     result = Allocation(
         stock.copy(), np.zeros((len(stock), network.regions + 1)), np.zeros(len(stock))
     )
     effort *= grid.is_exact
     for region in range(network.regions):
-        members = network.stores_in(region)
-        room = np.empty((8, len(members)), np.int64), np.empty(len(members))
-        _allocate_region(curves, grid, network, region, float(cost), effort, result, room)
+        stores = len(network.stores_in(region))
+        scratch = np.empty((8, stores), np.int64), np.empty(stores)
+        _allocate_region(curves, grid, network, region, float(cost), effort, result, scratch)
     return result
 
 
 @kernel
 def _allocate_region(
-    curves: Curves,
+    curves: ValueCurves,
     grid: StockGrid,
     network: Network,
     region: int,
     cost: float,
     effort: int,
     out: Allocation,
-    room: tuple[Ints, Floats],
+    scratch: tuple[Ints, Floats],
 ) -> None:
     members = network.members[network.bounds[region] : network.bounds[region + 1]]
-    (work, best), guess = room, np.nan
+    (work, best), guess = scratch, np.nan
     for path in range(len(out.stock)):
         total = 0
         for i, store in enumerate(members):
@@ -85,16 +90,16 @@ def _allocate_region(
             work[_MOST, i] = max(held, curves.wanted[row] * network.may_receive[store])
             total += held
         guess = _search(curves.values, work, total, cost, guess)
-        gap, size = _settle(curves.values, work, total, cost, guess, best)
+        gap, size = _place_remainder(curves.values, work, total, cost, guess, best)
         if gap > _ROUNDING * size:
-            out.gap[path] += _repair(curves.values, work, cost, guess, best, gap, effort)
+            out.gap[path] += _close_gap(curves.values, work, cost, guess, best, gap, effort)
         out.unit_value[path, region] = guess
         for i, store in enumerate(members):
             out.stock[path, store] = work[_PICK, i]
 
 
 @kernel
-def _worth(values: Floats, work: Ints, i: int, units: int, cost: float) -> float:
+def _value(values: Floats, work: Ints, i: int, units: int, cost: float) -> float:
     received = max(units - work[_HELD, i], 0)
     return value_at(values, work[_ROW, i], work[_STEP, i], units) - cost * received
 
@@ -102,29 +107,29 @@ def _worth(values: Floats, work: Ints, i: int, units: int, cost: float) -> float
 @kernel
 def _search(values: Floats, work: Ints, total: int, cost: float, guess: float) -> float:
     """Close in on the marginal value. It leaves two choices that are both best at that value:
-    _FEW, which sums to no more than `total`, and _MANY, which sums to no less.
+    _LOW, which sums to no more than `total`, and _HIGH, which sums to no less.
 
     A store's choice falls as the value rises, so each trial scans only between those two.
     """
     stores, few, many = work.shape[1], 0, 0
     for i in range(stores):
-        work[_FEW, i], work[_MANY, i] = work[_LEAST, i], work[_MOST, i]
-        few, many = few + work[_FEW, i], many + work[_MANY, i]
-    unit_value, guided = 0.0 if np.isnan(guess) else guess, 0 if np.isnan(guess) else 2
+        work[_LOW, i], work[_HIGH, i] = work[_LEAST, i], work[_MOST, i]
+        few, many = few + work[_LOW, i], many + work[_HIGH, i]
+    unit_value, warm_steps = 0.0 if np.isnan(guess) else guess, 0 if np.isnan(guess) else 2
     while few < many:
-        if not guided:
+        if not warm_steps:
             rise = 0.0
             for i in range(stores):
-                if work[_FEW, i] < work[_MANY, i]:
-                    rise += _worth(values, work, i, work[_MANY, i], cost)
-                    rise -= _worth(values, work, i, work[_FEW, i], cost)
+                if work[_LOW, i] < work[_HIGH, i]:
+                    rise += _value(values, work, i, work[_HIGH, i], cost)
+                    rise -= _value(values, work, i, work[_LOW, i], cost)
             unit_value = rise / (many - few)
         wanted = 0
         for i in range(stores):
-            pick, last = work[_FEW, i], work[_MANY, i]
+            pick, last = work[_LOW, i], work[_HIGH, i]
             if pick < last:
                 row, step, held = work[_ROW, i], work[_STEP, i], work[_HELD, i]
-                most = _worth(values, work, i, pick, cost) - unit_value * pick
+                most = _value(values, work, i, pick, cost) - unit_value * pick
                 begin, end = pick + 1, last
                 if step > 1:
                     begin, end = pick // step + 1, last // step
@@ -140,58 +145,58 @@ def _search(values: Floats, work: Ints, total: int, cost: float, guess: float) -
                         pick, most = units, value
             work[_PICK, i] = pick
             wanted += pick
-        if not guided and not few < wanted < many:
+        if not warm_steps and not few < wanted < many:
             break
         for i in range(stores):
             if wanted <= total:
-                work[_FEW, i] = work[_PICK, i]
+                work[_LOW, i] = work[_PICK, i]
             if wanted >= total:
-                work[_MANY, i] = work[_PICK, i]
+                work[_HIGH, i] = work[_PICK, i]
         few, many = wanted if wanted <= total else few, wanted if wanted >= total else many
-        if guided and few < many:
+        if warm_steps and few < many:
             # The last path's value is close, and a nudge past it usually brackets this one's.
-            guided -= 1
+            warm_steps -= 1
             unit_value += (0.08 * abs(unit_value) + 0.1 * cost) * (1 if wanted > total else -1)
     return unit_value
 
 
 @kernel
-def _settle(
+def _place_remainder(
     values: Floats, work: Ints, total: int, cost: float, unit_value: float, best: Floats
 ) -> tuple[float, float]:
-    """Make _PICK sum to `total`. Returns the duality gap and the size of the sums behind it."""
+    """Make _PICK sum to `total`. Returns the duality gap, and the sums' size, for rounding."""
     stores, short, split, size = work.shape[1], total, -1, 0.0
     for i in range(stores):
-        work[_PICK, i] = work[_FEW, i]
-        short -= work[_FEW, i]
+        work[_PICK, i] = work[_LOW, i]
+        short -= work[_LOW, i]
     for i in range(stores):
-        jump = work[_MANY, i] - work[_FEW, i]
+        jump = work[_HIGH, i] - work[_LOW, i]
         if jump <= short:
-            work[_PICK, i], short = work[_MANY, i], short - jump
+            work[_PICK, i], short = work[_HIGH, i], short - jump
         else:
             split = i
     if short == 0:
         return 0.0, 0.0
 
-    over = work[_MANY, split] - work[_FEW, split] - short
+    over = work[_HIGH, split] - work[_LOW, split] - short
     gap, taker, change = np.inf, 0, 0
     for i in range(stores):
         pick = work[_PICK, i]
-        best[i] = _worth(values, work, i, pick, cost) - unit_value * pick
+        best[i] = _value(values, work, i, pick, cost) - unit_value * pick
         size += abs(best[i]) + abs(unit_value) * pick
         for units in (pick + short, pick - over if i != split else -1):
             if work[_LEAST, i] <= units <= work[_MOST, i]:
-                loss = best[i] - _worth(values, work, i, units, cost) + unit_value * units
+                loss = best[i] - _value(values, work, i, units, cost) + unit_value * units
                 if loss < gap:
                     gap, taker, change = loss, i, units - pick
     if change < 0:
-        work[_PICK, split] = work[_MANY, split]
+        work[_PICK, split] = work[_HIGH, split]
     work[_PICK, taker] += change
     return gap, size
 
 
 @kernel
-def _repair(
+def _close_gap(
     values: Floats,
     work: Ints,
     cost: float,
@@ -211,7 +216,7 @@ def _repair(
                 value = values[row, np.uint64(units)] - cost * max(units - held, 0)
                 if value - unit_value * units > least:
                     low, high = min(low, units), max(high, units)
-            work[_FEW, i], work[_MANY, i] = low, high
+            work[_LOW, i], work[_HIGH, i] = low, high
             choices, span = choices + high - low + (high > low), span + high - low
         if choices * span <= effort:
             loss = _knapsack(values, work, cost, unit_value, best, gap, span)
@@ -224,23 +229,23 @@ def _repair(
 def _knapsack(
     values: Floats, work: Ints, cost: float, unit_value: float, best: Floats, gap: float, span: int
 ) -> float:
-    """The least loss with each store from _FEW to _MANY. _PICK takes it if it beats `gap`."""
+    """The least loss with each store from _LOW to _HIGH. _PICK takes it if it beats `gap`."""
     stores, goal, reach, open_stores = work.shape[1], 0, 0, 0
     for i in range(stores):
-        goal += work[_PICK, i] - work[_FEW, i]
-        open_stores += work[_FEW, i] < work[_MANY, i]
+        goal += work[_PICK, i] - work[_LOW, i]
+        open_stores += work[_LOW, i] < work[_HIGH, i]
     losses, extended = np.empty(goal + 1), np.empty(goal + 1)
     taken, layer = np.empty((open_stores, goal + 1), np.int32), 0
     losses[0] = 0.0
     for i in range(stores):
-        few, width = work[_FEW, i], work[_MANY, i] - work[_FEW, i]
+        few, width = work[_LOW, i], work[_HIGH, i] - work[_LOW, i]
         if width == 0:
             continue
         span -= width
         for used in range(goal + 1):
             extended[used] = np.inf
         for extra in range(width + 1):
-            loss = best[i] - _worth(values, work, i, few + extra, cost) + unit_value * (few + extra)
+            loss = best[i] - _value(values, work, i, few + extra, cost) + unit_value * (few + extra)
             if loss < gap:
                 for used in range(max(extra, goal - span), min(reach + extra, goal) + 1):
                     value = losses[np.uint64(used - extra)] + loss
@@ -251,8 +256,8 @@ def _knapsack(
     if not least < gap * (1 - 1e-9):
         return gap
     for i in range(stores - 1, -1, -1):
-        if work[_FEW, i] < work[_MANY, i]:
+        if work[_LOW, i] < work[_HIGH, i]:
             layer -= 1
-            work[_PICK, i] = work[_FEW, i] + taken[layer, goal]
+            work[_PICK, i] = work[_LOW, i] + taken[layer, goal]
             goal -= taken[layer, goal]
     return least

@@ -4,29 +4,23 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.compiled import kernel
-from core.model.decision import Shipment
 from core.model.network import Network
 from core.store.grid import StockGrid, value_at
-from core.transfers.allocation import Allocation, Curves, allocate
+from core.transfers.allocation import Allocation, ValueCurves, allocate
 
-_SWEEPS = 3
-
-
-def shipments_between(network: Network, before: Ints, after: Ints) -> list[Shipment]:
-    """Few shipments, each within a region, that turn one stock into the other."""
-    lanes = np.zeros((len(before), 3), dtype=np.int64)
-    if (before != after).any():
-        _match(network, after - before, lanes)
-    return as_shipments(lanes)
+_SWEEPS = 3  # over the shipments, since one's size can change the best size of another
 
 
-def as_shipments(lanes: Ints) -> list[Shipment]:
-    """From rows of (sender, receiver, units), of which some may be empty."""
-    return [Shipment(*lane) for lane in sorted(lanes.tolist()) if lane[2]]
+def shipments_between(network: Network, before: Ints, after: Ints) -> Ints:
+    """Few shipments that turn one stock [paths, stores] into the other, as in `Decisions`."""
+    shipments = np.zeros((*before.shape, 3), dtype=np.int64)
+    if network.regions:
+        _match(network, after - before, shipments)
+    return shipments
 
 
 def allocate_in_lots(
-    curves: Curves,
+    curves: ValueCurves,
     grid: StockGrid,
     network: Network,
     stock: Ints,
@@ -45,43 +39,48 @@ def allocate_in_lots(
     values = np.empty((stock.size, lot_grid.width))
     _in_lots(curves, grid, lot_grid, loose, least, values)
     room = (grid.units - loose) // (least * step) * step
-    in_lots = Curves(values, np.arange(stock.size).reshape(stock.shape), room.ravel())
+    in_lots = ValueCurves(values, np.arange(stock.size).reshape(stock.shape), room.ravel())
     whole = allocate(in_lots, lot_grid, network, lots, cost * least, effort)
     free = allocate(curves, grid, network, stock, cost, effort)
 
     stocks = np.stack([whole.stock * least + loose, free.stock])
-    lanes = np.zeros((*stocks.shape, 3), dtype=np.int64)
+    shipments = np.stack([shipments_between(network, stock, after) for after in stocks])
     worth = np.zeros((2, len(stock)))
-    for way in range(2):
-        fitted = stocks[way], stocks[way] - stock, lanes[way], worth[way]
-        _fit_sizes(curves, grid, network, stock, fitted, float(cost), least)
+    for fitted in zip(stocks, shipments, worth, strict=True):
+        _fit_sizes(curves, grid, stock, fitted, float(cost), least)
     best = np.argmax(worth, axis=0), np.arange(len(stock))
-    return Allocation(stocks[best], free.unit_value, free.gap, lanes[best])
+    return Allocation(stocks[best], free.unit_value, free.gap, shipments[best])
 
 
 @kernel
-def _match(network: Network, change: Ints, lanes: Ints) -> None:
-    """Write rows of (sender, receiver, units): the largest surplus goes to the largest need."""
-    count = 0
-    for region in range(len(network.bounds) - 1):
-        members = network.members[network.bounds[region] : network.bounds[region + 1]]
-        while True:
-            source = sink = members[0]
-            for store in members:
-                source = store if change[store] < change[source] else source
-                sink = store if change[store] > change[sink] else sink
-            units = min(-change[source], change[sink])
-            if units == 0:
-                break
-            lanes[count, 0], lanes[count, 1], lanes[count, 2] = source, sink, units
-            change[source] += units
-            change[sink] -= units
-            count += 1
+def _match(network: Network, changes: Ints, shipments: Ints) -> None:
+    """On each path, the largest surplus of a region goes to its largest need, again and again."""
+    for path, change in enumerate(changes):
+        count, rows = 0, shipments[path]
+        for region in range(len(network.bounds) - 1):
+            members = network.members[network.bounds[region] : network.bounds[region + 1]]
+            while True:
+                source = sink = members[0]
+                for store in members:
+                    source = store if change[store] < change[source] else source
+                    sink = store if change[store] > change[sink] else sink
+                units = min(-change[source], change[sink])
+                if units == 0:
+                    break
+                rows[count, 0], rows[count, 1], rows[count, 2] = source, sink, units
+                change[source] += units
+                change[sink] -= units
+                count += 1
 
 
 @kernel
 def _in_lots(
-    curves: Curves, grid: StockGrid, lot_grid: StockGrid, loose: Ints, least: int, values: Floats
+    curves: ValueCurves,
+    grid: StockGrid,
+    lot_grid: StockGrid,
+    loose: Ints,
+    least: int,
+    values: Floats,
 ) -> None:
     paths, stores = loose.shape
     for path in range(paths):
@@ -95,23 +94,21 @@ def _in_lots(
 
 @kernel
 def _fit_sizes(
-    curves: Curves,
+    curves: ValueCurves,
     grid: StockGrid,
-    network: Network,
     before: Ints,
-    fitted: tuple[Ints, Ints, Ints, Floats],
+    fitted: tuple[Ints, Ints, Floats],
     cost: float,
     least: int,
 ) -> None:
-    """Match, then give each shipment in turn its best lawful size, and add up the worth by path."""
+    """Give each shipment in turn its best allowed size, and add up the worth by path."""
     paths, stores = before.shape
-    (after, change, lanes, worth), values = fitted, curves.values
+    (after, shipments, worth), values = fitted, curves.values
     for path in range(paths):
         stock, row = after[path], curves.row[path]
-        _match(network, change[path], lanes[path])
         for _ in range(_SWEEPS):
-            for lane in lanes[path]:
-                source, sink, units = lane[0], lane[1], lane[2]
+            for shipment in shipments[path]:
+                source, sink, units = shipment[0], shipment[1], shipment[2]
                 if source == sink:
                     break
                 has, gets = stock[source] + units, stock[sink] - units
@@ -124,8 +121,8 @@ def _fit_sizes(
                     value = value_at(values, row[source], grid.step[source], has - size)
                     value += value_at(values, row[sink], grid.step[sink], gets + size) - cost * size
                     if value > most:
-                        most, lane[2] = value, size
-                stock[source], stock[sink] = has - lane[2], gets + lane[2]
+                        most, shipment[2] = value, size
+                stock[source], stock[sink] = has - shipment[2], gets + shipment[2]
         for store in range(stores):
             worth[path] += value_at(values, row[store], grid.step[store], stock[store])
             worth[path] -= cost * max(stock[store] - before[path, store], 0)

@@ -8,8 +8,8 @@ from datetime import date, timedelta
 from sqlalchemy import Connection
 from threadpoolctl import threadpool_limits
 
+from core.backtest.preparation import Evidence, Setup, hindsight_settings, prepare_lines
 from core.backtest.replay import Ledger, Line, Season, replay
-from core.backtest.staging import Evidence, Stage, hindsight_settings, stage_lines
 from core.backtest.strategies import BASELINES, strategy
 from core.backtest.world import Stress
 from core.demand import Catalogue, DemandSettings, History, day_number, pool
@@ -57,15 +57,15 @@ def replay_all(connection: Connection, request: Request, config: Config) -> Repl
     terms, outlets = read_terms(connection, catalogue, config.rules)
     products = _chosen(catalogue, request)
     sample = read_sample(connection, catalogue, request.start, settings)
-    stage = _set_stage(connection, catalogue, settings, sample, request)
+    setup = _set_up(connection, catalogue, settings, sample, request)
 
     result = Replayed(catalogue, last_sale)
     result.ledgers = {p: [[] for _ in range(request.seasons)] for p in request.compared(config)}
     beyond = max(last_sale, last_count or last_sale, request.end) + timedelta(days=1)
-    for lines, past in _groups(connection, stage, products, terms, beyond, result):
+    for lines, past in _groups(connection, setup, products, terms, beyond, result):
         others = [product for product in sample.products if product not in past.products]
         known = History.join([past, sample.only(others)])
-        season = Season(catalogue, outlets, settings, stage.start, lines, known, sample.products)
+        season = Season(catalogue, outlets, settings, setup.start, lines, known, sample.products)
         jobs = _jobs(season, list(result.ledgers), request)
         doing = f"Replaying {len(lines):,} products"
         outcomes = map_batches(run_job, jobs, config.compute, doing, len(jobs))
@@ -111,13 +111,13 @@ def _chosen(catalogue: Catalogue, request: Request) -> list[int]:
     ]
 
 
-def _set_stage(
+def _set_up(
     connection: Connection,
     catalogue: Catalogue,
     settings: DemandSettings,
     sample: History,
     request: Request,
-) -> Stage:
+) -> Setup:
     start, end = day_number(request.start), day_number(request.end)
     if not len(sample.sales):
         raise SellthroughError(
@@ -127,36 +127,36 @@ def _set_stage(
     whole = hindsight_settings(settings, start, end)
     hindsight = learn_prior(connection, catalogue, request.end + timedelta(days=1), whole)
     with threadpool_limits(1):
-        foresight = pool(catalogue, sample, start, settings)
+        prior_at_start = pool(catalogue, sample, start, settings)
     stress = Stress(request.elasticity_error_pct / 100, request.traffic_error_pct / 100)
-    return Stage(catalogue, settings, start, end, stress, foresight, hindsight)
+    return Setup(catalogue, settings, start, end, stress, prior_at_start, hindsight)
 
 
 def _groups(
     connection: Connection,
-    stage: Stage,
+    setup: Setup,
     products: Sequence[int],
     terms: Sequence[Terms | None],
     beyond: date,
     result: Replayed,
 ) -> Iterator[tuple[list[Line], History]]:
     """Lines with the history known at the start. It also enters every product in `result`."""
-    catalogue, settings = stage.catalogue, stage.settings
+    catalogue, settings = setup.catalogue, setup.settings
     back = max(WEEKS_FOR_POSITION, settings.history_weeks)
-    weeks = back + (day_number(beyond) - stage.start) // WEEK + 1
+    weeks = back + (day_number(beyond) - setup.start) // WEEK + 1
     lines: list[Line] = []
     pasts: list[History] = []
     for batch in in_batches(products, len(catalogue.store_ids)):
         history = read_history(connection, catalogue, batch, beyond, settings, weeks=weeks)
         with threadpool_limits(1):
-            staged, left_out = stage_lines(stage, history, [terms[p] for p in batch])
+            prepared, left_out = prepare_lines(setup, history, [terms[p] for p in batch])
         result.left_out |= left_out
-        for line, evidence in staged:
+        for line, evidence in prepared:
             lines.append(line)
             result.lines.append(line)
             result.evidence.append(evidence)
-        past = history.known_on(stage.start, settings.history_weeks)
-        pasts.append(past.only([line.product for line, _ in staged]))
+        past = history.known_on(setup.start, settings.history_weeks)
+        pasts.append(past.only([line.product for line, _ in prepared]))
         if sum(len(past.sales) for past in pasts) >= _ROWS_A_GROUP:
             yield lines, History.join(pasts)
             lines, pasts = [], []

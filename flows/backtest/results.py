@@ -11,9 +11,9 @@ import numpy as np
 from sqlalchemy import Connection
 
 from core.arrays import Floats
+from core.backtest.preparation import Evidence, ForecastError
 from core.backtest.replay import Ledger, Line
 from core.backtest.scores import score
-from core.backtest.staging import Evidence, ForecastError
 from core.backtest.strategies import ACTUAL
 from core.demand import day_number
 from core.demand.data import WEEK

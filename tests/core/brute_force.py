@@ -7,6 +7,7 @@ from itertools import permutations, product
 import numpy as np
 from scipy.stats import poisson
 
+from core.model.state import ChainState
 from tests.core import rule_checker as checker
 
 
@@ -162,16 +163,18 @@ def trading_store(problem, store, sell, buy, most_units):
 def plain_seasons(policy, count, seed):
     """The takings of each season, with NumPy's Poisson draws and no reduction of variance."""
     problem, rng = policy.problem, np.random.default_rng(seed)
-    stock, state = problem.opening_stock()[None], policy.opening_state[None]
+    state = ChainState.opening(problem)
+    stock = state.stock
     shoppers, scales, shapes = problem.shoppers().T, problem.scales().T, problem.shapes()
     prices, takings = problem.opening_prices(), np.zeros(count)
     for review in range(len(problem.periods)):
-        action = policy.act(review, stock, state, rough=review > 0)
+        action = policy.act(state, quick=review > 0)
         means = shoppers[review] * np.exp(-((action.prices / scales[review]) ** shapes))
         sales = np.minimum(rng.poisson(means, (count, len(shapes))), action.stock)
         changes = (np.abs(action.prices - prices) > checker.SLACK).sum(axis=1)
         takings += (action.prices * sales).sum(axis=1) - problem.rules.price_change_cost * changes
         takings -= problem.transfer_cost * np.abs(action.stock - stock).sum(axis=1) / 2
         stock, prices = action.stock - sales, action.prices
-        state = np.broadcast_to(action.state, stock.shape).copy()
+        everywhere = np.arange(count) % len(state.stock)
+        state = state.after(prices, action.stock).take(everywhere)._replace(stock=stock)
     return takings + problem.salvage * stock.sum(axis=1)

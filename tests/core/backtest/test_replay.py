@@ -99,7 +99,7 @@ def test_a_later_change_in_the_world_reaches_a_policy_only_once_it_has_sold(seas
 
 
 def test_a_policy_refits_on_the_sales_that_its_own_prices_caused(season):
-    season = replace(season, lines=season.lines[:1], teachers=season.teachers[:4])
+    season = replace(season, lines=season.lines[:1], prior_products=season.prior_products[:4])
     line, half = season.lines[0], np.full(4, season.lines[0].terms.list_price / 2)
     _, seen = watched(
         season, lambda review: Decision(review.position.stock.tolist(), half.tolist())
@@ -107,7 +107,9 @@ def test_a_policy_refits_on_the_sales_that_its_own_prices_caused(season):
     left, stores = seen[1][0].position.stock, np.arange(4)
     keys = np.full(4, line.product), stores, np.full(4, AS_OF), np.full(4, 7)
     week = Sales(*keys, 1.0 * line.opening.stock - left, half, 1.0 * left, np.full((4, 1), np.nan))
-    known = History(season.teachers, Sales.join([season.past.only(season.teachers).sales, week]))
+    known = History(
+        season.prior_products, Sales.join([season.past.only(season.prior_products).sales, week])
+    )
     prior = pool(season.catalogue, known, AS_OF + 7, SETTINGS)
     demand = fit_demand(season.catalogue, known, prior, AS_OF + 7, SETTINGS)
     due = demand.curves(line.product, stores, AS_OF + 7 * np.arange(1, 6), [7] * 5)

@@ -8,16 +8,12 @@ from core.model.network import network_of
 from core.model.problem import Problem, RuleClash
 from core.policies.registry import POLICIES, solve
 from core.simulation.evaluate import evaluate
+from core.tuning import BOUND, BoundTuning
 from tests.core import brute_force
 from tests.core.random_problems import ladder_store, random_problem
 
 EVERY_RULE = ("price", "transfer", "zone", "lots")
-
-
-@pytest.fixture
-def only_the_fluid_form(monkeypatch):
-    monkeypatch.setattr(lagrangian, "_MOST_STEPS", 0)
-    monkeypatch.setattr(lagrangian, "_MOST_FREE_PRICE_STEPS", 0)
+FLUID_ONLY = BOUND.model_copy(update={"most_steps": 0, "most_free_price_steps": 0})
 
 
 def test_it_is_at_least_the_brute_force_optimum_of_three_stores():
@@ -40,7 +36,7 @@ def test_no_policy_beats_the_exact_program_nor_that_the_bound(free, rules):
         best = values["exact"].mean
         assert max(value.mean for value in values.values()) <= best + 1e-6
         assert best <= lagrangian_bound(problem) + 1e-9
-        assert best <= lagrangian_bound(problem, most_passes=1) + 1e-9
+        assert best <= lagrangian_bound(problem, BoundTuning(most_passes=1)) + 1e-9
 
 
 def test_it_holds_for_free_prices_under_price_rules():
@@ -49,20 +45,19 @@ def test_it_holds_for_free_prices_under_price_rules():
         assert evaluate(solve(problem, "periodic")).mean <= lagrangian_bound(problem) + 1e-9
 
 
-@pytest.mark.usefixtures("only_the_fluid_form")
 @pytest.mark.parametrize("free", [False, True])
 def test_the_fluid_form_is_a_bound_too(free):
     for seed in range(30):
         rules = ("transfer",) if free else EVERY_RULE
         problem = random_problem(seed, stores=2, rules=rules, free=free)
-        assert evaluate(solve(problem, "exact")).mean <= lagrangian_bound(problem) + 1e-9
+        best = evaluate(solve(problem, "exact")).mean
+        assert best <= lagrangian_bound(problem, FLUID_ONLY) + 1e-9
 
 
-@pytest.mark.usefixtures("only_the_fluid_form")
 def test_the_fluid_form_is_tight_on_deep_stock():
     problem = seeded_chain(20, 0, units=20_000, reviews=8)
     value = evaluate(solve(problem, "lookahead")).mean
-    assert value <= lagrangian_bound(problem) <= 1.002 * value
+    assert value <= lagrangian_bound(problem, FLUID_ONLY) <= 1.002 * value
 
 
 def test_a_cap_does_not_bind_on_a_store_that_is_worth_all_of_a_warehouse():
@@ -85,12 +80,11 @@ def test_caps_and_a_coarse_search_lose_nothing_against_programs_that_may_hold_ev
         assert uncapped <= lagrangian.bound_at(problem, prices) <= uncapped * (1 + 1e-8)
 
 
-def test_it_holds_when_the_search_is_on_a_very_coarse_grid(monkeypatch):
-    monkeypatch.setattr(lagrangian, "_SEARCH_POINTS", 3)
-    monkeypatch.setattr(lagrangian, "_SEARCH_POINTS_IN_ZONES", 3)
+def test_it_holds_when_the_search_is_on_a_very_coarse_grid():
+    coarse = BoundTuning(search_points=3, search_points_in_zones=3)
     for seed in range(25):
         problem = random_problem(seed, stores=2, units=15, rules=EVERY_RULE)
-        assert evaluate(solve(problem, "exact")).mean <= lagrangian_bound(problem) + 1e-9
+        assert evaluate(solve(problem, "exact")).mean <= lagrangian_bound(problem, coarse) + 1e-9
 
 
 def test_for_one_store_it_is_the_optimum():

@@ -1,5 +1,8 @@
 import math
 
+import pytest
+
+from core.errors import SellthroughError
 from core.model.problem import Problem
 from core.planning.plan import plan_product
 from core.planning.reasons import reasons
@@ -42,3 +45,18 @@ def test_a_held_store_keeps_its_price_leaves_its_zone_and_says_why():
     plan = plan_product(problem, "heur1", 0, appraise=False)
     assert plan.prices.tolist() == [[60, 30], [30, 30]]
     assert reasons(problem, plan)[0] == "Hold the price: it has not reported."
+
+
+def test_a_web_shop_and_the_store_that_serves_it_name_each_other():
+    store = {"price": 60, "arrival_rate": 5, "shape": 3, "scale": 40}
+    stores = [store | {"id": "A", "stock": 9}, store | {"id": "web", "stock": 0}]
+    plan = plan_product(Problem(periods=[1], stores=stores), "periodic", 0, appraise=False)
+    stores[1] |= {"fulfilled_from": "A"}
+    served, web = reasons(problem := Problem(periods=[1], stores=stores), plan)
+    assert "its stock also serves web; the chain expects" in served
+    assert "it sells the stock of A; the chain expects" in web
+    with pytest.raises(SellthroughError, match="fulfilled_from"):
+        plan_product(problem, "periodic", 0, appraise=False)
+    for wrong in ({"stock": 1}, {"fulfilled_from": "web"}, {"fulfilled_from": "B"}):
+        with pytest.raises(ValueError, match=r"stores\.1\.fulfilled_from"):
+            Problem(periods=[1], stores=[stores[0], stores[1] | wrong])

@@ -107,7 +107,8 @@ def test_free_prices_that_may_only_fall_are_as_good_as_continuous_ones():
 def test_deep_stock_is_allocated_to_exactly_and_close_to_a_dual_bound():
     problem = seeded_chain(77, 0, units=1521, reviews=8)
     policy, before = solve(problem), problem.opening_stock()
-    action, allocation = policy.act_in_full(0, before[None], policy.opening_state[None])
+    asked = before[None], policy.moves.start[None], False
+    action, allocation = policy.opening, policy.choose(policy.values(0, *asked), *asked).allocation
     assert (action.stock.sum(), allocation.gap) == (before.sum(), 0)
 
     units, reached, bound = np.arange(12_000), 0.0, 0.0

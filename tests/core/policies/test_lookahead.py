@@ -1,24 +1,25 @@
-import numpy as np
 import pytest
 
+from benchmarks.policies import on_points
 from benchmarks.seeded_chains import COARSE_LADDER, seeded_chain
 from core.bounds.lagrangian import lagrangian_bound
 from core.policies.lookahead import LookaheadPolicy
 from core.policies.registry import solve
 from core.simulation.evaluate import evaluate
-from core.simulation.paths import simulate
+from core.simulation.simulator import simulate
+from core.simulation.worlds import RandomSeasons
 from tests.core.random_problems import ladder_store, one_store
 
 
 def test_it_earns_more_than_heur1_moves_less_and_is_near_the_bound():
     problem = seeded_chain(30, 0)
     heur1, lookahead = (
-        simulate(solve(problem, name), 400, np.random.default_rng(0))
+        simulate(solve(problem, name), RandomSeasons(problem, 400, 0))
         for name in ("heur1", "lookahead")
     )
     earned = lookahead.revenue.sum(axis=1).mean()
     assert earned > 1.01 * heur1.revenue.sum(axis=1).mean()
-    assert lookahead.moved.mean() < 0.85 * heur1.moved.mean()
+    assert lookahead.units_moved.mean() < 0.85 * heur1.units_moved.mean()
     assert 0.993 < earned / lagrangian_bound(problem) < 1
 
 
@@ -54,7 +55,7 @@ def test_a_thin_region_beside_a_wide_one_earns_what_each_would_alone():
         for store in chain.stores
     ]
     both = solve(thin.model_copy(update={"stores": stores}), "lookahead")
-    earned = simulate(both, 2000, np.random.default_rng(0)).revenue.mean(axis=0)
+    earned = simulate(both, RandomSeasons(both.problem, 2000, 0)).revenue.mean(axis=0)
     assert earned[:2].sum() == pytest.approx(evaluate(solve(thin, "exact")).mean, rel=5e-3)
     assert earned[2:].sum() == pytest.approx(evaluate(solve(wide, "lookahead")).mean, rel=3e-3)
 
@@ -73,7 +74,7 @@ def test_the_search_needs_only_a_few_passes():
 
 def test_a_coarse_grid_loses_under_a_tenth_of_a_percent():
     problem = seeded_chain(10, 0, units=400, reviews=6)
-    fine, coarse = (LookaheadPolicy(problem, most_points=points) for points in (10**6, 60))
+    fine, coarse = (LookaheadPolicy(problem, on_points(points)) for points in (10**6, 60))
     assert fine.grid.is_exact
     assert not coarse.grid.is_exact
     assert evaluate(coarse).mean == pytest.approx(evaluate(fine).mean, rel=1e-3)

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from core.policies import periodic
+from core.policies.periodic import PeriodicPolicy
 from core.policies.registry import solve
 from core.simulation.enumeration import expected_prices
 from core.simulation.evaluate import evaluate
 from core.store.poisson import expected_sales
+from core.tuning import PERIODIC_TABLES
 from tests.core import brute_force
 from tests.core.random_problems import ladder_store, one_store, random_problem
 
@@ -98,9 +99,9 @@ def test_with_free_prices_value_is_concave_and_price_falls_as_stock_grows_or_tim
         assert np.diff(prices, axis=0).max() < 1e-3
 
 
-def test_a_coarse_grid_loses_little_and_says_so(monkeypatch):
-    monkeypatch.setattr(periodic, "_MOST_CELLS", 1)
-    policy = solve(ladder_store(2000, 600), "periodic")
+def test_a_coarse_grid_loses_little_and_says_so():
+    size = PERIODIC_TABLES.model_copy(update={"ladder_cells": 1})
+    policy = PeriodicPolicy(ladder_store(2000, 600), size)
     assert policy.notes == ["Stock is deep, so it is valued in steps of up to 8 units."]
     assert evaluate(policy).mean == pytest.approx(142490.732845, rel=1e-4)
 

@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 from benchmarks.seeded_chains import seeded_chain
@@ -6,7 +5,8 @@ from core.model.problem import RuleClash, Rules
 from core.planning.plan import plan_product
 from core.policies.registry import POLICIES, solve
 from core.policies.target import PenalisedPolicy
-from core.simulation.paths import simulate
+from core.simulation.simulator import simulate
+from core.simulation.worlds import RandomSeasons
 
 CHAIN = seeded_chain(6, 1, reviews=5)
 
@@ -16,7 +16,7 @@ def under(**rules):
 
 
 def leftover(policy):
-    return simulate(policy, 3000, np.random.default_rng(9)).chain_stock[-1].mean()
+    return simulate(policy, RandomSeasons(policy.problem, 3000, 9)).chain_stock[-1].mean()
 
 
 @pytest.mark.parametrize("name", ["heur1", "periodic", "lookahead"])

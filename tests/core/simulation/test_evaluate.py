@@ -6,7 +6,8 @@ from core.errors import SellthroughError
 from core.model.decision import Decision
 from core.policies.registry import solve
 from core.simulation.evaluate import Value, evaluate
-from core.simulation.paths import simulate
+from core.simulation.simulator import simulate
+from core.simulation.worlds import RandomSeasons
 from tests.core import brute_force
 from tests.core.random_problems import random_problem
 
@@ -35,7 +36,9 @@ def test_simulated_values_miss_exact_ones_by_what_their_standard_errors_say():
     misses = []
     for seed in range(60):
         policy = solve(seeded_chain(2, seed, reviews=4), ["heur1", "lookahead"][seed % 2])
-        value = Value.of(simulate(policy, 300, np.random.default_rng(seed)).revenue.sum(axis=1))
+        value = Value.of(
+            simulate(policy, RandomSeasons(policy.problem, 300, seed)).revenue.sum(axis=1)
+        )
         misses.append((value.mean - evaluate(policy).mean) / value.standard_error)
     assert abs(np.mean(misses)) < 0.4
     assert 0.75 < np.std(misses) < 1.3

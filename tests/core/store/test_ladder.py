@@ -15,7 +15,7 @@ def solved(problem, market, most_units):
     after, before = program.table(len(problem.periods)), program.table(1)
     program.solve(market, after, before)
     values = read(before[0], grid, moves.start, stock) - moves.override_fees
-    return values, program.follow(market, after, stock)
+    return values, program.gradient(market, after, stock)
 
 
 def random_market(problem, seed):

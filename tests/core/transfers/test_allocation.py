@@ -3,7 +3,7 @@ import pytest
 
 from core.model.network import Network
 from core.store.grid import StockGrid
-from core.transfers.allocation import Curves, allocate
+from core.transfers.allocation import ValueCurves, allocate
 
 
 def knapsack(values, held, cost):
@@ -25,7 +25,7 @@ def allocated(values, held, cost, effort, step=1):
         np.arange(stores), np.array([0, stores]), np.zeros(stores, int), everyone, everyone
     )
     grid = StockGrid(np.full(stores, step), np.full(stores, points - 1))
-    curves = Curves(values, np.tile(np.arange(stores), (len(held), 1)), grid.units)
+    curves = ValueCurves(values, np.tile(np.arange(stores), (len(held), 1)), grid.units)
     return allocate(curves, grid, network, held, cost, effort)
 
 

@@ -92,7 +92,7 @@ def test_later_data_reaches_a_policy_only_through_the_world(planned, monkeypatch
     assert revenues(after, "actual") != revenues(before, "actual")
 
     worlds = iter([line.world for line in before.lines])
-    monkeypatch.setattr("core.backtest.staging.fitted_world", lambda *_: next(worlds))
+    monkeypatch.setattr("core.backtest.preparation.fitted_world", lambda *_: next(worlds))
     assert revenues(replayed(planned, policies=("heur1",)), "heur1") == revenues(before, "heur1")
 
 

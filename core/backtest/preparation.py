@@ -27,7 +27,7 @@ from core.planning.build_problem import Terms, review_periods
 
 
 @dataclass(frozen=True)
-class Stage:
+class Setup:
     """The dates of a replay, with priors learned at its start and in hindsight."""
 
     catalogue: Catalogue
@@ -35,8 +35,8 @@ class Stage:
     start: int
     end: int
     stress: Stress
-    foresight: Prior
-    hindsight: Prior
+    prior_at_start: Prior
+    prior_in_hindsight: Prior
 
 
 @dataclass(frozen=True)
@@ -62,21 +62,21 @@ class Evidence:
     forecast: ForecastError
 
 
-def stage_lines(
-    stage: Stage, history: History, terms: Sequence[Terms | None]
+def prepare_lines(
+    setup: Setup, history: History, terms: Sequence[Terms | None]
 ) -> tuple[list[tuple[Line, Evidence]], dict[int, str]]:
     """The lines, and why each other product is left out.
 
     `history` reaches past the replay's end, to any later stock figure.
     """
-    catalogue, settings = stage.catalogue, stage.settings
-    before = fit_demand(catalogue, history, stage.foresight, stage.start, settings)
-    whole = hindsight_settings(settings, stage.start, stage.end)
-    world = fit_demand(catalogue, history, stage.hindsight, stage.end + 1, whole)
+    catalogue, settings = setup.catalogue, setup.settings
+    before = fit_demand(catalogue, history, setup.prior_at_start, setup.start, settings)
+    whole = hindsight_settings(settings, setup.start, setup.end)
+    world = fit_demand(catalogue, history, setup.prior_in_hindsight, setup.end + 1, whole)
     lines, left_out = [], {}
     for (product, sales, counts), own in zip(history.by_product(), terms, strict=True):
         try:
-            lines.append(_stage_line(stage, product, own, sales, counts, before, world))
+            lines.append(_prepare_line(setup, product, own, sales, counts, before, world))
         except SellthroughError as error:
             left_out[product] = str(error)
     return lines, left_out
@@ -88,8 +88,8 @@ def hindsight_settings(settings: DemandSettings, start: int, end: int) -> Demand
     return replace(settings, history_weeks=weeks, own={}, events=())
 
 
-def _stage_line(
-    stage: Stage,
+def _prepare_line(
+    setup: Setup,
     product: int,
     terms: Terms | None,
     sales: Sales,
@@ -99,13 +99,13 @@ def _stage_line(
 ) -> tuple[Line, Evidence]:
     if terms is None:
         raise SellthroughError("It has no season_end.")
-    season_start = stage.catalogue.season_start[product]
-    end = min(day_number(terms.season_end), stage.end)
+    season_start = setup.catalogue.season_start[product]
+    end = min(day_number(terms.season_end), setup.end)
     launch = np.fmin(season_start, sales.day.min(initial=end + 1))
-    first = stage.start + WEEK * max(int(-((stage.start - launch) // WEEK)), 0)
+    first = setup.start + WEEK * max(int(-((setup.start - launch) // WEEK)), 0)
     if first > end:
         raise SellthroughError("It was not on sale between these dates.")
-    promoted = stage.settings.promoted(sales.covariates)
+    promoted = setup.settings.promoted(sales.covariates)
     opening, inferred = opening_position(
         first, end, sales, counts, promoted, terms.list_price, season_start
     )
@@ -115,7 +115,7 @@ def _stage_line(
     starts, lengths = review_periods(calendar_date(first), calendar_date(end))
     record = record_of(sales, opening, starts, lengths)
     curves = hindsight.curves(product, opening.stores, starts, lengths, record.covariates)
-    warehouses = [stage.catalogue.store_ids[s] in terms.rules.warehouses for s in opening.stores]
+    warehouses = [setup.catalogue.store_ids[s] in terms.rules.warehouses for s in opening.stores]
     curves.arrival_rate[warehouses] = 0
     dispersion = hindsight.weekly_dispersion(product)
     line = Line(
@@ -123,7 +123,7 @@ def _stage_line(
         first_review=first,
         terms=replace(terms, season_end=calendar_date(end)),
         opening=opening,
-        world=fitted_world(curves, lengths, dispersion, record.prices, stage.stress),
+        world=fitted_world(curves, lengths, dispersion, record.prices, setup.stress),
         recorded_prices=record.prices,
         covariates=record.covariates,
     )

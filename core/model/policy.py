@@ -1,0 +1,151 @@
+"""What a policy is: something that turns the state of a chain into a decision."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.errors import SellthroughError
+from core.model.decision import Decision, Decisions
+from core.model.problem import NEVER, SAME_PRICE, Problem, markdown_history
+from core.model.state import ChainState
+
+Counts = Sequence[int] | Ints
+Prices = Sequence[float | None] | Floats
+Gaps = Sequence[int | None] | Ints
+
+
+class Policy(Protocol):
+    """A rule for running one problem."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    def decide(self, review: int, stock: Counts, prices: Prices) -> Decision:
+        """Decide at a review (0 is the first), given each store's stock and current price."""
+        ...
+
+
+class BatchPolicy(ABC):
+    """A `Policy` that decides on many paths at once. A subclass needs only `act`, and plans,
+    simulations and backtests use nothing that is not declared here.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem  # with the demand that the policy believes
+        self.notes: list[str] = []  # remarks for whoever reads the plan
+
+    @abstractmethod
+    def act(self, state: ChainState, *, quick: bool = False) -> Decisions:
+        """Decide in a state that the policy `covers`. A `quick` decision, made for a simulation,
+        keeps every rule but may stop its search early and need not list its shipments.
+        """
+
+    def price_state(self, state: ChainState) -> Ints:
+        """A number for all that the policy reads of a store's price and history, [paths, stores].
+        Paths with the same numbers and stock get the same decisions from here on.
+        """
+        read = np.stack([state.prices, state.markdowns_taken, state.reviews_since_markdown], -1)
+        numbers = np.unique(read.reshape(-1, 3), axis=0, return_inverse=True)[1]
+        return numbers.reshape(state.stock.shape)
+
+    def exact_value(self) -> float | None:
+        """The net revenue expected under `problem`, if solving it gave that exactly."""
+        return None
+
+    def covers(self, state: ChainState) -> bool:
+        """Whether `act` can decide in a state of one path, which may be any that a caller gives."""
+        return True
+
+    def solved_for(self, problem: Problem) -> "BatchPolicy":
+        """The same kind of policy for another problem."""
+        return type(self)(problem)
+
+    @cached_property
+    def opening(self) -> Decisions:
+        """The decision at the problem's first review."""
+        return self.act(ChainState.opening(self.problem))
+
+    def decide(
+        self,
+        review: int,
+        stock: Counts,
+        prices: Prices | None = None,
+        markdowns_taken: Counts | None = None,
+        reviews_since_markdown: Gaps | None = None,
+    ) -> Decision:
+        """Decide at a review (0 is the first). The other arguments have a figure for each store.
+
+        The last two matter only under rules that count markdowns or space them out. Without them,
+        a price below the opening one counts as one markdown, made at the first review.
+        """
+        problem = self.problem
+        state = _checked(problem, review, stock, prices, markdowns_taken, reviews_since_markdown)
+        if self.covers(state):
+            return self.act(state).first()
+        return self.solved_for(_rest_of_season(problem, state)).opening.first()
+
+
+def _checked(
+    problem: Problem,
+    review: int,
+    stock: Counts,
+    prices: Prices | None,
+    markdowns_taken: Counts | None,
+    reviews_since_markdown: Gaps | None,
+) -> ChainState:
+    def by_store(name: str, figures: Prices | Counts | Gaps) -> Floats:
+        array, stores = np.array(figures, dtype=np.float64), len(problem.stores)
+        if array.shape != (stores,):
+            raise SellthroughError(
+                f"{name} has {array.size} figures. Give one for each of the {stores} stores."
+            )
+        return array
+
+    if review not in range(len(problem.periods)):
+        raise SellthroughError(f"review is {review}. Expected 0 to {len(problem.periods) - 1}.")
+    units = by_store("stock", stock)
+    if not (np.isfinite(units) & (units >= 0) & (units == np.floor(units))).all():
+        raise SellthroughError(f"stock is {units.tolist()}. Expected whole numbers, 0 or more.")
+    opening = problem.opening_prices()
+    now = opening if prices is None else by_store("prices", prices)
+    if ((now < 0) | np.isinf(now)).any():
+        raise SellthroughError(f"prices is {now.tolist()}. Expected positive numbers or None.")
+    now = np.where(now == 0, np.nan, now)
+
+    taken, since = markdown_history(problem)
+    if review:
+        cut = now < opening * (1 - SAME_PRICE)
+        taken, since = taken + cut, np.where(cut, review, since + review)
+    if markdowns_taken is not None:
+        taken = by_store("markdowns_taken", markdowns_taken).astype(np.int64)
+    if reviews_since_markdown is not None:
+        given = by_store("reviews_since_markdown", reviews_since_markdown)
+        since = np.nan_to_num(given, nan=NEVER).astype(np.int64)
+    whole = units.astype(np.int64)
+    return ChainState(int(review), whole[None], now[None], taken[None], since[None])
+
+
+def _rest_of_season(problem: Problem, state: ChainState) -> Problem:
+    """The problem whose first review is this state's."""
+    review, stores = state.review, []
+    for i, store in enumerate(problem.stores):
+        changes: dict[str, object] = {
+            "stock": int(state.stock[0, i]),
+            "price": None if np.isnan(state.prices[0, i]) else float(state.prices[0, i]),
+            "markdowns_taken": int(state.markdowns_taken[0, i]),
+            "reviews_since_markdown": max(int(state.reviews_since_markdown[0, i]), 1),
+            **{name: figure[review:] for name, figure in store if isinstance(figure, list)},
+        }
+        if review:  # an override is spent, but its store stays out of its zone
+            changes |= {"fixed_price": None, "hold_reason": None}
+            if store.zone is not None and store.required_price:
+                changes["zone"] = f"{store.zone} at {store.required_price:g}"
+        stores.append(store.model_copy(update=changes))
+    frozen = [index - review for index in problem.rules.frozen_reviews if index >= review]
+    rules = problem.rules.model_copy(update={"frozen_reviews": frozen})
+    periods = problem.periods[review:]
+    return problem.model_copy(update={"periods": periods, "stores": stores, "rules": rules})

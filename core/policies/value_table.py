@@ -1,0 +1,187 @@
+"""A policy's values at one review, and the ways of reading them: by stock, and by price."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.compiled import kernel
+from core.model.moves import MoveTable
+from core.model.price_states import BARRED
+from core.store.grid import StockGrid, larger, value_at
+from core.store.ladder import best_over_moves
+from core.transfers.allocation import ValueCurves
+
+ANY_LEVEL = -1
+
+
+class ValueTable(NamedTuple):
+    review: int
+    values: Floats
+    """[stores, rows, points]: the worth of stock once the review's decisions are made. There is a
+    row for each price state, or only for each level, and perhaps several copies of them."""
+    grid: StockGrid
+    first_row: Ints
+    """[paths, stores]: where the copy that applies begins."""
+    prices: Floats
+    """Where prices are continuous, the best one for each of `values`; otherwise empty."""
+
+
+def value_curves(
+    moves: MoveTable, table: ValueTable, state: Ints, level: Ints, least_gain: float
+) -> ValueCurves:
+    """Each store's value by stock, at the given level or at the best one where it is ANY_LEVEL.
+
+    A store will not want units that add less than `least_gain` each. Paths share their curves.
+    """
+    (paths, stores), (_, rows, width) = state.shape, table.values.shape
+    keys = max(rows, moves.successor.shape[2])
+    size = stores * min(paths, 2 * keys)
+    curves = ValueCurves(
+        np.empty((size, width)), np.empty(state.shape, np.int64), np.empty(size, np.int64)
+    )
+    _fill_curves(
+        moves, table, state, level, float(least_gain), curves, np.empty(2 * keys, np.int64)
+    )
+    return curves
+
+
+@kernel
+def _fill_curves(
+    moves: MoveTable,
+    table: ValueTable,
+    state: Ints,
+    level: Ints,
+    least_gain: float,
+    curves: ValueCurves,
+    known: Ints,
+) -> None:
+    (paths, stores), review = state.shape, table.review
+    rows, levels = table.values.shape[1], moves.prices.shape[1]
+    (values, curve_of, wanted), keys, count = curves, len(known) // 2, 0
+    for store in range(stores):
+        step, points = table.grid.step[store], table.grid.top[store] + 1
+        for key in range(2 * keys):
+            known[key] = -1
+        for path in range(paths):
+            first, now, row = table.first_row[path, store], state[path, store], level[path, store]
+            if row != ANY_LEVEL and rows != levels:
+                row = first + moves.successor[moves.frozen[review, store], store, now, row]
+            key = first + now if row == ANY_LEVEL else keys + row
+            if known[key] < 0:
+                curve = values[count, :points]
+                if row == ANY_LEVEL:
+                    best_over_moves(moves, review, store, now, table.values[store, first:], curve)
+                else:
+                    for point in range(points):
+                        curve[point] = table.values[store, row, point]
+                most = -np.inf
+                for point in range(points):
+                    gain = curve[point] - least_gain * step * point
+                    if gain > most:
+                        most, wanted[count] = gain, point * step
+                known[key], count = count, count + 1
+            curve_of[path, store] = known[key]
+
+
+def level_values(moves: MoveTable, table: ValueTable, state: Ints, stock: Ints) -> Floats:
+    """The value of taking each level, net of its fee, [paths, stores, levels]; -inf if barred.
+
+    Holding wins ties, so that a price never changes for nothing.
+    """
+    result = np.empty((*state.shape, moves.prices.shape[1]))
+    _fill_levels(moves, table, state, stock, result)
+    return result
+
+
+@kernel
+def _fill_levels(
+    moves: MoveTable, table: ValueTable, state: Ints, stock: Ints, result: Floats
+) -> None:
+    paths, stores, levels = result.shape
+    by_level = table.values.shape[1] == levels
+    for store in range(stores):
+        options = moves.successor[moves.frozen[table.review, store], store]
+        values, step = table.values[store], table.grid.step[store]
+        for path in range(paths):
+            now = state[path, store]
+            current = now % levels
+            for level in range(levels):
+                value = -np.inf
+                if options[now, level] != BARRED:
+                    row = level if by_level else table.first_row[path, store] + options[now, level]
+                    value = value_at(values, row, step, stock[path, store])
+                    if level == current:
+                        value += 1e-12 * abs(value)
+                        value += 1e-300
+                    else:
+                        value -= moves.fee[store, current]
+                result[path, store, level] = value
+
+
+@kernel
+def add_trade(
+    moves: MoveTable,
+    table: ValueTable,
+    state: Ints,
+    stock: Ints,
+    sell: Floats,
+    buy: Floats,
+    result: Floats,
+) -> None:
+    """Raise `level_values` to what a store would get if it could also sell and buy units at
+    these prices, [paths, stores].
+    """
+    paths, stores, levels = result.shape
+    for store in range(stores):
+        options = moves.successor[moves.frozen[table.review, store], store]
+        step = table.grid.step[store]
+        for path in range(paths):
+            now, held = state[path, store], stock[path, store]
+            for level in range(levels):
+                if options[now, level] == BARRED:
+                    continue
+                row = table.first_row[path, store] + options[now, level]
+                values = table.values[store, level if table.values.shape[1] == levels else row]
+                most = -np.inf
+                for point in range(table.grid.top[store] + 1):
+                    sent = held - point * step
+                    if sent:
+                        price = sell[path, store] if sent > 0 else buy[path, store]
+                        most = larger(most, values[point] + price * sent)
+                most -= 0.0 if level == now % levels else moves.fee[store, now % levels]
+                result[path, store, level] = max(result[path, store, level], most)
+
+
+def read_choice(
+    moves: MoveTable, table: ValueTable, state: Ints, level: Ints, stock: Ints
+) -> tuple[Ints, Floats, Floats]:
+    """The price states, prices and last unit's values that a choice leads to; [paths, stores]."""
+    found = np.empty(state.shape, np.int64), np.empty(state.shape), np.empty(state.shape)
+    _read_choice(moves, table, state, level, stock, found)
+    return found
+
+
+@kernel
+def _read_choice(
+    moves: MoveTable,
+    table: ValueTable,
+    state: Ints,
+    level: Ints,
+    stock: Ints,
+    found: tuple[Ints, Floats, Floats],
+) -> None:
+    (following, prices, unit_values), by_level = found, table.values.shape[1] == moves.fee.shape[1]
+    for store in range(state.shape[1]):
+        options = moves.successor[moves.frozen[table.review, store], store]
+        values, step = table.values[store], table.grid.step[store]
+        for path in range(len(state)):
+            at = path, store
+            following[at], above = options[state[at], level[at]], max(-(-stock[at] // step), 1)
+            row = table.first_row[at] + (level[at] if by_level else following[at])
+            unit_values[at] = (values[row, above] - values[row, above - 1]) / step
+            if len(table.prices):
+                high, low = table.prices[store, row, above], table.prices[store, row, above - 1]
+                prices[at] = high + (low - high) * (above - stock[at] / step)
+            else:
+                prices[at] = moves.prices[store, level[at]]

@@ -1,0 +1,122 @@
+"""The solvers' tuned numbers, and where each came from. They trade time and memory for accuracy,
+and none can break a rule or a bound. Floating-point tolerances stay beside their code.
+"""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt
+
+Share = Annotated[float, Field(gt=0, lt=1)]
+
+
+class _Tuning(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class TableSize(_Tuning):
+    """Memory limits on a policy's tables, at 8 bytes a cell. Deeper stock is valued every few
+    units, with the error that `benchmarks.policies deep` measures.
+    """
+
+    ladder_cells: PositiveInt
+    free_price_cells: PositiveInt  # fewer, since each takes a search for its price
+    fewest_points: PositiveInt  # levels of stock for a store, whatever the limits
+    points: PositiveInt | None = None  # if set, it replaces the limits
+
+
+class Effort(_Tuning):
+    """Time limits on one decision. `benchmarks.rules` measures the thorough one."""
+
+    knapsack_steps: PositiveInt
+    zone_trials: PositiveInt
+
+
+class BoundTuning(_Tuning):
+    """The Lagrangian bound. Set by judgement, and measured by `benchmarks.policies`."""
+
+    search_points: PositiveInt = 128  # levels of stock while the market is searched
+    search_points_in_zones: PositiveInt = 64
+    search_rungs: PositiveInt = 24  # they stand in for free prices during the search
+    most_passes: PositiveInt = 60
+    tolerance: Share = 1e-7  # the search stops at a step that gains less of the bound
+    most_cells: PositiveFloat = 5e7  # past these three limits, the fluid bound stands in
+    most_steps: PositiveFloat = 2e10
+    most_free_price_steps: PositiveFloat = 3e8
+    decay_ratio: Share = 0.55  # first guess: a review's fall in market price over the next one's
+    most_decay: PositiveFloat = 3.0
+    # Zones' side payments. Two rounds left lookahead 3.5% under the bound on grocery products.
+    most_zone_rounds: PositiveInt = 6
+    least_round_gain: Share = 1e-3
+    steps_a_round: PositiveInt = 10
+    first_step: PositiveFloat = 0.2
+    step_decay: Share = 0.93
+    momentum: Share = 0.6
+
+
+class LookaheadTuning(_Tuning):
+    """Lookahead. What names no source was set by judgement."""
+
+    most_shifts: PositiveInt = 10  # markets on each side of the best one
+    shifts_times_stores: PositiveInt = 150  # a large chain's market moves less, so needs fewer
+    widest_shift: Share = 0.4  # of the price
+    # In units of price / sqrt(stock). Tuned on simulated chains of 2 to 60 stores.
+    shift_reach: PositiveFloat = 0.6
+    market_deviation: PositiveFloat = 0.28
+    # Thin markets. Tuned on simulated chains of 2 to 6 stores.
+    thin_stores: PositiveInt = 8
+    nearby_shifts: tuple[int, ...] = (0, -2, 2)
+    trial_paths: Annotated[int, Field(ge=2)] = 32
+    # The gap between buying and selling under a least shipment, as shares of the price.
+    lot_spread: Share = 0.03
+    most_lot_spread: Share = 0.05
+
+
+class ExactLimits(_Tuning):
+    """What the two-store program may take: about 800 MB, and under a minute."""
+
+    most_cells: PositiveInt = 100_000_000
+    most_steps: PositiveFloat = 5e10
+    steps_a_free_price: PositiveInt = 150
+    coarser_grids: tuple[PositiveInt, ...] = (120, 60)  # rungs to fall back on
+
+
+class PriceGridSize(_Tuning):
+    """Grids that stand in for free prices: memory limits, measured by `benchmarks.rules`."""
+
+    most_cells: PositiveInt = 2_000_000
+    fewest_rungs: PositiveInt = 32
+    most_rungs: PositiveInt = 240
+    scanned_prices: PositiveInt = 96  # starting points, where revenue may have several peaks
+
+
+class SimulationSize(_Tuning):
+    """Time limits on valuing a policy. `benchmarks.audit` checks the errors that they leave."""
+
+    plan_decisions: PositiveInt = 20_000  # paths x stores x reviews for a plan
+    fewest_plan_paths: Annotated[int, Field(ge=2)] = 16
+    most_plan_paths: PositiveInt = 400
+    appraisal_multiple: PositiveInt = 4
+    first_paths: Annotated[int, Field(ge=2)] = 200  # `evaluate` adds to these until it is precise
+    most_paths: PositiveInt = 4_000_000
+    batch_cells: PositiveInt = 40_000  # paths x stores at a time
+    most_states: PositiveInt = 150_000  # past this, `evaluate` simulates
+    most_states_one_by_one: PositiveInt = 30_000
+
+
+class TargetSearch(_Tuning):
+    """The search for a sell-through penalty. Set by judgement; `benchmarks.rules` measures it."""
+
+    penalties: tuple[PositiveFloat, ...] = (1 / 16, 1 / 4, 1, 4, 32, 1024)  # x the highest price
+    halvings: PositiveInt = 6
+    least_target: PositiveFloat = 0.01  # in units: no price clears stock for certain
+
+
+HEUR1_TABLES = TableSize(ladder_cells=12_000_000, free_price_cells=100_000, fewest_points=400)
+PERIODIC_TABLES = TableSize(ladder_cells=25_000_000, free_price_cells=200_000, fewest_points=256)
+LOOKAHEAD_TABLES = TableSize(ladder_cells=8_000_000, free_price_cells=300_000, fewest_points=200)
+THOROUGH = Effort(knapsack_steps=300_000_000, zone_trials=400)
+QUICK = Effort(knapsack_steps=100_000, zone_trials=8)
+BOUND = BoundTuning()
+POLICY_MARKET = BoundTuning(most_passes=30, tolerance=2e-5)  # a policy needs fewer digits
+LOOKAHEAD, EXACT, PRICE_GRID = LookaheadTuning(), ExactLimits(), PriceGridSize()
+SIMULATION, TARGET = SimulationSize(), TargetSearch()
