@@ -22,7 +22,7 @@ from db.bulk import driver
 from db.engine import snapshot
 from db.home import replacing
 from db.models import every_table
-from db.schema import alembic_config, known_revisions, revision
+from db.schema import alembic_config, known_revisions, migrating, revision
 
 _MANIFEST = "manifest.json"
 _BLOCK_BYTES = 2**20
@@ -83,18 +83,25 @@ def restore(engine: Engine, path: Path, *, replace: bool = False) -> Manifest:
         for lock in (locks.Lock.LOAD, locks.Lock.RUN, locks.Lock.MIGRATION):
             locks.take(connection, lock)
         _empty(connection, replace)
-        # The rows go into the schema that they came from, and are migrated from there.
-        command.downgrade(alembic_config(connection), manifest.revision)
-        with _reading(path):
-            for part in manifest.parts:
-                _fill(connection, part, archive)
-            # Postgres alters no table while checks of its rows are still deferred.
-            driver(connection).execute("SET CONSTRAINTS ALL IMMEDIATE")
-        _analyse(connection)
-        if manifest.revision != known_revisions()[0]:
-            command.upgrade(alembic_config(connection), "head")
-            _analyse(connection)
+        with migrating(connection):
+            _fill_and_migrate(connection, manifest, archive, path)
     return manifest
+
+
+def _fill_and_migrate(
+    connection: Connection, manifest: Manifest, archive: zipfile.ZipFile, path: Path
+) -> None:
+    """The rows go into the schema that they came from, and are migrated from there."""
+    command.downgrade(alembic_config(connection), manifest.revision)
+    with _reading(path):
+        for part in manifest.parts:
+            _fill(connection, part, archive)
+        # Postgres alters no table while checks of its rows are still deferred.
+        driver(connection).execute("SET CONSTRAINTS ALL IMMEDIATE")
+    _analyse(connection)
+    if manifest.revision != known_revisions()[0]:
+        command.upgrade(alembic_config(connection), "head")
+        _analyse(connection)
 
 
 @contextmanager

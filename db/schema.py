@@ -1,17 +1,32 @@
 """Bringing a database's schema up to date with Alembic."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+import psycopg
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, Engine
+from sqlalchemy import Connection, Engine, inspect
+from sqlalchemy.exc import DBAPIError
 
 from core.errors import SellthroughError
 from db import locks
 
 OLDEST_POSTGRES = 15
+
+# For each right to read a table or a view: its name, and the statement that gives the right again.
+_READING_RIGHTS = """
+    SELECT relname, concat(
+        'GRANT SELECT ON ', oid::regclass,
+        ' TO ', CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END,
+        CASE WHEN is_grantable THEN ' WITH GRANT OPTION' END)
+    FROM pg_class, aclexplode(relacl)
+    WHERE relnamespace::regnamespace::text = quote_ident(current_schema())
+      AND relkind IN ('r', 'v') AND privilege_type = 'SELECT' AND grantee <> relowner
+"""
 
 
 def alembic_config(connection: Connection | None = None) -> Config:
@@ -54,4 +69,27 @@ def upgrade(engine: Engine) -> None:
                 f"The server is Postgres {version[0]}. It must be {OLDEST_POSTGRES} or later."
             )
         locks.take(connection, locks.Lock.MIGRATION)
-        command.upgrade(alembic_config(connection), "head")
+        with migrating(connection):
+            command.upgrade(alembic_config(connection), "head")
+
+
+@contextmanager
+def migrating(connection: Connection) -> Iterator[None]:
+    """Migrations may drop views and make them again. This looks after users' grants and views."""
+    before = set(connection.exec_driver_sql(_READING_RIGHTS))
+    try:
+        yield
+    except DBAPIError as error:
+        if not isinstance(error.orig, psycopg.errors.DependentObjectsStillExist):
+            raise
+        found = "; ".join((error.orig.diag.message_detail or "").splitlines())
+        raise SellthroughError(
+            f"The schema cannot be changed while other objects are built on it: {found}. "
+            "Nothing was changed. Save their definitions, drop them, run this again, and then "
+            "create them again."
+        ) from error
+    inspector = inspect(connection)
+    remaining = {*inspector.get_table_names(), *inspector.get_view_names()}
+    for name, grant in before - set(connection.exec_driver_sql(_READING_RIGHTS)):
+        if name in remaining:
+            connection.exec_driver_sql(grant.replace("%", "%%"))

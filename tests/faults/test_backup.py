@@ -11,6 +11,8 @@ from flows.review import Signature, override_price
 from tests.db.test_outside_server import PROGRAMS, administrator, outside  # noqa: F401
 from tests.planned_chain import execute, query, run, schedule, select_database
 
+RELEASED = Path(__file__).parents[1] / "releases" / "0.1.0" / "backup.zip"
+
 
 def contents(engine):
     """Every row of every table and view, as text."""
@@ -107,8 +109,7 @@ def test_a_backup_that_cannot_be_restored_changes_nothing(planned, backup, damag
 
 def test_a_backup_of_an_older_schema_is_migrated(new_database, tmp_path):
     """The first release's input tables are those of the first revision."""
-    released = Path(__file__).parents[1] / "releases" / "0.1.0" / "backup.zip"
-    restore(whole := new_database(), backup := Path(shutil.copy(released, tmp_path)))
+    restore(whole := new_database(), backup := Path(shutil.copy(RELEASED, tmp_path)))
 
     def inputs_only(members):
         parts = Manifest.model_validate_json(members["manifest.json"]).parts
@@ -123,3 +124,19 @@ def test_a_backup_of_an_older_schema_is_migrated(new_database, tmp_path):
         original["sales"],
         original["alembic_version"],
     )
+
+
+def test_restoring_an_older_backup_keeps_the_rights_that_an_administrator_gave(engine):
+    role = f"BI 100% {engine.url.database}"
+    execute(engine, f'CREATE ROLE "{role}"; GRANT SELECT ON runs, run_checks TO "{role}"')
+    restore(engine, RELEASED)
+    may_read = "SELECT has_table_privilege(:role, :name, 'SELECT')"
+    names = ("runs", "run_checks", "sales")
+    found = [query(engine, may_read, role=role, name=name).iat[0, 0] for name in names]
+    assert found == [True, True, False]
+
+
+def test_a_users_view_that_blocks_a_restore_is_named(engine):
+    execute(engine, "CREATE VIEW my_checks AS SELECT * FROM run_checks")
+    with pytest.raises(SellthroughError, match="view my_checks depends on view run_checks"):
+        restore(engine, RELEASED)
