@@ -1,4 +1,4 @@
-"""Storing validated rows, touching only those that differ from what is stored.
+"""What a load must know of the database, and storing its stores and products.
 
 Table and column names in the statements here come from the code, never from a file.
 """
@@ -7,20 +7,18 @@ import datetime as dt
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import Any, NamedTuple
 
 import pyarrow as pa
-import pyarrow.compute as pc
-from sqlalchemy import Connection, Double, select, text
+from sqlalchemy import Connection, Double, func, select, text
 
 from core.errors import SellthroughError
 from db.bulk import copy_in
-from db.models.inputs import Product, Sale, Store
+from db.load_undo import keep
+from db.models.inputs import Load, Product, Sale, Store
 
 _SAMPLED_PAGES = 1000
-_KEY = ("product_id", "store_id", "date")
-_SAME_KEY = " AND ".join(f"new.{name} = old.{name}" for name in _KEY)
 
 
 class LatestSale(NamedTuple):
@@ -36,15 +34,9 @@ class Stored:
     stores: Sequence[str] = ()
     list_prices: Mapping[str, float] = field(default_factory=dict)  # by product
     latest: LatestSale | None = None
-
-
-@dataclass(frozen=True)
-class Replacement:
-    """Rows that take the place of all stored rows in `cover`: `store_id`, `date` and `days`."""
-
-    table: str
-    rows: pa.Table
-    cover: pa.Table
+    names: Mapping[str, str | None] = field(default_factory=dict)  # by product
+    currencies: Sequence[str] = ()  # the codes and signs that loaded files showed
+    tax_included: bool | None = None  # in list prices, by the latest file that showed it
 
 
 @dataclass(frozen=True)
@@ -55,16 +47,36 @@ class Changes:
     removed: int = 0
     removed_unlisted: int = 0  # of products that the load does not mention
     removed_straddling: int = 0  # weeks that reach outside the load's period
+    left_out: int = 0  # stray days inside a stored week
+
+    def __add__(self, other: "Changes") -> "Changes":
+        return Changes(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
 
     @property
     def made(self) -> bool:
         return bool(self.added or self.changed or self.removed)
 
 
-def read_stored(connection: Connection) -> Stored:
-    stores = connection.scalars(select(Store.store_id)).all()
-    prices = connection.execute(select(Product.product_id, Product.list_price.cast(Double)))
-    return Stored(stores, dict(prices.all()), _latest_sale(connection))
+def read_stored(connection: Connection, *, migrated: bool = True) -> Stored:
+    """A check may meet a database of the first release, which knew no currency or tax."""
+    columns = select(Product.product_id, Product.list_price.cast(Double), Product.name)
+    products = connection.execute(columns).all()
+    shown = select(Load.currency, Load.tax_included).where(Load.undone_at.is_(None))
+    loads = connection.execute(shown.order_by(Load.load_id.desc())).all() if migrated else []
+    return Stored(
+        stores=connection.scalars(select(Store.store_id)).all(),
+        list_prices={product: price for product, price, _ in products},
+        latest=_latest_sale(connection),
+        names={product: name for product, _, name in products},
+        currencies=sorted({currency for currency, _ in loads if currency}),
+        tax_included=next((included for _, included in loads if included is not None), None),
+    )
+
+
+def days_after_last_sales(connection: Connection, stores: Sequence[str]) -> dict[str, dt.date]:
+    """For each of those stores that has ever sold anything."""
+    query = select(Sale.store_id, func.max(Sale.date + Sale.days)).group_by(Sale.store_id)
+    return dict(connection.execute(query.where(Sale.store_id.in_(stores), Sale.units > 0)).all())
 
 
 def _latest_sale(connection: Connection) -> LatestSale | None:
@@ -74,7 +86,7 @@ def _latest_sale(connection: Connection) -> LatestSale | None:
     if not periods:
         return None
     date, days = max(periods, key=lambda period: (period[0], periods[period]))
-    units = _execute(
+    units = execute(
         connection,
         """
         SELECT CAST(avg(units) AS float8) FROM sales
@@ -88,134 +100,40 @@ def _latest_sale(connection: Connection) -> LatestSale | None:
     return LatestSale(date, days, math.nan if units is None else units)
 
 
-def upsert(connection: Connection, table: str, files: Sequence[pa.Table]) -> Changes:
+def upsert(connection: Connection, table: str, files: Sequence[pa.Table], number: int) -> Changes:
     """Add or update stores or products. A later file wins; a column that it lacks is kept."""
     key = files[0].column_names[0]
-    _execute(
+    execute(
         connection, f"CREATE TEMP TABLE draft (LIKE {table} INCLUDING DEFAULTS, UNIQUE ({key}))"
     )
     ids = sorted({identifier for rows in files for identifier in rows[key].to_pylist()})
-    _execute(
-        connection, f"INSERT INTO draft SELECT * FROM {table} WHERE {key} = ANY(:ids)", ids=ids
-    )
-    stored = _execute(connection, "SELECT count(*) FROM draft").scalar_one()
+    execute(connection, f"INSERT INTO draft SELECT * FROM {table} WHERE {key} = ANY(:ids)", ids=ids)
+    stored = execute(connection, "SELECT count(*) FROM draft").scalar_one()
     for rows in files:
-        _stage(connection, table, rows)
-        _execute(connection, _merge("draft", "staged", rows.column_names, overlay=True))
-        _execute(connection, "DROP TABLE staged")
+        stage(connection, table, rows)
+        execute(connection, _merge("draft", "staged", rows.column_names, overlay=True))
+        execute(connection, "DROP TABLE staged")
     if table == "products":
         _require_seasons_in_order(connection)
-    columns = list(_execute(connection, "SELECT * FROM draft LIMIT 0").keys())
-    written = _execute(connection, _merge(table, "draft", columns, overlay=False)).rowcount
-    _execute(connection, "DROP TABLE draft")
+    columns = list(execute(connection, "SELECT * FROM draft LIMIT 0").keys())
+    keep(
+        connection,
+        number,
+        table,
+        f"""EXISTS (SELECT FROM draft WHERE draft.{key} = old.{key}
+                    AND jsonb_strip_nulls(to_jsonb(draft)) <> jsonb_strip_nulls(to_jsonb(old)))""",
+    )
+    written = execute(connection, _merge(table, "draft", columns, overlay=False)).rowcount
+    execute(connection, "DROP TABLE draft")
+    if table == "stores":
+        _require_direct_fulfilment(connection)
     added = len(ids) - stored
     return Changes(added, written - added, len(ids) - written)
 
 
-def replace(connection: Connection, replacement: Replacement, listed_only: bool) -> Changes:
-    """Make the covered stretches hold the given rows, for all products or the listed only."""
-    table, rows = replacement.table, replacement.rows
-    if not len(rows):
-        return Changes()
-    if count_covered(connection, replacement, listed_only):
-        changes = _replace_differences(connection, replacement, listed_only)
-    else:
-        copy_in(connection, table, rows)
-        changes = Changes(added=len(rows))
-    # The next command may be a run, which cannot wait for autovacuum to tell the planner.
-    size = _execute(connection, f"SELECT reltuples FROM pg_class WHERE oid = '{table}'::regclass")
-    if changes.added > max(size.scalar_one(), 0) / 4:
-        _execute(connection, f"ANALYZE {table} ({', '.join(_KEY)})")
-    return changes
-
-
-def count_covered(connection: Connection, replacement: Replacement, listed_only: bool) -> int:
-    """How many stored rows the replacement speaks for."""
-    if not len(replacement.rows):
-        return 0
-    covered, parameters = _covered(replacement, listed_only)
-    query = f"SELECT count(*) FROM {replacement.table} AS old WHERE {covered}"
-    return int(_execute(connection, query, **parameters).scalar_one())
-
-
-def _covered(replacement: Replacement, listed_only: bool) -> tuple[str, dict[str, Any]]:
-    """The condition that a stored row `old` shares a day with the cover, and its parameters."""
-    cover = replacement.cover.to_pydict()
-    ends = [d + dt.timedelta(n) for d, n in zip(cover["date"], cover["days"], strict=True)]
-    parameters = {
-        "stores": cover["store_id"],
-        "starts": cover["date"],
-        "ends": ends,
-        "first": min(cover["date"]),
-        "end": max(ends),
-        "products": pc.unique(replacement.rows["product_id"]).to_pylist(),
-    }
-    if replacement.table == "sales":
-        window = "old.date > :first - 7 AND old.date < :end"
-        overlap = "old.date < ends AND old.date + old.days > starts"
-    else:
-        window, overlap = "old.date >= :first AND old.date < :end", "old.date = starts"
-    listed = "AND old.product_id = ANY(:products)" if listed_only else ""
-    return f"{window} {listed} AND {_in_cover(overlap)}", parameters
-
-
-def _in_cover(condition: str) -> str:
-    return f"""EXISTS (
-        SELECT FROM unnest(CAST(:stores AS text[]), CAST(:starts AS date[]), CAST(:ends AS date[]))
-            AS cover (store_id, starts, ends)
-        WHERE cover.store_id = old.store_id AND {condition})"""
-
-
-def _replace_differences(
-    connection: Connection, replacement: Replacement, listed_only: bool
-) -> Changes:
-    table, rows = replacement.table, replacement.rows
-    covered, parameters = _covered(replacement, listed_only)
-    values = [name for name in rows.column_names if name not in _KEY]
-    straddling = "false"
-    if table == "sales":
-        straddling = "NOT " + _in_cover("old.date >= starts AND old.date + old.days <= ends")
-    _stage(connection, table, rows)
-    _execute(connection, f"ANALYZE staged ({', '.join(_KEY)})")
-    # A full join can only be hashed or merged, so stale statistics cannot make it quadratic.
-    _execute(
-        connection,
-        f"""
-        CREATE TEMP TABLE differences AS
-        SELECT old.place, new.*, old.product_id <> ALL(:products) AS unlisted,
-               CASE WHEN old.place IS NOT NULL THEN {straddling} END AS straddling
-        FROM (SELECT ctid AS place, * FROM {table} AS old WHERE {covered}) AS old
-        FULL JOIN staged AS new ON {_SAME_KEY}
-        WHERE {_row("old", values)} IS DISTINCT FROM {_row("new", values)}
-        """,
-        **parameters,
-    )
-    _execute(
-        connection, f"DELETE FROM {table} WHERE ctid = ANY(ARRAY(SELECT place FROM differences))"
-    )
-    columns = ", ".join(rows.column_names)
-    _execute(
-        connection,
-        f"INSERT INTO {table} ({columns}) SELECT {columns} FROM differences "
-        f"WHERE date IS NOT NULL ORDER BY {', '.join(_KEY)}",
-    )
-    added, changed, removed, unlisted, straddled = _execute(
-        connection,
-        """
-        SELECT count(*) FILTER (WHERE place IS NULL),
-               count(*) FILTER (WHERE place IS NOT NULL AND date IS NOT NULL),
-               count(*) FILTER (WHERE date IS NULL),
-               count(*) FILTER (WHERE unlisted), count(*) FILTER (WHERE straddling)
-        FROM differences
-        """,
-    ).one()
-    _execute(connection, "DROP TABLE staged, differences")
-    return Changes(added, changed, len(rows) - added - changed, removed, unlisted, straddled)
-
-
-def _stage(connection: Connection, table: str, rows: pa.Table) -> None:
-    columns = ", ".join(rows.column_names)
-    _execute(connection, f"CREATE TEMP TABLE staged AS SELECT {columns} FROM {table} WITH NO DATA")
+def stage(connection: Connection, table: str, rows: pa.Table) -> None:
+    """Make the temporary table `staged`, with all the table's columns, and fill it."""
+    execute(connection, f"CREATE TEMP TABLE staged (LIKE {table} INCLUDING DEFAULTS)")
     copy_in(connection, "staged", rows)
 
 
@@ -232,23 +150,36 @@ def _merge(target: str, source: str, columns: Sequence[str], *, overlay: bool) -
         INSERT INTO {target} AS old ({", ".join(columns)})
         SELECT {", ".join(selected)} FROM {source}
         ON CONFLICT ({key}) DO UPDATE SET ({", ".join(others)}) = ROW({", ".join(values.values())})
-        WHERE {_row("old", others)} IS DISTINCT FROM ROW({", ".join(values.values())})
+        WHERE {row_of("old", others)} IS DISTINCT FROM ROW({", ".join(values.values())})
     """
 
 
 def _require_seasons_in_order(connection: Connection) -> None:
     """A file that gives only one end of a season may contradict the stored other end."""
     query = "SELECT product_id, season_start, season_end FROM draft WHERE season_start > season_end"
-    for product_id, start, end in _execute(connection, query):
+    for product_id, start, end in execute(connection, query):
         raise SellthroughError(
             f'Nothing was loaded: the season of product "{product_id}" would start on {start} and '
             f"end on {end}. Give both season_start and season_end in the file."
         )
 
 
-def _row(alias: str, columns: Sequence[str]) -> str:
+def _require_direct_fulfilment(connection: Connection) -> None:
+    query = """
+        SELECT store.store_id, source.store_id, source.fulfilled_from
+        FROM stores AS store JOIN stores AS source ON source.store_id = store.fulfilled_from
+        WHERE source.fulfilled_from IS NOT NULL
+    """
+    for store, source, further in execute(connection, query):
+        raise SellthroughError(
+            f'Nothing was loaded: store "{store}" would be fulfilled from "{source}", which is '
+            f'itself fulfilled from "{further}". Name the place that holds the stock.'
+        )
+
+
+def row_of(alias: str, columns: Sequence[str]) -> str:
     return f"ROW({', '.join(f'{alias}.{name}' for name in columns)})"
 
 
-def _execute(connection: Connection, statement: str, **parameters: Any) -> Any:
+def execute(connection: Connection, statement: str, **parameters: Any) -> Any:
     return connection.execute(text(statement), parameters)

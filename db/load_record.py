@@ -16,6 +16,9 @@ class Entry:
     digest: str
     rows_read: int
     week_starts_on: int | None
+    load_number: int
+    currency: str | None
+    tax_included: bool | None
 
 
 def find(connection: Connection, kind: str, file: str, digest: str) -> int | None:

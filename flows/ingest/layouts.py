@@ -15,13 +15,19 @@ _DATE_PATTERN = re.compile(r"\(\s*[dmy]+([-/.][dmy]+){2}\s*\)")
 
 @dataclass(frozen=True)
 class Field:
-    """A column. Its own name outranks its `usual` names, which outrank its `loose` ones."""
+    """A column. Its own name outranks its `usual`, `loose` and `rare` names, in that order.
+
+    A `lenient` field never costs a row or a file: of two such columns the first is read, and a
+    cell that cannot be read is blank.
+    """
 
     name: str
     type: Type
     needed: bool = False
     usual: str = ""
     loose: str = ""
+    rare: str = ""
+    lenient: bool = False
 
     def rank(self, title: str) -> int:
         """How surely a title means this field: 0 for not at all."""
@@ -32,8 +38,14 @@ class Field:
         key = squeezed(text)
         if key == "sales" and currencies:
             key = "netsales"
-        ranks = (self.loose.split(), self.usual.split(), [squeezed(self.name)])
+        ranks = (self.rare.split(), self.loose.split(), self.usual.split(), [squeezed(self.name)])
         return max((rank for rank, names in enumerate(ranks, 1) if key in names), default=0)
+
+
+def currency_in(title: str) -> str | None:
+    """The sign or code in a title such as Net Sales (EUR)."""
+    found = _CURRENCY.search(title.casefold().replace("_", " "))
+    return found[0].upper() if found else None
 
 
 def squeezed(title: str) -> str:
@@ -57,6 +69,19 @@ def is_last_day(title: str) -> bool:
 
 _WEEK_ENDING = "weekending weekend weekenddate weekendingdate weekended we wedate wkending wkend"
 _CLOSING = "closingstock endingstock endinginventory closinginventory"
+_WEEK_LABEL = "fiscalweek fiscalwk retailweek tradingweek financialweek yearweek isoweek"
+COMPARE_AT = "compareatprice variantcompareatprice compareprice"
+GROSS_SALES = (
+    "grosssales grossrevenue grossamount grossvalue grosssalesvalue grosssalesamount gross "
+    "salesbeforediscount salesbeforediscounts"
+)
+TICKET_PRICE = "ticketprice ticket shelfprice tagprice currentprice grossprice pricebeforediscount"
+_TAXED_SALES = " ".join(
+    f"{sales}{side}{tax}"
+    for sales in ("sales", "netsales", "revenue", "amount", "total")
+    for side in ("ex", "excl", "exc", "inc", "incl")
+    for tax in ("vat", "tax", "gst")
+)
 _PLACES = ("store", "location", "shop", "branch", "site", "outlet")
 _STORE = Field("store_id", "identifier", True, _numbered(*_PLACES, "loc"), " ".join(_PLACES))
 _PRODUCT = Field(
@@ -85,6 +110,10 @@ class Layout:
     def __getitem__(self, name: str) -> Field:
         return next(known for known in self.fields if known.name == name)
 
+    def without_need_of(self, *names: str) -> "Layout":
+        fields = tuple(replace(f, needed=False) if f.name in names else f for f in self.fields)
+        return replace(self, fields=fields)
+
     @property
     def key(self) -> list[str]:
         return [f.name for f in self.fields if f.needed and f.type in ("identifier", "date")]
@@ -96,6 +125,24 @@ STORES = Layout(
         replace(_STORE, loose=_STORE.loose + " id"),
         Field("name", "text", usual=" ".join(f"{p}name" for p in _PLACES), loose=_STORE.loose),
         Field("region", "text", usual="regionname storeregion salesregion"),
+        Field(
+            "closed_on",
+            "date",
+            usual="closedate closeddate closingdate closuredate dateclosed storeclosedate "
+            "storeclosingdate closedfrom closedat closeson dateofclosure",
+            lenient=True,
+        ),
+        Field(
+            "fulfilled_from",
+            "text",
+            usual="fulfilledby fulfilsfrom fulfillsfrom shipsfrom shipfrom shippedfrom "
+            + " ".join(
+                f"{fulfilment}{place}"
+                for fulfilment in ("fulfilment", "fulfillment")
+                for place in ("location", "store", "warehouse", "centre", "center", "site")
+            ),
+            lenient=True,
+        ),
     ),
     others="attributes",
 )
@@ -109,15 +156,34 @@ PRODUCTS = Layout(
             usual="productname itemname articlename skuname",
             loose="description productdescription itemdescription title product item article",
         ),
-        Field("category", "text", usual="productcategory categoryname", loose="department dept"),
+        Field(
+            "category",
+            "text",
+            usual="productcategory categoryname",
+            loose="department dept",
+            rare="categories reportingcategory",
+        ),
         Field(
             "list_price",
             "money",
             True,
-            "fullprice regularprice originalprice baseprice rrp msrp",
+            f"fullprice regularprice originalprice baseprice rrp msrp {COMPARE_AT}",
             "price retailprice ticketprice unitprice",
+            "variantprice wasprice",
         ),
-        Field("unit_cost", "money", usual="cost costprice costperunit"),
+        Field(
+            "current_price",
+            "money",
+            usual="saleprice specialprice nowprice markdownprice clearanceprice",
+            loose="price variantprice sellingprice ticketprice",
+            lenient=True,
+        ),
+        Field(
+            "unit_cost",
+            "money",
+            usual="cost costprice costperunit",
+            rare="costperitem defaultunitcost costofgoods",
+        ),
         Field("salvage_value", "money", usual="salvage salvageprice residualvalue"),
         Field("season_start", "date", usual="seasonstartdate", loose="startdate launchdate"),
         Field("season_end", "date", usual="seasonenddate", loose="enddate exitdate outdate"),
@@ -133,6 +199,7 @@ SALES = Layout(
             "salesdate saledate transactiondate businessdate tradingdate orderdate weekstart "
             "weekstarting weekstartdate weekbeginning weekcommencing weekof wc timestamp datetime",
             f"day week period periodstart periodend periodending {_WEEK_ENDING}",
+            f"{_WEEK_LABEL} postingdate",
         ),
         _STORE,
         _PRODUCT,
@@ -177,6 +244,7 @@ INVENTORY = Layout(
             True,
             "stockdate inventorydate snapshotdate asof asofdate countdate",
             f"day businessdate reportdate timestamp {_WEEK_ENDING}",
+            f"{_WEEK_LABEL} countedat datetime snapshottime",
         ),
         _STORE,
         _PRODUCT,
@@ -186,6 +254,7 @@ INVENTORY = Layout(
             True,
             f"{_ON_HAND} openingstock",
             f"qty quantity units {_CLOSING}",
+            "onhandcurrent available availableqty qtyavailable quantityavailable availablestock",
         ),
         Field(
             "price",
@@ -196,6 +265,12 @@ INVENTORY = Layout(
     ),
 )
 LAYOUTS = {layout.kind: layout for layout in (STORES, PRODUCTS, SALES, INVENTORY)}
+
+# Titles that serve in a sales file only if it has no other for a price or for revenue.
+LAST_RESORTS = (
+    Field("revenue", "money", usual=_TAXED_SALES, loose=GROSS_SALES),
+    Field("price", "money", usual=TICKET_PRICE),
+)
 
 # Rows whose sales are to be forecast: a sales file that states prices and need not state units.
 PRICED = Layout(

@@ -1,86 +1,98 @@
 """Taking a folder through reading, validation and storage, with or without writing."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
-import pyarrow as pa
 import pyarrow.compute as pc
 from sqlalchemy import Connection, Engine
 
-from db import demo, load_record, locks
+from db import demo, load_history, load_record, locks
 from db import load as tables
 from db.embedded import EmbeddedServer
 from db.engine import database_url, engine_for, snapshot
 from db.home import Settings, home
+from db.load_undo import next_load_number
 from db.schema import require_known, revision
 from flows.config.input import InputSettings
 from flows.ingest import limits
-from flows.ingest.columns.reading import read_rows
+from flows.ingest.columns.currency import currency_of
 from flows.ingest.columns.rows import Rows
-from flows.ingest.files import InputFile, find_files, require_files
-from flows.ingest.layouts import LAYOUTS
+from flows.ingest.files import InputFile, find_files, require_files, suggest_presets
 from flows.ingest.limits import InputError
-from flows.ingest.meaning.catalogue import prepare_products, prepare_stores
-from flows.ingest.meaning.inventory import prepare_inventory
-from flows.ingest.meaning.sales import prepare_sales
+from flows.ingest.prepare import Prepared, prepare, refuse_large_removal
+from flows.ingest.sources import date_of_count, read_file
 from flows.ingest.summary import FileSummary, LoadSummary
 from flows.progress import track
 
 Read = Sequence[tuple[InputFile, Rows]]
 
 
-@dataclass
-class Prepared:
-    """A load's records: a table for each catalogue file, a replacement for each kind of history."""
-
-    catalogue: list[tuple[str, pa.Table]] = field(default_factory=list)
-    history: list[tables.Replacement] = field(default_factory=list)
-
-
 def load_folder(
-    engine: Engine, folder: Path, settings: InputSettings, *, only_new: bool = False
+    engine: Engine,
+    folder: Path,
+    settings: InputSettings,
+    *,
+    only_new: bool = False,
+    stock_date: str | None = None,
+    allow_removal: bool = False,
 ) -> LoadSummary:
-    """Load a folder in one transaction. `only_new` passes over files that are loaded already."""
+    """Load a folder in one transaction. The options are those of the flow `ingest`."""
     if not only_new:
         require_files(folder, settings)
-    files, others = find_files(folder)
+    files, others = find_files(folder, settings)
     if only_new:
         with snapshot(engine) as connection:
-            files = [file for file in files if not _is_loaded(connection, file)]
-    read = _read(files, settings)
+            files = _not_yet_loaded(connection, files)
+    read = _read(files, settings, stock_date)
     with engine.begin() as connection:
         locks.take(connection, locks.Lock.LOAD)
         demo.make_way(connection, _contents(read))
-        prepared = _prepare(read, tables.read_stored(connection), settings)
-        changes = _write(connection, prepared, settings)
-        _record(connection, read, changes)
+        prepared = prepare([rows for _, rows in read], tables.read_stored(connection), settings)
+        number = next_load_number(connection)
+        changes = _write(connection, prepared, number, allow_removal=allow_removal)
+        _record(connection, read, prepared, changes, number)
     return LoadSummary(_summaries(read), changes, passed_over=[path.name for path in others])
 
 
-def check_folder(folder: Path, settings: InputSettings) -> LoadSummary:
+def check_folder(
+    folder: Path,
+    settings: InputSettings,
+    *,
+    stock_date: str | None = None,
+    allow_removal: bool = False,
+) -> LoadSummary:
     """What loading would do, without making or migrating a database."""
     require_files(folder, settings)
-    files, others = find_files(folder)
-    read = _read(files, settings)
+    files, others = find_files(folder, settings)
+    read = _read(files, settings, stock_date)
     engine, stored = _existing_database(), tables.Stored()
     if engine is not None:
         with snapshot(engine) as connection:
             require_known(connection)
-            if revision(connection) and not demo.gives_way_to(connection, _contents(read)):
-                stored = tables.read_stored(connection)
-    prepared = _prepare(read, stored, settings)
+            found = revision(connection)
+            if found and not demo.gives_way_to(connection, _contents(read)):
+                stored = tables.read_stored(connection, migrated=found >= "0004")
+    prepared = prepare([rows for _, rows in read], stored, settings)
     planned = {
-        kind: f"{len({i for k, t in prepared.catalogue if k == kind for i in t[0].to_pylist()}):,}"
+        kind: f"{len({i for table in prepared.tables(kind) for i in table[0].to_pylist()}):,}"
         for kind, _ in prepared.catalogue
     }
     for replacement in prepared.history:
+        if replacement.table == "stock_movements":
+            continue
         planned[replacement.table] = _describe(replacement)
         if engine is not None and stored.stores:
             with snapshot(engine) as connection:
-                count = tables.count_covered(connection, replacement, _listed_only(settings))
-            planned[replacement.table] += f", in place of {count:,} stored"
-    return LoadSummary(_summaries(read), planned=planned, passed_over=[p.name for p in others])
+                covered = load_history.covered(connection, replacement)
+            if not allow_removal:
+                refuse_large_removal(replacement, covered)
+            planned[replacement.table] += f", in place of {covered.rows:,} stored"
+    return LoadSummary(
+        _summaries(read),
+        planned=planned,
+        passed_over=[path.name for path in others],
+        advice=suggest_presets(others, settings),
+    )
 
 
 def _existing_database() -> Engine | None:
@@ -100,15 +112,29 @@ def _contents(read: Read) -> list[demo.Brought]:
     ]
 
 
-def _is_loaded(connection: Connection, file: InputFile) -> bool:
-    return load_record.find(connection, file.kind, file.path.name, file.digest) is not None
+def _not_yet_loaded(connection: Connection, files: Sequence[InputFile]) -> list[InputFile]:
+    """The stock in a catalogue is new if the catalogue is."""
+    new = {
+        file.path
+        for file in files
+        if not file.secondary
+        and load_record.find(connection, file.kind, file.path.name, file.digest) is None
+    }
+    return [file for file in files if file.path in new]
 
 
-def _read(files: Sequence[InputFile], settings: InputSettings) -> Read:
-    read, rows_so_far, cells_so_far = [], 0, 0
+def _read(files: Sequence[InputFile], settings: InputSettings, stock_date: str | None) -> Read:
+    read: list[tuple[InputFile, Rows]] = []
+    rows_so_far = cells_so_far = 0
     for file in track(files, "Reading files") if files else ():
         digest = file.digest
-        rows = read_rows(file.path, LAYOUTS[file.kind], settings)
+        if file.secondary and not date_of_count(file, settings, stock_date):
+            next(rows for other, rows in read if other.path == file.path).remarks.append(
+                "Any stock in it is not loaded, since it has no date. Give one with --stock-date."
+            )
+            continue
+        if (rows := read_file(file, settings, stock_date)) is None:
+            continue
         if InputFile(file.path, file.kind).digest != digest:
             raise InputError(f"{file.path.name} changed while it was read. Load it again.")
         read.append((file, rows))
@@ -119,74 +145,53 @@ def _read(files: Sequence[InputFile], settings: InputSettings) -> Read:
     return read
 
 
-def _prepare(read: Read, stored: tables.Stored, settings: InputSettings) -> Prepared:
-    files = {kind: [rows for file, rows in read if file.kind == kind] for kind in LAYOUTS}
-    prepared = Prepared()
-    prepared.catalogue += [("stores", prepare_stores(rows)) for rows in files["stores"]]
-    prepared.catalogue += [("products", prepare_products(rows)) for rows in files["products"]]
-    _refuse_if_too_faulty(files["stores"] + files["products"], settings)
-
-    stores, list_prices = set(stored.stores), dict(stored.list_prices)
-    for kind, table in prepared.catalogue:
-        if kind == "stores":
-            stores.update(table["store_id"].to_pylist())
-        else:
-            list_prices.update(
-                zip(table["product_id"].to_pylist(), table["list_price"].to_pylist(), strict=True)
-            )
-    known = {"stores": sorted(stores), "products": sorted(list_prices)}
-    history = files["sales"] + files["inventory"]
-    if (lacking := [kind for kind in known if not known[kind]]) and any(r.read for r in history):
-        raise InputError(
-            f"No {' or '.join(lacking)} are loaded yet, so every row of {history[0].sheet.file} "
-            f"is unknown. Add {' and '.join(f'{kind}.csv' for kind in lacking)} to the folder."
-        )
-    if files["sales"]:
-        prepared.history.append(
-            prepare_sales(files["sales"], known, list_prices, stored.latest, settings)
-        )
-    if files["inventory"]:
-        prepared.history.append(prepare_inventory(files["inventory"], known, settings))
-    _refuse_if_too_faulty(history, settings)
-    return prepared
-
-
-def _refuse_if_too_faulty(files: Sequence[Rows], settings: InputSettings) -> None:
-    for rows in files:
-        faulty = rows.faulty if rows.usable.any() else rows.rejected
-        if len(faulty) > settings.max_rejected_share * rows.read:
-            causes = "".join(f"\n  {cause}" for cause in rows.causes(faulty)[:5])
-            raise InputError(
-                f"Nothing was loaded: {len(faulty):,} of the {rows.read:,} rows of "
-                f"{rows.sheet.file} are unusable, which is more than "
-                f"{settings.max_rejected_share * 100:g}%.{causes}\n"
-                "Mend them, or raise max_rejected_share under [input] to load the rest."
-            )
-
-
-def _listed_only(settings: InputSettings) -> bool:
-    return settings.replace == "listed-products"
-
-
 def _write(
-    connection: Connection, prepared: Prepared, settings: InputSettings
+    connection: Connection, prepared: Prepared, number: int, *, allow_removal: bool
 ) -> dict[str, tables.Changes]:
+    if closed := prepared.undated_closures():
+        prepared.date_closures(tables.days_after_last_sales(connection, closed))
     changes = {
-        kind: tables.upsert(connection, kind, [t for k, t in prepared.catalogue if k == kind])
+        kind: tables.upsert(connection, kind, prepared.tables(kind), number)
         for kind in dict(prepared.catalogue)
     }
     for replacement in track(prepared.history, "Storing rows") if prepared.history else ():
-        changes[replacement.table] = tables.replace(connection, replacement, _listed_only(settings))
+        stored = load_history.covered(connection, replacement)
+        if not allow_removal:
+            refuse_large_removal(replacement, stored)
+        made = load_history.replace(connection, replacement, stored, number)
+        if replacement.table != "stock_movements" or made != tables.Changes():
+            changes[replacement.table] = made
     return changes
 
 
-def _record(connection: Connection, read: Read, changes: dict[str, tables.Changes]) -> None:
+def _record(
+    connection: Connection,
+    read: Read,
+    prepared: Prepared,
+    changes: dict[str, tables.Changes],
+    number: int,
+) -> None:
     """Note each file and its rejected rows, unless it is a repeat that made no difference."""
+    changed = {kind for kind, made in changes.items() if made.made}
+    if "stock_movements" in changed:
+        changed.add("sales")
+    for replacement in prepared.history:
+        if replacement.table != "stock_movements" and load_history.record_cover(
+            connection, replacement, number
+        ):
+            changed.add(replacement.table)
     for file, rows in read:
         rejected = load_record.find(connection, file.kind, file.path.name, file.digest)
-        if changes[file.kind].made or rejected != len(rows.rejected):
+        if file.kind in changed or rejected != len(rows.rejected):
             entry = load_record.Entry(
-                file.kind, file.path.name, file.digest, rows.read, rows.week_starts_on
+                file.kind,
+                file.path.name,
+                file.digest,
+                rows.read,
+                rows.week_starts_on,
+                number,
+                currency_of(rows),
+                rows.tax_included,
             )
             load_record.add(connection, entry, rows.rejections())
 
@@ -195,12 +200,17 @@ def _summaries(read: Read) -> list[FileSummary]:
     return [FileSummary.of(rows) for _, rows in read]
 
 
-def _describe(replacement: tables.Replacement) -> str:
-    rows = replacement.rows
+def _describe(replacement: load_history.Replacement) -> str:
+    rows = replacement.everything
     if not len(rows):
         return "0 rows"
-    quantity = "units" if replacement.table == "sales" else "on_hand"
-    totals = f"{pc.sum(rows[quantity]).as_py():,} units"
+
+    def total(name: str) -> float:
+        return float(pc.sum(rows[name], min_count=0).as_py()) if name in rows.column_names else 0
+
+    totals = f"{total(replacement.quantity):,.0f} units"
     if replacement.table == "sales":
-        totals += f", revenue {pc.sum(rows['revenue'], min_count=0).as_py():,.2f}"
+        totals += f", revenue {total('revenue'):,.2f}"
+    if total("returned") or total("refunds"):
+        totals += f"; {total('returned'):,.0f} returned, refunds {total('refunds'):,.2f}"
     return f"{len(rows):,} rows from {pc.min(rows['date'])} to {pc.max(rows['date'])} ({totals})"

@@ -53,6 +53,7 @@ class LoadSummary:
     changes: dict[str, Changes] = field(default_factory=dict)
     planned: dict[str, str] = field(default_factory=dict)
     passed_over: list[str] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
 
     @property
     def changed(self) -> bool:
@@ -70,7 +71,7 @@ class LoadSummary:
             more = len(self.passed_over) - 5
             names = ", ".join(self.passed_over[:5]) + (f" and {more} more" if more > 0 else "")
             lines.append(f"Not read, since not named as input files: {names}.")
-        lines.append("")
+        lines += [*self.advice, ""]
         if self.planned:
             lines += [f"Would load {kind}: {plan}" for kind, plan in self.planned.items()]
             return "\n".join([*lines, "Nothing was written."])
@@ -78,6 +79,8 @@ class LoadSummary:
         lines += [warning for kind, c in self.changes.items() for warning in _warnings(kind, c)]
         if not self.changed:
             lines.append("Nothing changed.")
+        elif any(changes.changed or changes.removed for changes in self.changes.values()):
+            lines.append("To take this load back: sellthrough ingest --undo")
         if self.rows_rejected:
             lines.append("To see the rejected rows: sellthrough export rejected_rows")
         return "\n".join(lines)
@@ -104,7 +107,12 @@ def _warnings(kind: str, changes: Changes) -> list[str]:
         )
     if changes.removed_straddling:
         warnings.append(
-            f"Of the {kind} rows removed, {changes.removed_straddling:,} were weeks that these "
+            f"Of the {kind} rows replaced, {changes.removed_straddling:,} were weeks that these "
             "files cover only in part. Load the rest of those weeks too."
+        )
+    if changes.left_out:
+        warnings.append(
+            f"Stray daily rows inside stored weeks, left out: {changes.left_out:,}. To correct "
+            "those weeks, load them whole."
         )
     return warnings

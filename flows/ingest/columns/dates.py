@@ -57,6 +57,10 @@ def as_date(day: float) -> dt.date:
     return _EPOCH + dt.timedelta(int(day))
 
 
+def day_number(date: dt.date) -> int:
+    return (date - _EPOCH).days
+
+
 def read_dates(cells: Cells) -> Dates:
     """A timestamp counts for the date that it shows, whatever its time zone."""
     bare = pc.replace_substring_regex(cells.texts, _TIME, "").dictionary_encode()
@@ -76,7 +80,9 @@ def seconds_into_day(cells: Cells) -> Floats:
     )
     half = clock.field("half").to_numpy(zero_copy_only=False)
     hours = np.where(half == "", hours, hours % 12 + 12 * (half == "p"))
-    return np.asarray(hours * 3600 + minutes * 60 + seconds)
+    serial = pc.extract_regex(cells.texts, r"^[3-7]\d{4}[.,](?P<part>\d+)$").field("part")
+    of_day = pc.binary_join_element_wise("0.", serial, "0", "").cast("float64").to_numpy()
+    return np.asarray(hours * 3600 + minutes * 60 + seconds + (of_day * 86400).round())
 
 
 def decide_order(sheet: Sheet, columns: Sequence[Dates]) -> DateOrder | None:

@@ -16,7 +16,6 @@ _CURRENCY = re.compile(
     r"|CZK|HUF|RON|CAD|AUD|NZD|JPY|CNY|INR|BRL|MXN|ZAR|TRY|TL|Ft|Kč|zł|[Kk]r\.?|Fr\.|Rs\.?)"
     r"(?![A-Za-z])"
 )
-_SAME_CURRENCY = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹"}
 _SPELLINGS = str.maketrans(
     {"\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-", "–": "-"}
 )
@@ -74,7 +73,7 @@ def read_numbers(cells: Cells, *, covariate: bool = False) -> Numbers:
     ):
         with_point[index], with_comma[index], currency = _readings(text, covariate)
         if currency:
-            currencies.add(_SAME_CURRENCY.get(currency, currency))
+            currencies.add(currency)
     with_comma[cells.typed] = with_point[cells.typed]
     return Numbers(cells, with_point, with_comma, frozenset(currencies))
 

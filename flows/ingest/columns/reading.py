@@ -10,46 +10,57 @@ import pyarrow.compute as pc
 
 from flows.config.input import InputSettings
 from flows.ingest import limits
+from flows.ingest.columns.currency import read_currency
 from flows.ingest.columns.dates import as_date, decide_order, read_dates, refuse_swapped
 from flows.ingest.columns.numbers import Numbers, is_documented_form, read_numbers, shown_mark
 from flows.ingest.columns.rows import Rows, other_column
+from flows.ingest.columns.weeks import join_week_columns, with_week_labels
 from flows.ingest.formats.opening import open_sheet
-from flows.ingest.formats.sheet import Cells, Floats, Mask, quoted
+from flows.ingest.formats.sheet import Cells, Floats, Mask, Sheet, quoted
 from flows.ingest.layouts import Layout, snake_case, squeezed
 from flows.ingest.limits import InputError
-from flows.ingest.meaning.qualifiers import require_one_currency
+
+NOT_STOCKED = r"^(not (stocked|carried|ranged|listed))$"
+NOT_TRACKED = r"^((inventory )?not tracked|untracked|unlimited|infinite|∞|unknown|parent)$"
 
 _PROMOTION = {"promo", "promo_flag", "promotion_flag", "on_promo", "on_promotion", "is_promo"}
 _LABEL = re.compile(
     r"(^|_)(id|no|nr|number|code|name|receipt|transaction|line|till)$|^unnamed|^index"
 )
+_ORDER = r"(order|receipt|transaction|invoice)(id|no|nr|number|name)?"
+_ORDER_STATE = r"(financial|order|payment)status|cancell?ed(at|on)"
 _MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
 
 
 def read_rows(path: Path, layout: Layout, settings: InputSettings) -> Rows:
     """A file's rows in order. Those with a value that cannot be read come back rejected."""
-    _check_mapping(layout, settings)
-    rows = Rows(open_sheet(path, layout, settings), layout)
+    check_mapping(layout, settings)
+    return read_values(open_sheet(path, layout, settings), layout, settings)
+
+
+def read_values(sheet: Sheet, layout: Layout, settings: InputSettings) -> Rows:
+    rows = Rows(_with_orders_filled(sheet, layout), layout)
     for name, title in settings.columns.get(layout.kind, {}).items():
         if squeezed(title) not in map(squeezed, rows.sheet.header.titles):
             rows.remarks.append(f'It has no column "{title}", which the settings give for {name}.')
     _fill_down(rows, settings)
     _read_texts(rows)
     _read_dates(rows, settings)
-    require_one_currency(rows)
     file_mark = _read_numbers(rows, settings)
+    read_currency(rows)
     for position, name in _other_columns(rows, settings).items():
         if layout.others == "covariates":
             _read_covariate(rows, position, name, file_mark, settings)
         else:
             rows.frame[other_column(name)] = _categorical(rows.sheet.columns[position])
             rows.others.append(name)
-            rows.readings[position] = f"attribute {name}"
+            rows.readings.setdefault(position, f"attribute {name}")
     return rows
 
 
-def _check_mapping(layout: Layout, settings: InputSettings) -> None:
+def check_mapping(layout: Layout, settings: InputSettings) -> None:
     names = [field.name for field in layout.fields]
+    names += ["stock_state", "place", "time"] if layout.kind == "inventory" else []
     for name in settings.columns.get(layout.kind, {}):
         if name not in names and (layout.others == "ignored" or name != snake_case(name)):
             raise InputError(
@@ -78,6 +89,27 @@ def _categorical(cells: Cells) -> "pd.Categorical[str]":
     distinct = pc.if_else(pc.equal(cells.texts, ""), None, cells.texts).dictionary_encode()
     codes = distinct.indices.fill_null(-1).to_numpy()[cells.codes]
     return pd.Categorical.from_codes(codes, pd.Index(distinct.dictionary, dtype="str"))
+
+
+def _with_orders_filled(sheet: Sheet, layout: Layout) -> Sheet:
+    """Order exports often give an order's date, store and status on its first line alone."""
+    titles = [squeezed(title) for title in sheet.header.titles]
+    pattern = _ORDER + ("|name" if "lineitemquantity" in titles else "")
+    orders = [i for i, title in enumerate(titles) if re.fullmatch(pattern, title)]
+    if layout.kind != "sales" or not orders or not len(sheet.row_numbers):
+        return sheet
+    numbers = sheet.columns[orders[0]]
+    # Receipt numbers recur from till to till, so only neighbouring lines make one order.
+    opens = (np.diff(numbers.codes, prepend=-1) != 0) | numbers.blank()
+    first = np.flatnonzero(opens)[np.cumsum(opens) - 1]
+    date, store, product = (sheet.header.positions[name] for name in layout.key)
+    later = ~opens & ~sheet.columns[product].blank()
+    states = [i for i, title in enumerate(titles) if re.fullmatch(_ORDER_STATE, title)]
+    for position in (date, store, *states):
+        cells = sheet.columns[position]
+        codes = np.where(later & cells.blank(), cells.codes[first], cells.codes)
+        sheet = sheet.with_cells(position, replace(cells, codes=codes))
+    return sheet
 
 
 def _fill_down(rows: Rows, settings: InputSettings) -> None:
@@ -116,12 +148,18 @@ def _read_texts(rows: Rows) -> None:
 
 def _read_dates(rows: Rows, settings: InputSettings) -> None:
     positions = _present(rows, "date")
-    columns = {name: read_dates(_live(rows, position)) for name, position in positions.items()}
+    join_week_columns(rows, settings)
+    columns = {
+        name: with_week_labels(rows, name, read_dates(_live(rows, position)), settings)
+        for name, position in positions.items()
+    }
     order = settings.date_order or decide_order(rows.sheet, list(columns.values()))
     for name, dates in columns.items():
         refuse_swapped(rows.sheet, dates)
         days = dates.days[order or "day-first"]
         advice = f"Expected a date, {order} or like 2025-03-17." if order else "Expected a date."
+        if rows.week_labels:
+            advice = "Expected a week that the calendar has."
         _store(rows, name, dates.cells, days, advice)
         known = days[~np.isnan(days)]
         span = f", {as_date(known.min())} to {as_date(known.max())}" if len(known) else ""
@@ -133,11 +171,7 @@ def _read_numbers(rows: Rows, settings: InputSettings) -> str | None:
     """Read the fields that are numbers, and return the decimal mark that they show."""
     positions = _present(rows, "quantity", "money")
     columns = {name: read_numbers(_live(rows, position)) for name, position in positions.items()}
-    if len(currencies := sorted({c for column in columns.values() for c in column.currencies})) > 1:
-        raise InputError(
-            f"{rows.sheet.file} mixes the currencies {' and '.join(currencies)}. "
-            "Convert its amounts to one."
-        )
+    rows.currencies.update(mark for column in columns.values() for mark in column.currencies)
     file_mark = shown_mark(columns.values())
     for name, numbers in columns.items():
         money = rows.layout[name].type == "money"
@@ -150,8 +184,10 @@ def _read_numbers(rows: Rows, settings: InputSettings) -> str | None:
             )
         if name == "units":  # the accounting format writes zero as a dash
             values = np.where(numbers.cells.dashes(), 0.0, values)
+        if name == "on_hand":
+            numbers = replace(numbers, cells=_without_stock_words(numbers.cells))
         _store(rows, name, numbers.cells, values, advice)
-        details = [f"{name}, as numbers", *numbers.currencies]
+        details = [f"{name}, as numbers", *sorted(numbers.currencies)]
         if mark and (numbers.with_point != numbers.with_comma)[numbers.readable].any():
             details.insert(1, _MARK_NAMES[mark])
         rows.readings[positions[name]] = ", ".join(details)
@@ -183,12 +219,22 @@ def _values(
     return numbers.under(mark, strictly=settings.decimal is not None), mark
 
 
+def _without_stock_words(cells: Cells) -> Cells:
+    words = pc.match_substring_regex(cells.texts, f"{NOT_STOCKED}|{NOT_TRACKED}", ignore_case=True)
+    return replace(cells, texts=pc.if_else(words, "", cells.texts))
+
+
 def _unreadable(cells: Cells, values: Floats) -> Mask:
     return cells.where(np.isnan(values) & ~cells.no_value())
 
 
 def _store(rows: Rows, name: str, cells: Cells, values: Floats, advice: str) -> None:
-    rows.reject(_unreadable(cells, values), advice, name)
+    if rows.layout[name].lenient:
+        rows.count(
+            f"Cells of {name} that cannot be read, taken as blank", _unreadable(cells, values)
+        )
+    else:
+        rows.reject(_unreadable(cells, values), advice, name)
     rows.frame[name] = values[cells.codes]
 
 
@@ -197,8 +243,14 @@ def _other_columns(rows: Rows, settings: InputSettings) -> dict[int, str]:
     header, layout = rows.sheet.header, rows.layout
     if layout.others == "ignored":
         return {}
-    fields = {field.name for field in layout.fields}
-    mapped = {position: name for name, position in header.positions.items()}
+    # A store's closing date stays an attribute too, since rules may name it as one.
+    fields = {field.name for field in layout.fields if not field.lenient}
+    lenient = (
+        {field.name for field in layout.fields}
+        - fields
+        - set(settings.columns.get(layout.kind, {}))
+    )
+    mapped = {position: name for name, position in header.positions.items() if name not in lenient}
     names = {i: mapped.get(i, snake_case(title)) for i, title in enumerate(header.titles)}
     names = {i: name for i, name in names.items() if name and name not in fields}
     if layout.others == "covariates":

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from flows.ingest.formats.sheet import Cells, Integers, Mask, Sheet, quoted
-from flows.ingest.layouts import Layout
+from flows.ingest.layouts import Layout, squeezed
 
 _USABLE, _SKIPPED = -1, -2
 TOTAL = (
@@ -44,6 +44,9 @@ class Rows:
         self.remarks = list(sheet.remarks)
         self.period = ""  # "daily" or "weekly", in a file of sales
         self.week_starts_on: int | None = None  # the ISO weekday, in a file of weekly sales
+        self.week_labels = False  # whether dates were written as weeks, such as 2025-W31
+        self.currencies: set[str] = set()  # the codes and signs that the file shows
+        self.tax_included: bool | None = None  # in the amounts as stored, if the file shows it
         self._causes: list[Cause] = []
         self._fates = np.full(len(self.frame), _USABLE, np.int32)
         self._skip_furniture()
@@ -73,6 +76,18 @@ class Rows:
     def cells(self, name: str) -> Cells:
         return self.sheet.columns[self.sheet.header.positions[name]]
 
+    def titled(self, pattern: str) -> dict[int, Cells]:
+        """By position, the columns that hold no field and whose squeezed title is the pattern."""
+        header = self.sheet.header
+        names = {position: name for name, position in header.positions.items()}
+        fields = {field.name for field in self.layout.fields}
+        return {
+            position: self.sheet.columns[position]
+            for position, title in enumerate(header.titles)
+            if names.get(position) not in fields
+            and re.fullmatch(pattern, squeezed(names.get(position, title)))
+        }
+
     def kept(self) -> pd.DataFrame:
         usable = self.usable
         return self.frame.copy(deep=False) if usable.all() else self.frame[usable]
@@ -87,6 +102,13 @@ class Rows:
             self._fates[chosen] = len(self._causes)
             column = self.sheet.header.positions.get(field) if field else None
             self._causes.append(Cause(explanation, column, routine))
+
+    def pass_over(self, what: str, rows: Mask) -> None:
+        """Leave out and count rows that are not data, even if a value in them was unreadable."""
+        misplaced = np.isin(self.sheet.row_numbers, list(self.sheet.faults))
+        rows = rows & (self._fates != _SKIPPED) & ~misplaced
+        self.count(what, rows)
+        self._fates[rows] = _SKIPPED
 
     def count(self, what: str, rows: Any) -> None:
         self.counts += Counter({what: int(np.sum(rows))})
@@ -111,6 +133,8 @@ class Rows:
     def rejections(self) -> pa.Table:
         """The rejected rows as the `rejected_rows` table holds them."""
         rows, titles = self.rejected, self.sheet.header.titles
+        # A preset may make several rows of one in the file.
+        rows = rows[np.unique(self.sheet.row_numbers[rows], return_index=True)[1]]
         keys = [t if t and titles.count(t) == 1 else f"{t} #{i + 1}" for i, t in enumerate(titles)]
         columns = [cells.texts.take(cells.codes[rows]).to_pylist() for cells in self.sheet.columns]
         contents = [

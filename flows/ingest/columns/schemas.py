@@ -1,7 +1,7 @@
 """What a usable row is, as pandera schemas. A check's `error` is what the user reads."""
 
 import datetime as dt
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -31,14 +31,14 @@ def _optional(checks: Any = None) -> Column:
     return Column(float, checks, nullable=True, required=False)
 
 
-def _keyed(known: Mapping[str, Collection[str]]) -> dict[str, Column]:
-    def listed(kind: str) -> Column:
-        return Column("category", Check.isin(known[kind], error=f"It is not among the {kind}."))
+def _keyed(stores: Collection[str], products: Collection[str]) -> dict[str, Column]:
+    def listed(kind: str, known: Collection[str]) -> Column:
+        return Column("category", Check.isin(known, error=f"It is not among the {kind}."))
 
     return {
         "date": Column(float, _DATE),
-        "store_id": listed("stores"),
-        "product_id": listed("products"),
+        "store_id": listed("stores", stores),
+        "product_id": listed("products", products),
     }
 
 
@@ -63,10 +63,10 @@ PRICED = pandera.DataFrameSchema(
 )
 
 
-def sales(known: Mapping[str, Collection[str]]) -> pandera.DataFrameSchema:
+def sales(stores: Collection[str], products: Collection[str]) -> pandera.DataFrameSchema:
     """Signs are free here, since a return is negative."""
     return pandera.DataFrameSchema(
-        _keyed(known)
+        _keyed(stores, products)
         | {
             "units": Column(float, _UNITS),
             "price": _optional(_SIGNED_MONEY),
@@ -76,9 +76,9 @@ def sales(known: Mapping[str, Collection[str]]) -> pandera.DataFrameSchema:
     )
 
 
-def inventory(known: Mapping[str, Collection[str]]) -> pandera.DataFrameSchema:
+def inventory(stores: Collection[str], products: Collection[str]) -> pandera.DataFrameSchema:
     return pandera.DataFrameSchema(
-        _keyed(known) | {"on_hand": Column(float), "price": _optional(_MONEY)}
+        _keyed(stores, products) | {"on_hand": _optional(), "price": _optional(_MONEY)}
     )
 
 

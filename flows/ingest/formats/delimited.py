@@ -34,7 +34,7 @@ def read_delimited(path: Path, packed: bool, layout: Layout, settings: InputSett
     delimiter = max(headers, key=lambda d: headers[d].score)
     header, (sample, ends) = headers[delimiter], samples[delimiter]
     limits.enforce_shape(file, 0, len(header.titles))
-    require_fields(file, header, layout, sample)
+    require_fields(file, header, layout, sample, settings)
 
     titled = len(header.titles)
     header = _as_wide_as_rows(header, sample[header.index + 1 :])

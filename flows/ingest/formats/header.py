@@ -5,8 +5,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from flows.config.input import InputSettings
-from flows.ingest.layouts import Layout, squeezed
+from flows.ingest.layouts import LAST_RESORTS, Layout, squeezed
 from flows.ingest.limits import InputError
+
+
+class HeaderError(InputError):
+    """A header that does not fit the file's kind. It may be that of a known system's export."""
+
+    def __init__(self, message: str, titles: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.titles = titles
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,8 @@ def _match(
         found = [i for i, rank in enumerate(free) if rank and rank == max(free)]
         if name == "date":  # of "Week" and "Week Ending", the one that holds dates
             found = [i for i in found if not _is_undated(i, below)] or found
+        if name == "store_id" and layout.kind == "inventory":  # a Location lies within a Store
+            found = [i for i in found if not squeezed(titles[i]).startswith("loc")] or found
         if found:
             positions[name] = found[0]
             total += max(free)
@@ -70,18 +80,26 @@ def _match(
     for known in layout.fields:
         # The mapping serves every file of its kind, and some may use the usual names.
         if known.name not in positions:
-            claim(known.name, [known.rank(title) for title in titles], known.type == "text")
+            ranks = [known.rank(title) for title in titles]
+            claim(known.name, ranks, known.type == "text" or known.lenient)
     # "Sales" is units to some retailers and money to others: it is whichever the file lacks.
     if layout.kind == "sales" and len(unnamed := {"units", "revenue"} - set(positions)) == 1:
         claim(
             unnamed.pop(), [int(re.fullmatch("(?i)(total.?)?sales", t) is not None) for t in titles]
         )
+    for known in LAST_RESORTS if layout.either else ():
+        if not any(name in positions for name in layout.either):
+            claim(known.name, [known.rank(title) for title in titles], may_tie=True)
     words = sum(re.fullmatch(r"\D+", title) is not None for title in titles)
     return Header(index, titles, positions, rivals, (len(positions), total, words, any(titles)))
 
 
 def require_fields(
-    file: str, header: Header, layout: Layout, sample: Sequence[Sequence[str]]
+    file: str,
+    header: Header,
+    layout: Layout,
+    sample: Sequence[Sequence[str]],
+    settings: InputSettings,
 ) -> None:
     """Refuse a header that lacks a needed field or has two columns for one."""
     if not any(header.titles):
@@ -98,6 +116,7 @@ def require_fields(
     missing = header.lacks(layout)
     below = sample[header.index + 1 :]
     undated = "date" in header.positions and _is_undated(header.positions["date"], below)
+    undated &= settings.fiscal_calendar is None
     if not missing and not undated:
         return
     lines = [f"{file} cannot be read as {layout.kind}."]
@@ -110,8 +129,15 @@ def require_fields(
     if undated:
         lines.append(
             f'It has no dates: "{header.title("date")}" holds week or day numbers, and date must '
-            "be a calendar date such as 2025-03-17."
+            "be a calendar date such as 2025-03-17. For fiscal weeks, set [input.fiscal_calendar]."
         )
+    if "date" in missing and layout.kind == "inventory":
+        lines.append(
+            "If it is one day's count, give that day with --stock-date, or in the file's name: "
+            "inventory_2025-10-27.csv."
+        )
+    if "store_id" in missing and layout.kind != "stores":
+        lines.append('If it is one store\'s file, say which under [input]: store = "its store_id".')
     meanings = {position: f" (read as {name})" for name, position in header.positions.items()}
     titles = ", ".join(
         f"{title[:40]!r}{meanings.get(i, '')}"
@@ -124,7 +150,7 @@ def require_fields(
             f"Add what is missing, or name its column under {table} in the configuration: "
             f'{missing[-1].split()[0]} = "its header".'
         )
-    raise InputError("\n".join(lines))
+    raise HeaderError("\n".join(lines), header.titles)
 
 
 def _is_undated(position: int, rows: Sequence[Sequence[str]]) -> bool:

@@ -3,6 +3,7 @@
 import gzip
 import zipfile
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
@@ -12,10 +13,11 @@ import pyarrow.compute as pc
 from flows.config.input import InputSettings
 from flows.ingest import limits
 from flows.ingest.formats.delimited import read_delimited
+from flows.ingest.formats.header import HeaderError
 from flows.ingest.formats.parquet import read_parquet
 from flows.ingest.formats.sheet import Sheet
 from flows.ingest.formats.workbook import read_workbook
-from flows.ingest.layouts import Layout
+from flows.ingest.layouts import Field, Layout
 from flows.ingest.limits import InputError
 
 _DAMAGE = (EOFError, gzip.BadGzipFile, zlib.error, zipfile.BadZipFile, ParseError, pa.ArrowInvalid)
@@ -44,6 +46,17 @@ def open_sheet(path: Path, layout: Layout, settings: InputSettings) -> Sheet:
         ) from error
     _inspect_cells(sheet)
     return sheet
+
+
+def read_titles(path: Path, settings: InputSettings) -> Sequence[str]:
+    """A file's likeliest header, or nothing if it is no table. Its rows are not parsed."""
+    unmatchable = Layout("sales", (Field("no such column", "text", needed=True),))
+    try:
+        return open_sheet(path, unmatchable, settings).header.titles
+    except HeaderError as error:
+        return error.titles
+    except InputError:
+        return ()
 
 
 def first_bytes(path: Path) -> bytes:

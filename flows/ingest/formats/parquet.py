@@ -22,7 +22,7 @@ def read_parquet(path: Path, layout: Layout, settings: InputSettings) -> Sheet:
     schema = metadata.schema.to_arrow_schema()
     titles = [column.name for column in schema if not pa.types.is_nested(column.type)]
     header = find_header([titles], layout, settings)
-    require_fields(path.name, header, layout, [])
+    require_fields(path.name, header, layout, [], settings)
     # Kept as dictionaries, a long text repeated a million times is held once.
     with pyarrow.parquet.ParquetFile(path, read_dictionary=titles) as file:
         columns = [Cells.of(file.read([title], use_threads=False)[0]) for title in titles]

@@ -1,7 +1,7 @@
 """A file's cells as text, whatever format they came in."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -46,6 +46,17 @@ class Cells:
         typed = pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)
         return cls(texts, codes, np.full(len(texts), typed))
 
+    @classmethod
+    def holding(cls, values: Iterable[str] | Floats) -> Self:
+        """From a text or a number for each row."""
+        if isinstance(values, np.ndarray) and values.dtype.kind == "f":
+            return cls.of(pa.chunked_array([values.round(4)]))
+        return cls.of(pa.chunked_array([pa.array(list(values), pa.string())]))
+
+    @classmethod
+    def repeating(cls, text: str, rows: int) -> Self:
+        return cls(pa.array([text]), np.zeros(rows, np.int32), np.zeros(1, bool))
+
     def __getitem__(self, row: int) -> str:
         return str(self.texts[self.codes[row]])
 
@@ -55,6 +66,17 @@ class Cells:
         used = np.bincount(codes, minlength=len(self.texts)) > 0
         renumbered = np.cumsum(used, dtype=np.int32) - 1
         return Cells(self.texts.filter(used), renumbered[codes], self.typed[used])
+
+    def by_row(self) -> NDArray[np.object_]:
+        return np.asarray(self.texts.to_numpy(zero_copy_only=False)[self.codes])
+
+    def filled_within(self, groups: "Cells") -> "Cells":
+        """Blanks take the first text of their group, as an order's lines take its location."""
+        blank, first = self.blank(), np.full(len(groups.texts), -1)
+        stating = np.flatnonzero(~blank & ~groups.blank())[::-1]
+        first[groups.codes[stating]] = self.codes[stating]
+        found = first[groups.codes]
+        return replace(self, codes=np.where(blank & (found >= 0), found, self.codes))
 
     def counts(self) -> Integers:
         """How many rows hold each text."""
@@ -92,6 +114,21 @@ class Sheet:
     faults: dict[int, str] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
     semicolons: bool = False
+    preset: str | None = None  # the system whose export was rearranged into this sheet
+
+    def with_column(self, name: str, title: str, cells: Cells) -> "Sheet":
+        """With one more column, which holds the field `name`."""
+        header = replace(
+            self.header,
+            titles=[*self.header.titles, title],
+            positions={**self.header.positions, name: len(self.columns)},
+        )
+        return replace(self, header=header, columns=[*self.columns, cells])
+
+    def with_cells(self, position: int, cells: Cells) -> "Sheet":
+        return replace(
+            self, columns=[*self.columns[:position], cells, *self.columns[position + 1 :]]
+        )
 
     def place(self, row: int) -> str:
         return f"{self.file}, row {self.row_numbers[row]}"

@@ -93,7 +93,7 @@ def _choose_sheet(
     if not candidates:
         raise InputError(f"{file} has no visible sheet.")
     sheet, header, sample = max(fitting or candidates, key=lambda found: found[1].score)
-    require_fields(file, header, layout, sample)
+    require_fields(file, header, layout, sample, settings)
     return sheet, header
 
 

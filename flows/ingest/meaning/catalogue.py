@@ -1,17 +1,33 @@
 """Stores and products, ready to store."""
 
+import datetime as dt
 import json
+from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from flows.config.input import InputSettings
 from flows.ingest import limits
 from flows.ingest.columns import schemas
+from flows.ingest.columns.dates import day_number
 from flows.ingest.columns.rows import Rows, other_column
+from flows.ingest.formats.sheet import quoted
+from flows.ingest.layouts import COMPARE_AT, squeezed
+from flows.ingest.limits import InputError
 from flows.ingest.meaning.records import one_per_key, to_arrow
+
+UNDATED = day_number(dt.date(limits.YEARS[0], 1, 1))
 
 
 def prepare_stores(rows: Rows) -> pa.Table:
+    """`closed_on` is `UNDATED` for a store that is marked as closed with no date."""
+    _read_closures(rows)
+    if "fulfilled_from" in rows.frame:
+        source, cells = rows.frame["fulfilled_from"], rows.cells("fulfilled_from")
+        own = source.astype(object) == rows.frame["store_id"].astype(object)
+        rows.frame["fulfilled_from"] = source.mask(own | cells.where(cells.no_value()))
     schemas.validate(rows, schemas.STORES)
     stores = one_per_key(rows)
     attributes = [
@@ -27,13 +43,92 @@ def prepare_stores(rows: Rows) -> pa.Table:
     return table.append_column("attributes", pa.array(attributes, pa.string()))
 
 
-def prepare_products(rows: Rows) -> pa.Table:
+def require_known_sources(rows: Rows, stores: Collection[str]) -> None:
+    """Rejecting the store instead would lose its sales."""
+    if "fulfilled_from" in rows.frame:
+        source = rows.kept()["fulfilled_from"].dropna()
+        for row in source.index[~source.isin(stores)][:1]:
+            raise InputError(
+                f"{rows.sheet.place(row)}: {rows.sheet.header.title('fulfilled_from')} is "
+                f"{quoted(source[row])}, which is not among the stores. Give it a row of its own."
+            )
+
+
+def _read_closures(rows: Rows) -> None:
+    frame = rows.frame
+    if "closed_on" in frame:  # systems write 1900-01-01 or 9999-12-31 for an open store
+        last = day_number(dt.date(limits.YEARS[-1], 1, 1))
+        frame["closed_on"] = frame["closed_on"].where(frame["closed_on"].between(UNDATED + 1, last))
+    for cells in rows.titled("(store|trading|location)?status").values():
+        closed = cells.matching(r"^(permanently )?closed( down| permanently)?$|^shut$")
+        if (closed | cells.matching("^open$")).any():
+            dates = frame.get("closed_on", pd.Series(np.nan, frame.index))
+            frame["closed_on"] = dates.mask(closed & dates.isna(), UNDATED)
+            what = "Stores closed on no stated date, taken as closed after their last sale"
+            rows.count(what, closed & dates.isna())
+
+
+def prepare_products(rows: Rows, settings: InputSettings) -> pa.Table:
     """Only the columns that the file has, so that the others keep their stored values."""
+    _pass_over_parents(rows)
+    other = rows.frame["product_id"].isin(settings.not_products).to_numpy()
+    rows.pass_over("Rows that are no product, passed over", other)
+    _read_prices(rows)
     if {"season_start", "season_end"} <= set(rows.frame):
         _check_seasons(rows)
     schemas.validate(rows, schemas.PRODUCTS)
     products = one_per_key(rows)
     return to_arrow(products, list(products.columns))
+
+
+def _pass_over_parents(rows: Rows) -> None:
+    """A row that only groups variants, or adds a picture, has no price. Its variants inherit."""
+    frame, ids = rows.frame, rows.cells("product_id")
+    unpriced = frame.filter(["list_price", "current_price"]).isna().all(axis=1).to_numpy()
+    grouping = np.zeros(len(frame), bool)
+    for cells in rows.titled("(product|row|record)?type").values():
+        grouping |= cells.matching(r"^(variable|grouped|parent|configurable|master)\b")
+    for position, handles in rows.titled("(url)?handle").items():
+        rows.readings[position] = "groups a product's variants"
+        grouping |= ids.blank()
+        for name in {"name", "category"} & set(frame):
+            frame[name] = _categorical(rows.cells(name).filled_within(handles).by_row())
+    for position, parents in rows.titled("parent(sku|id)?").items():
+        rows.readings[position] = "groups a product's variants"
+        # WooCommerce names a parent by its SKU, or as id:12 if it has none.
+        labels = [ids.by_row(), *("id:" + c.by_row() for c in rows.titled("id").values())]
+        row_of = {label: row for column in labels for row, label in enumerate(column) if label}
+        parent = np.array([row_of.get(label, -1) for label in parents.by_row()], int)
+        grouping[parent[parent >= 0]] = True
+        if "category" in frame:
+            own = rows.cells("category").by_row()
+            frame["category"] = _categorical(
+                np.where((own == "") & (parent >= 0), own[parent], own)
+            )
+    rows.pass_over("Rows that only group other products, passed over", grouping & unpriced)
+    if "category" in frame and squeezed(rows.sheet.header.title("category")) == "categories":
+        first = frame["category"].astype("str").str.replace(r"(?<!\\),.*|\\", "", regex=True)
+        frame["category"] = _categorical(first.fillna("").to_numpy(object))
+
+
+def _categorical(texts: np.ndarray) -> "pd.Categorical[str]":
+    names = pd.Index(sorted(set(texts) - {""}), dtype="str")
+    return pd.Categorical.from_codes(names.get_indexer(pd.Index(texts, dtype="str")), names)
+
+
+def _read_prices(rows: Rows) -> None:
+    """A compare-at price is the list price only while it is above the price."""
+    frame = rows.frame
+    if "current_price" not in frame:
+        return
+    current = frame["current_price"]
+    current = current.where(current.between(schemas.SMALLEST_PRICE, limits.MONEY))
+    if squeezed(rows.sheet.header.title("list_price")) in COMPARE_AT.split():
+        frame["list_price"] = np.fmax(frame["list_price"], current)
+    # A sale price with dates may be over, or yet to come. The sales will show it if it is on.
+    for cells in rows.titled("datesaleprice(starts|ends)|specialprice(from|to)date").values():
+        current = current.where(cells.blank())
+    frame["current_price"] = current.where(current < frame["list_price"])
 
 
 def _check_seasons(rows: Rows) -> None:

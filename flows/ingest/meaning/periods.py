@@ -9,15 +9,17 @@ import pandas as pd
 
 from db.load import LatestSale
 from flows.config.input import InputSettings
-from flows.ingest.columns.dates import as_date, seconds_into_day
+from flows.ingest.columns.dates import as_date, day_number
 from flows.ingest.columns.rows import Rows
 from flows.ingest.layouts import is_last_day, squeezed
 from flows.ingest.limits import InputError
 from flows.ingest.meaning.records import codes, keys
+from flows.ingest.meaning.stock_figures import times_of_day
 
 DAY, WEEK = 1, 7
 
 _STRAY_SHARE = 0.05
+_STORED_WEEKDAY_SHARE = 0.8  # no daily file has so many of its lines on one weekday
 _SETTING = 'Say which under [input]: period = "day" or "week".'
 
 
@@ -33,13 +35,17 @@ def settle_periods(
     """Each file's lines with `days`, and with `date` the first day of the period."""
     grains = [_own_grain(rows, lines, latest, settings) for rows, lines in files]
     # A folder of one file a day, or one a week, shows its grain only as a whole.
-    unsettled = [lines for (_, lines), grain in zip(files, grains, strict=True) if grain is None]
+    unsettled = [
+        _selling(lines) for (_, lines), grain in zip(files, grains, strict=True) if grain is None
+    ]
     together = _spacing(pd.concat(unsettled)) if len(unsettled) > 1 else None
     neighbours = {grain.days for grain in grains if grain}
     if together is None and len(neighbours) == 1:
         together = Grain(neighbours.pop(), "like the other files")
     return [
-        _dated(rows, lines, grain or together or _lone_date(rows, lines, latest), settings)
+        _dated(
+            rows, lines, grain or together or _lone_date(rows, _selling(lines), latest), settings
+        )
         for (rows, lines), grain in zip(files, grains, strict=True)
     ]
 
@@ -51,6 +57,10 @@ def _title(rows: Rows) -> str:
 def _own_grain(
     rows: Rows, lines: pd.DataFrame, latest: LatestSale | None, settings: InputSettings
 ) -> Grain | None:
+    if rows.sheet.preset:
+        return Grain(DAY, "since rows are orders' lines")
+    if rows.week_labels:
+        return Grain(WEEK, "as labelled")
     if settings.period:
         return Grain(DAY if settings.period == "day" else WEEK, "as the settings say")
     if lines.empty:
@@ -59,17 +69,38 @@ def _own_grain(
     title = _title(rows)
     if re.search(r"week|^wk|^w[ec](date)?$", title):
         return Grain(WEEK, "as the header says")
-    cells = rows.cells("date")
-    if (seconds := seconds_into_day(cells)).any():
-        moments = lines["date"] * 86400 + seconds[cells.codes[lines.index]]
+    if (seconds := times_of_day(rows)) is not None:
+        moments = lines["date"] * 86400 + seconds[lines.index]
         if moments.nunique() > lines["date"].nunique():
             return Grain(DAY, "since rows have times of day")
+    if _is_incidental(lines).all() and latest and _share_on_stored_weekday(lines, latest) < 1:
+        return Grain(DAY, "since it holds only returns or stock movements")
+    if latest or _selling(lines)["date"].nunique() >= 3:
+        lines = _selling(lines)
     spacing = _spacing(lines)
+    if spacing and latest and _share_on_stored_weekday(lines, latest) >= _STORED_WEEKDAY_SHARE:
+        return Grain(WEEK, "like the stored sales")
     if spacing is None and (title == "day" or settings.week_label):
         return Grain(DAY, "as the header says") if title == "day" else Grain(WEEK, "as labelled")
     if spacing and spacing.days == WEEK and latest and latest.days == DAY:
         _refuse_a_few_days(rows, lines, latest)
     return spacing
+
+
+def _is_incidental(lines: pd.DataFrame) -> "pd.Series[bool]":
+    """Returns and transfers often keep their own dates, even in a file of weekly totals."""
+    return (lines["units"] < 0) | lines.get("movement", False)
+
+
+def _selling(lines: pd.DataFrame) -> pd.DataFrame:
+    incidental = _is_incidental(lines)
+    return lines[~incidental] if incidental.any() and not incidental.all() else lines
+
+
+def _share_on_stored_weekday(lines: pd.DataFrame, latest: LatestSale) -> float:
+    """The share of lines that could carry on from the stored weeks. 0 if days are stored."""
+    aligned = (lines["date"] - day_number(latest.date)) % WEEK == 0
+    return float(aligned.mean()) if latest.days == WEEK else 0.0
 
 
 def _refuse_a_few_days(rows: Rows, lines: pd.DataFrame, latest: LatestSale) -> None:
@@ -81,11 +112,16 @@ def _refuse_a_few_days(rows: Rows, lines: pd.DataFrame, latest: LatestSale) -> N
         )
 
 
-def _off_weekday(lines: pd.DataFrame) -> np.ndarray:
-    """The lines that are not on their store's commonest weekday."""
+def _days_off_weekday(lines: pd.DataFrame) -> np.ndarray:
+    """How many days after its store's commonest weekday each line is."""
     stores, weekdays = codes(lines, "store_id"), lines["date"].to_numpy(np.int64) % WEEK
-    tally = np.bincount(stores * WEEK + weekdays, minlength=(stores.max() + 1) * WEEK)
-    return np.asarray(weekdays != tally.reshape(-1, WEEK).argmax(axis=1)[stores])
+    votes = np.where(_is_incidental(lines), 1e-9, 1.0)
+    tally = np.bincount(stores * WEEK + weekdays, votes, (stores.max() + 1) * WEEK).reshape(
+        -1, WEEK
+    )
+    # A store with nothing but a return goes by the others.
+    tally[tally.sum(axis=1) < 1] = tally.sum(axis=0)
+    return np.asarray((weekdays - tally.argmax(axis=1)[stores]) % WEEK)
 
 
 def _spacing(lines: pd.DataFrame) -> Grain | None:
@@ -98,7 +134,7 @@ def _spacing(lines: pd.DataFrame) -> Grain | None:
         return weekly
     # A few mistyped dates, or stores whose weeks start on different days, leave a file weekly.
     # A sparse daily file can look the same by chance, but not over several weeks of each store.
-    stray = _off_weekday(lines)
+    stray = _days_off_weekday(lines) > 0
     weeks = lines["date"][~stray].groupby(lines["store_id"][~stray]).nunique()
     if stray.mean() <= _STRAY_SHARE and (weeks - 1).sum() >= 3 and weeks.median() >= 2:
         return weekly
@@ -183,14 +219,20 @@ def _dated(rows: Rows, lines: pd.DataFrame, grain: Grain, settings: InputSetting
         return lines.assign(days=np.int8(grain.days))
     reading = f"; a row is a {'day' if grain.days == DAY else 'week'}, {grain.reason}"
     if grain.days == WEEK:
-        stray = _off_weekday(lines)
-        rows.reject(lines.index[stray], "The store's other weeks fall on another weekday.", "date")
-        lines = lines[~stray] if stray.any() else lines
-        ending = is_last_day(_title(rows))
-        if settings.week_label == "last-day" or (ending and settings.week_label is None):
+        label = "first-day" if rows.week_labels else settings.week_label
+        ending = label == "last-day" or (label is None and is_last_day(_title(rows)))
+        if (off := _days_off_weekday(lines)).any():
+            incidental = _is_incidental(lines).to_numpy()
+            lines = lines.assign(
+                date=lines["date"] + incidental * (-off % WEEK if ending else -off)
+            )
+            stray, why = (off > 0) & ~incidental, "The store's other weeks fall on another weekday."
+            rows.reject(lines.index[stray], why, "date")
+            lines = lines[~stray]
+        if ending:
             lines = lines.assign(date=lines["date"] - (WEEK - 1))
             reading += ", labelled by its last day"
-        elif settings.week_label is None and _may_end_weeks(rows, lines):
+        elif label is None and _may_end_weeks(rows, lines):
             rows.remarks.append(
                 f"Each date is taken as its week's first day, a {as_date(lines['date'].max()):%A}. "
                 'If it is the last, load it again with week_label = "last-day" under [input].'

@@ -1,21 +1,31 @@
 """Steps that the kinds of file share on the way from rows to stored records."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from flows.ingest import limits
 from flows.ingest.columns.rows import Rows
 from flows.ingest.formats.sheet import Integers
 
-Known = Mapping[str, list[str]]  # the sorted identifiers of "stores" and of "products"
-
+KEY = ("product_id", "store_id", "date")
 DAY_SPAN = 2**16  # more than any day number, so a day fits beside a pair's number in one integer
 
-_DATES = ("date", "season_start", "season_end")
-_COUNTS = ("days", "units", "on_hand")
+_DATES = ("date", "season_start", "season_end", "closed_on")
+_COUNTS = ("days", "units", "on_hand", "returned", "invalid_stock")
+
+
+@dataclass(frozen=True)
+class Known:
+    """The catalogue as it will be once the load's own stores and products are stored."""
+
+    stores: list[str]  # sorted, as the products are
+    products: list[str]
+    list_prices: Mapping[str, float]
+    names: Mapping[str, str | None]
+    tax_included: bool | None  # in the stored amounts, if an earlier file showed it
 
 
 def one_per_key(rows: Rows, *, within: Sequence[str] = (), advice: str = "") -> pd.DataFrame:
@@ -32,8 +42,8 @@ def one_per_key(rows: Rows, *, within: Sequence[str] = (), advice: str = "") -> 
 def with_known_ids(frame: pd.DataFrame, known: Known) -> pd.DataFrame:
     """The frame with the same categories as every other file's, so that codes compare."""
     return frame.assign(
-        store_id=frame["store_id"].cat.set_categories(pd.Index(known["stores"], dtype="str")),
-        product_id=frame["product_id"].cat.set_categories(pd.Index(known["products"], dtype="str")),
+        store_id=frame["store_id"].cat.set_categories(pd.Index(known.stores, dtype="str")),
+        product_id=frame["product_id"].cat.set_categories(pd.Index(known.products, dtype="str")),
     )
 
 
@@ -59,19 +69,6 @@ def whole(rows: Rows, values: "pd.Series[float]", what: str) -> "pd.Series[float
     return rounded
 
 
-def usable_stock(rows: Rows, on_hand: "pd.Series[float]") -> "pd.Series[float]":
-    if on_hand.notna().any():
-        limits.enforce(
-            f"{rows.sheet.place(on_hand.index[int(on_hand.argmax())])}: the stock",
-            on_hand.max(),
-            limits.UNITS,
-            "units of a product in a store",
-            "Correct the figure.",
-        )
-    rows.count("Negative stock figures read as zero", on_hand < 0)
-    return whole(rows, on_hand.clip(lower=0), "stock figures")
-
-
 def to_arrow(frame: pd.DataFrame, names: Sequence[str]) -> pa.Table:
     """Those columns in the types that COPY takes. One that the frame lacks is null."""
 
@@ -83,6 +80,8 @@ def to_arrow(frame: pd.DataFrame, names: Sequence[str]) -> pa.Table:
         values = pa.array(frame[name].to_numpy().round(4), from_pandas=True)
         if name in _DATES:
             return values.cast(pa.int32()).cast(pa.date32())
+        if name == "counted_at":
+            return values.cast(pa.int32()).cast(pa.time32("s"))
         return values.cast(pa.int32()) if name in _COUNTS else values
 
     return pa.table({name: column(name) for name in names})

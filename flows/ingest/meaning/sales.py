@@ -1,96 +1,77 @@
-"""Sales lines, summed into one record for each product, store and period."""
+"""From the lines of sales files to the sales and stock movements that are stored."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from db.load import LatestSale, Replacement
+from db.load import LatestSale
+from db.load_history import Replacement
 from flows.config.input import InputSettings
 from flows.ingest import limits
 from flows.ingest.columns import schemas
-from flows.ingest.columns.dates import seconds_into_day
 from flows.ingest.columns.rows import Rows, other_column
-from flows.ingest.limits import InputError
+from flows.ingest.formats.sheet import Mask
+from flows.ingest.meaning.cover import periods_restated, within
 from flows.ingest.meaning.identifiers import match_catalogue
-from flows.ingest.meaning.overlaps import merge_files, period_covered
+from flows.ingest.meaning.line_types import apply_line_types
+from flows.ingest.meaning.overlaps import merge_files
 from flows.ingest.meaning.periods import WEEK, settle_periods
-from flows.ingest.meaning.qualifiers import apply_line_types, before_discount, variants
-from flows.ingest.meaning.records import (
-    DAY_SPAN,
-    Known,
-    codes,
-    keys,
-    to_arrow,
-    usable_stock,
-    whole,
-    with_known_ids,
-)
+from flows.ingest.meaning.prices import priced
+from flows.ingest.meaning.records import KEY, Known, in_key_order, keys, to_arrow, with_known_ids
+from flows.ingest.meaning.stock_figures import parts, times_of_day, with_placeholders_apart
+from flows.ingest.meaning.totals import OPTIONAL, summed
 
-COLUMNS = ("product_id", "store_id", "date", "days", "units", "price", "revenue", "on_hand")
+Part = tuple[Rows, pd.DataFrame]
 
 
 def prepare_sales(
-    files: Sequence[Rows],
-    known: Known,
-    list_prices: Mapping[str, float],
-    latest: LatestSale | None,
-    settings: InputSettings,
-) -> Replacement:
+    files: Sequence[Rows], known: Known, latest: LatestSale | None, settings: InputSettings
+) -> list[Replacement]:
+    """The sales and, if a file says what each line is, the stock movements."""
     for rows in files:
-        match_catalogue(rows, known)
-        apply_line_types(rows)
-        schemas.validate(rows, schemas.sales(known))
-        _refuse_ledger_signs(rows, settings)
-        if "on_hand" in rows.frame and (found := variants(rows)) is not None:
-            rows.frame["variant"] = found
+        _check_lines(rows, known, settings)
     dated = settle_periods([(r, with_known_ids(r.kept(), known)) for r in files], latest, settings)
-    parts = [
-        (rows, _priced(rows, _without_copies(rows, _in_order(rows, lines), settings)))
-        for rows, lines in zip(files, dated, strict=True)
-    ]
-    for rows, lines in parts:
-        _count_odd_prices(rows, lines, list_prices)
+    selling, moving = [], []
+    for rows, lines in zip(files, dated, strict=True):
+        lines = _without_copies(rows, _in_order(rows, lines), settings)
+        if "on_hand" in lines:
+            lines = with_placeholders_apart(rows, lines, settings)
+        if "movement" in lines:
+            moving.append(lines[lines["movement"]])
+            lines = lines[~lines["movement"]]
+        selling.append((rows, priced(rows, lines, known, settings)))
     if settings.overlapping_files == "sum":
-        parts = _pooled(parts)
-    parts = [
-        (rows, _tidied(rows, _summed(rows, _stock_of_all_sizes(rows, lines))))
-        for rows, lines in parts
-    ]
-    frame, cover = merge_files(parts, period_covered, settings)
-    covariates = _covariates(frame, sorted({name for rows in files for name in rows.others}))
-    table = to_arrow(frame, COLUMNS).append_column("covariates", covariates)
-    return Replacement("sales", table, to_arrow(cover, list(cover.columns)))
+        selling = _pooled(selling)
+    records, late = _late_returns_apart([(rows, summed(rows, lines)) for rows, lines in selling])
+    frame, cover = merge_files(records, lambda f: periods_restated(f[~_returns_only(f)]), settings)
+    covariates = sorted({name for rows in files for name in rows.others})
+    sales = _replacement(frame, late, cover, covariates, settings)
+    return [sales, _movements(moving, cover, settings)] if moving else [sales]
 
 
-def _refuse_ledger_signs(rows: Rows, settings: InputSettings) -> None:
-    """A stock ledger writes sales as negative. Read as returns, they would store nothing sold."""
-    units = rows.frame["units"].to_numpy()[rows.usable]
-    negative = int((units < 0).sum())
-    if negative >= max(10, 2 * (units > 0).sum()) and settings.overlapping_files != "sum":
-        raise InputError(
-            f"{rows.sheet.file} has negative units in {negative:,} of {len(units):,} rows. If they "
-            "are sales, export them as positive. If it is a file of returns, load it beside its "
-            'sales, with overlapping_files = "sum" under [input].'
-        )
+def _check_lines(rows: Rows, known: Known, settings: InputSettings) -> None:
+    match_catalogue(rows, known, settings)
+    apply_line_types(rows, settings)
+    schemas.validate(rows, schemas.sales(known.stores, known.products))
+    if "on_hand" in rows.frame and (found := parts(rows, settings)) is not None:
+        rows.frame["part"] = found
 
 
 def _in_order(rows: Rows, lines: pd.DataFrame) -> pd.DataFrame:
     """By product, store and date; then by time, so that the last line has the closing stock."""
-    cells = rows.cells("date")
-    seconds = seconds_into_day(cells)
-    if "on_hand" in lines and seconds.any():
-        return lines.take(np.lexsort((seconds[cells.codes[lines.index]], keys(lines))))
-    return lines.take(np.argsort(keys(lines), kind="stable"))
+    if "on_hand" in lines and (seconds := times_of_day(rows)) is not None:
+        return lines.take(np.lexsort((seconds[lines.index], keys(lines))))
+    return in_key_order(lines)
 
 
 def _without_copies(rows: Rows, lines: pd.DataFrame, settings: InputSettings) -> pd.DataFrame:
     """Two shoppers can make identical till lines, but identical totals are one row given twice."""
     again = np.diff(keys(lines), prepend=-1) == 0
-    if settings.repeated_rows == "sum" or not again.any():
+    if settings.repeated_rows == "sum" or rows.sheet.preset or not again.any():
         return lines
     repeated = lines.index[again | np.roll(again, -1)]
     cells = pd.DataFrame({i: cells.codes[repeated] for i, cells in enumerate(rows.sheet.columns)})
@@ -105,122 +86,101 @@ def _without_copies(rows: Rows, lines: pd.DataFrame, settings: InputSettings) ->
     return lines.drop(copies)
 
 
-def _priced(rows: Rows, lines: pd.DataFrame) -> pd.DataFrame:
-    """Lines with both price and revenue where they state either, less those with a wrong one."""
-    units, blank = lines["units"], pd.Series(np.nan, lines.index)
-    stated_price, stated_revenue = lines.get("price", blank), lines.get("revenue", blank)
-    for name, amounts in (("price", stated_price), ("revenue", stated_revenue)):
-        rows.reject(lines.index[(amounts < 0) & (units > 0)], "Only a return is negative.", name)
-
-    implied = (stated_revenue / units.where(units != 0)).abs()
-    price = stated_price.abs().where(stated_price != 0).fillna(implied).fillna(stated_price)
-    discounted = before_discount(rows, lines)
-    rows.count("Prices before a discount, replaced by revenue ÷ units", discounted)
-    price = price.mask(discounted, implied)
-    free = price < schemas.SMALLEST_PRICE
-    rows.reject(
-        lines.index[free & (units != 0)], "A zero-price line, which shows no demand.", routine=True
-    )
-    price = price.mask(free)
-    revenue = stated_revenue.mask(units < 0, -stated_revenue.abs()).fillna(price * units)
-    too_large = (price > limits.MONEY) | (revenue.abs() > limits.MONEY)
-    rows.reject(lines.index[too_large], "Price and units make too large an amount.")
-
-    kept = rows.usable[lines.index]
-    rows.count("Rows with no price, kept without one", kept & price.isna())
-    if "price" in lines and "revenue" in lines:
-        rows.count(
-            "Missing prices taken from revenue", kept & price.notna() & ~(stated_price.abs() > 0)
-        )
-        differs = (price - implied).abs() > 0.01 + 0.01 * price
-        rows.count("Rows whose revenue is not price × units, both kept", kept & differs)
-    lines = lines.assign(price=price, revenue=revenue.mask(revenue.isna() & (units == 0), 0.0))
-    lines = lines if kept.all() else lines[kept]
-    if "on_hand" in lines:
-        lines = lines.assign(on_hand=usable_stock(rows, lines["on_hand"]))
-    rows.count("Returns, netted against their period's sales", lines["units"] < 0)
-    return lines
-
-
-def _count_odd_prices(rows: Rows, lines: pd.DataFrame, list_prices: Mapping[str, float]) -> None:
-    """Cents for dollars, a line's total for its price, or the wrong decimal mark all show here."""
-    listed = np.array([list_prices[product] for product in lines["product_id"].cat.categories])
-    share = lines["price"].to_numpy() / listed[codes(lines, "product_id")]
-    rows.count("Prices over twice the list price, kept", share > 2)
-    rows.count("Prices under a twentieth of the list price, kept", share < 0.05)
-
-
-def _stock_of_all_sizes(rows: Rows, lines: pd.DataFrame) -> pd.DataFrame:
-    """A line's stock is that of its own size, so a period's is known only if it has every size."""
-    if "variant" not in lines:
-        return lines
-    key, variant = keys(lines), lines["variant"].fillna(0).to_numpy()
-    closing = lines["on_hand"].groupby([key, variant]).last().groupby(level=0).agg(["sum", "count"])
-    sizes = pd.Series(variant).groupby(key // DAY_SPAN).transform("nunique").to_numpy()
-    total, counted = closing.reindex(key).to_numpy().T
-    partial = (counted < sizes) & lines["on_hand"].notna()
-    rows.count("Stock figures of only some of a product's sizes, read as blank", partial)
-    return lines.drop(columns="variant").assign(on_hand=np.where(counted == sizes, total, np.nan))
-
-
-def _pooled(parts: list[tuple[Rows, pd.DataFrame]]) -> list[tuple[Rows, pd.DataFrame]]:
+def _pooled(files: list[Part]) -> list[Part]:
     """All daily files' lines as one file's, and all weekly files' as another's."""
     pooled = []
-    for days in {int(lines["days"].iloc[0]) for _, lines in parts if len(lines)}:
-        alike = [part for part in parts if len(part[1]) and part[1]["days"].iloc[0] == days]
+    for days in {int(lines["days"].iloc[0]) for _, lines in files if len(lines)}:
+        alike = [part for part in files if len(part[1]) and part[1]["days"].iloc[0] == days]
         lines = pd.concat([lines for _, lines in alike], ignore_index=True)
-        pooled.append((alike[0][0], lines.take(np.argsort(keys(lines), kind="stable"))))
-    return pooled or parts
+        pooled.append((alike[0][0], in_key_order(lines)))
+    return pooled or files
 
 
-def _summed(rows: Rows, lines: pd.DataFrame) -> pd.DataFrame:
-    """One record to a key, at the average price of the units sold. The lines are in key order."""
-    opens = np.diff(keys(lines), prepend=-1) != 0
-    if opens.all():
-        return lines
-    rows.count("Lines added to another of the same period", ~opens)
-    group = np.cumsum(opens) - 1
-    sold = lines["units"].clip(lower=0).to_numpy()
+def _returns_only(records: pd.DataFrame) -> Mask:
+    if "returned" not in records:
+        return np.zeros(len(records), bool)
+    back = (records["returned"] > 0) | (records["refunds"] > 0)
+    return np.asarray((records["units"] == 0) & back)
 
-    def average(name: str) -> np.ndarray:
-        values = lines[name].to_numpy()
-        stated, values = ~np.isnan(values), np.nan_to_num(values)
-        none_sold = np.bincount(group, sold * stated) == 0
-        weights = np.where(none_sold[group], 1, sold) * stated
-        with np.errstate(invalid="ignore"):
-            return (np.bincount(group, values * weights) / np.bincount(group, weights)).round(10)
 
-    price = average("price")
-    takings = lines["revenue"].fillna(lines["units"] * price[group])
-    summed = {name: average(name) for name in lines.columns if name.startswith(other_column(""))}
-    if "on_hand" in lines:
-        summed["on_hand"] = lines["on_hand"].groupby(group).last().to_numpy()
-    firsts: pd.DataFrame = lines[opens]
-    return firsts.assign(
-        units=np.bincount(group, lines["units"]),
-        price=price,
-        revenue=np.bincount(group, takings),
-        **summed,
+def _late_returns_apart(files: list[Part]) -> tuple[list[Part], pd.DataFrame]:
+    """A return dated outside what its file restates says nothing about that period's sales."""
+    kept, late = [], []
+    for rows, records in files:
+        if (apart := _returns_only(records)).any():
+            apart = apart & ~within(records, periods_restated(records[~apart]))
+        late.append(records[apart])
+        kept.append((rows, records[~apart] if apart.any() else records))
+    return kept, pd.concat(late, ignore_index=True)
+
+
+def _with_late_returns(
+    frame: pd.DataFrame, late: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The records with the late returns of their own keys entered, and the other late returns."""
+    amounts = ["returned", "refunds"]
+    late = late.sort_values(amounts).drop_duplicates(list(KEY), keep="last")
+    at = pd.Index(keys(frame)).get_indexer(pd.Index(keys(late)))
+    entered = {}
+    for name in amounts:
+        values = (
+            frame[name].to_numpy(float, copy=True) if name in frame else np.full(len(frame), np.nan)
+        )
+        values[at[at >= 0]] = np.fmax(values[at[at >= 0]], late[name].to_numpy()[at >= 0])
+        entered[name] = values
+    return frame.assign(**entered), late[at < 0]
+
+
+def _replacement(
+    frame: pd.DataFrame,
+    late: pd.DataFrame,
+    cover: pd.DataFrame,
+    covariates: Sequence[str],
+    settings: InputSettings,
+) -> Replacement:
+    if len(late):
+        frame, late = _with_late_returns(frame, late)
+    names = [*KEY, "days", "units", "price", "revenue", "on_hand"]
+    names += [name for name in OPTIONAL if name in frame]
+
+    def table(records: pd.DataFrame) -> pa.Table:
+        if "returned" in records:
+            records = records.assign(returned=records["returned"].fillna(0))
+        return to_arrow(records, names).append_column("covariates", _json(records, covariates))
+
+    rows, inside = table(frame), within(frame, cover)
+    return Replacement(
+        "sales",
+        rows if inside.all() else rows.filter(inside),
+        to_arrow(cover, list(cover.columns)),
+        strays=rows.take(np.flatnonzero(~inside)),
+        late_returns=table(late) if len(late) else None,
+        listed_only=settings.replace == "listed-products",
     )
 
 
-def _tidied(rows: Rows, records: pd.DataFrame) -> pd.DataFrame:
-    units, revenue = records["units"], records["revenue"]
-    limits.enforce(
-        f"{rows.sheet.file}: the sum of a period's lines",
-        units.max(),
-        limits.UNITS,
-        "units",
-        "Check the column of units.",
-    )
-    rows.count("Periods with more returned than sold, stored as zero", (units < 0) | (revenue < 0))
-    return records.assign(
-        units=whole(rows, units.clip(lower=0), "quantities"),
-        revenue=revenue.clip(lower=0).mask(units < 0, 0.0),
+def _movements(
+    files: list[pd.DataFrame], cover: pd.DataFrame, settings: InputSettings
+) -> Replacement:
+    """Files that overlap list the same movements, so the later stands unless they are summed."""
+    columns = [*KEY, "days"]
+    frame = pd.concat(lines.groupby(columns, as_index=False)["moved"].sum() for lines in files)
+    how = "sum" if settings.overlapping_files == "sum" else "last"
+    frame = frame.groupby(list(KEY), as_index=False).agg({"days": "last", "moved": how})
+    advice = "Check the column of units."
+    limits.enforce("A stock movement", frame["moved"].abs().max(), limits.UNITS, "units", advice)
+    rows = to_arrow(frame.assign(units=frame["moved"].round()), [*columns, "units"])
+    inside = pa.array(within(frame, cover), pa.bool_())
+    return Replacement(
+        "stock_movements",
+        rows.filter(inside),
+        to_arrow(cover, list(cover.columns)),
+        strays=rows.filter(pc.invert(inside)),
+        listed_only=settings.replace == "listed-products",
     )
 
 
-def _covariates(frame: pd.DataFrame, names: Sequence[str]) -> pa.Array:
+def _json(frame: pd.DataFrame, names: Sequence[str]) -> pa.Array:
     """Each record's covariates as a JSON object, or null where it has none."""
     members = pa.nulls(len(frame), pa.large_string())
     for name in names:

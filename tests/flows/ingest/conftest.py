@@ -6,6 +6,8 @@ from flows.config.input import InputSettings
 from flows.ingest.load import load_folder
 from tests.flows.ingest.exports import CATALOGUE, write_folder
 
+TABLES = "loads coverage replaced_rows stock_movements sales inventory products stores".split()  # noqa: SIM905
+
 
 @pytest.fixture(scope="session")
 def reused_database(new_database):
@@ -16,7 +18,7 @@ def reused_database(new_database):
 def database(reused_database):
     """An empty database. Emptying one is several times quicker than making one."""
     with reused_database.begin() as connection:
-        for table in ("loads", "sales", "inventory", "products", "stores"):
+        for table in TABLES:
             connection.exec_driver_sql(f"DELETE FROM {table}")
     return reused_database
 
@@ -26,9 +28,15 @@ def load_files(database, tmp_path):
     """Loads a new folder of the files given, each text or bytes by its name."""
     numbers = itertools.count()
 
-    def run(files, **settings):
+    def run(files, *, stock_date=None, allow_removal=False, **settings):
         folder = write_folder(tmp_path / str(next(numbers)), files)
-        return load_folder(database, folder, InputSettings(**settings))
+        return load_folder(
+            database,
+            folder,
+            InputSettings(**settings),
+            stock_date=stock_date,
+            allow_removal=allow_removal,
+        )
 
     return run
 

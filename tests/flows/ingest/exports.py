@@ -44,3 +44,16 @@ def select(engine, query):
 
 def stored(engine, columns="date::text, store_id, product_id, units"):
     return select(engine, f"SELECT {columns} FROM sales ORDER BY date, store_id, product_id")
+
+
+def counts(*lines, header="date,store_id,product_id,on_hand", name="inventory.csv"):
+    return sales(*lines, header=header, name=name)
+
+
+def stock(engine, columns="store_id, product_id, on_hand"):
+    return select(engine, f"SELECT {columns} FROM inventory ORDER BY date, store_id, product_id")
+
+
+def net(engine):
+    """The units and takings of all weeks, as analysts see them."""
+    return select(engine, "SELECT sum(units)::int, sum(revenue)::float FROM weekly_sales")[0]

@@ -25,16 +25,28 @@ def as_stored(lines):
 def test_a_correction_replaces_its_period_and_leaves_other_stores_alone(load, database):
     load(sales(*grid(range(0, 35, 7), "AB", "PQ")))
     summary = load(sales(*grid([7], units=5), *grid([21])))
-    kept = grid(range(0, 35, 7), "B", "PQ") + grid([0, 28], "A", "PQ")
+    kept = grid(range(0, 35, 7), "B", "PQ") + grid([0, 14, 28], "A", "PQ")
     assert stored(database) == as_stored(kept + grid([7], units=5) + grid([21]))
-    assert "1 changed, 4 removed, 1 unchanged" in str(summary)
-    assert "3 were of products that these files do not list" in str(summary)
+    assert "1 changed, 2 removed, 1 unchanged" in str(summary)
+    assert "2 were of products that these files do not list" in str(summary)
 
 
 def test_a_stores_last_row_can_vanish(load, database):
-    load(sales(*grid([0, 7], "AB")))
-    load(sales(*(corrected := grid([0, 7], "AB")[:-1])))
+    load(sales(*grid([0, 7], "AB", "PQ")))
+    load(sales(*(corrected := grid([0, 7], "AB", "PQ")[:-1])))
     assert stored(database) == as_stored(corrected)
+
+
+def test_a_small_stores_day_can_vanish_between_its_others(load, database):
+    load(sales(*grid(range(3), "ABC")))
+    load(sales(*(corrected := grid([0, 2], "ABC") + grid([1], "AB"))))
+    assert stored(database) == as_stored(corrected)
+
+
+def test_a_store_that_stops_early_in_a_file_keeps_its_later_rows(load, database):
+    load(sales(*(whole := grid([0, 7], "AB"))))
+    load(sales(*whole[:-1]))
+    assert stored(database) == as_stored(whole)
 
 
 def test_one_stores_late_week_does_not_wipe_the_others(load, database):
@@ -63,7 +75,9 @@ def test_days_and_weeks_replace_each_other(load, database):
         (8,),
         (7,),
     ]
-    summary = load(sales(*grid([9, 10])))
+    with pytest.raises(InputError, match="--allow-removal"):
+        load(sales(*grid([9, 10])))
+    summary = load(sales(*grid([9, 10])), allow_removal=True)
     assert select(database, "SELECT units FROM weekly_sales ORDER BY week_start") == [
         (8,),
         (2,),
@@ -119,6 +133,8 @@ def test_files_that_disagree_are_refused_until_a_setting_settles_it(load, databa
     with pytest.raises(InputError, match=r"sales.csv and sales-fix.csv overlap and disagree"):
         load(files)
     load(files, overlapping_files="last")
-    assert stored(database) == as_stored(grid([0, 14], products="PQ") + grid([7], units=5))
+    assert stored(database) == as_stored(
+        grid([0, 14], products="PQ") + grid([7], units=5) + grid([7], products="Q")
+    )
     load(files, overlapping_files="sum")
     assert stored(database, "units") == [(1,), (1,), (6,), (1,), (1,), (1,)]

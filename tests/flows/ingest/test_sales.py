@@ -1,7 +1,7 @@
 import pytest
 
 from flows.ingest.limits import InputError
-from tests.flows.ingest.exports import HEADER, sales, select, stored
+from tests.flows.ingest.exports import HEADER, net, sales, select, stored
 
 MONEY = "units, price::float, revenue::float"
 DAY = "2025-03-03,A,P"
@@ -12,9 +12,6 @@ DAY = "2025-03-03,A,P"
     [
         (["1,10", "3,6"], (4, 7, 28), "Lines added to another of the same period: 1."),
         (["1,10", "1,10"], (2, 10, 20), "Lines added"),
-        (["3,10", "-1,16"], (2, 10, 14), "Returns, netted against their period's sales: 1."),
-        (["3,10", "(1),(10)"], (2, 10, 20), "Returns"),
-        (["-2,10"], (0, 10, 0), "Periods with more returned than sold, stored as zero: 1."),
         (["2,10", "5,0"], (2, 10, 20), "A zero-price line"),
         (["0,0"], (0, None, 0), "Rows with no price"),
         ([" - , $ - "], (0, None, 0), "Rows with no price"),
@@ -30,6 +27,39 @@ def test_each_odd_line_has_one_treatment_and_a_count(load, database, lines, reco
     summary = load(sales(*(f"{DAY},{line}" for line in lines)), period="day")
     assert stored(database, MONEY) == [record]
     assert note in str(summary)
+
+
+@pytest.mark.parametrize(
+    ("lines", "record", "week"),
+    [
+        (["3,10", "-1,16"], (3, 10, 30, 1, 16), (2, 14)),
+        (["3,10", "(1),(10)"], (3, 10, 30, 1, 10), (2, 20)),
+        (["3,10", "-1,"], (3, 10, 30, 1, 10), (2, 20)),
+        (["-2,10"], (0, None, 0, 2, 20), (-2, -20)),
+    ],
+)
+def test_returns_are_kept_apart_and_netted_by_the_week(load, database, lines, record, week):
+    summary = load(sales(*(f"{DAY},{line}" for line in lines)), period="day")
+    assert stored(database, f"{MONEY}, returned, refunds::float") == [record]
+    assert net(database) == week
+    assert "Returns, kept apart from sales: 1." in str(summary)
+
+
+@pytest.mark.parametrize(
+    ("titles", "weeks"),
+    [
+        ("Units,Sales,Returned Units", ["5,100,0", "6,120,2"]),
+        ("Units,Net Sales,Returned Units", ["5,100,0", "6,80,2"]),
+        ("Net Units,Net Sales,Returns", ["5,100,0", "4,80,2"]),
+        ("Units,Price,Returns", ["5,20,0", "6,20,2"]),
+        ("Net Quantity,Gross Sales,Returns,Net Sales", ["5,100,0,100", "4,120,-40,80"]),
+    ],
+)
+def test_totals_with_a_column_of_returns_are_stored_gross(load, database, titles, weeks):
+    lines = [f"{DAY},{weeks[0]}", f"2025-03-10,A,P,{weeks[1]}"]
+    load(sales(*lines, header=f"Week,Store,SKU,{titles}"))
+    found = stored(database, f"{MONEY}, returned, refunds::float")
+    assert found == [(5, 20, 100, 0, None), (6, 20, 120, 2, 40)]
 
 
 def test_price_and_revenue_fill_in_for_each_other(load, database):
@@ -59,17 +89,6 @@ def test_a_blank_covariate_is_left_out_of_its_row(load, database):
     lines = ["2025-03-03,A,P,1,10,1,", "2025-03-04,A,P,1,10,,15%", "2025-03-05,A,P,1,10,,"]
     load(sales(*lines, header=f"{HEADER},days,off"))
     assert stored(database, "covariates") == [({"days": 1},), ({"off": 0.15},), (None,)]
-
-
-def test_negative_and_fractional_stock_are_mended_and_counted(load, database):
-    counts = "date,store_id,product_id,on_hand,price\n2025-03-03,A,P,-2,0\n2025-03-03,A,Q,2.5,9\n"
-    summary = load({"inventory.csv": counts} | sales(f"{DAY},1,10,-1", header=f"{HEADER},on_hand"))
-    assert select(database, "SELECT on_hand, price FROM inventory ORDER BY 1") == [
-        (0, None),
-        (3, 9),
-    ]
-    assert stored(database, "on_hand") == [(0,)]
-    assert str(summary).count("Negative stock figures read as zero: 1.") == 2
 
 
 def test_a_weekly_row_given_twice_is_counted_once_unless_told_otherwise(load, database):
