@@ -119,7 +119,7 @@ def allowed_moves(problem: Problem, rungs: Floats | None = None) -> Moves:
         above_floor = own[zone.stores].min() >= (problem.rules.floor or 0)
         if above_floor and meeting_review(zone, table, start, frozen) is None:
             meeting[zone.stores] = own[zone.stores].min()
-    if not np.isnan(meeting).all():
+    if apart and not np.isnan(meeting).all():
         levels = np.column_stack([levels, meeting])
         table, start = table_and_start(levels)
     for zone in apart:

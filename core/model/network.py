@@ -1,5 +1,6 @@
 """The transfer rules of a problem, reduced to who may trade with whom."""
 
+from collections import defaultdict
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -47,23 +48,20 @@ class Network(NamedTuple):
 
 def network_of(problem: Problem, *, transfers: bool = True) -> Network:
     """Who may trade with whom. Without `transfers` nobody may, whatever the rules."""
-    stores = problem.stores
-    by_name: dict[str | None, list[int]] = {}
-    for index, store in enumerate(stores if transfers and problem.rules.transfers else ()):
-        if store.may_send or store.may_receive:
-            by_name.setdefault(store.region, []).append(index)
+    sends = [store.may_send for store in problem.stores]
+    receives = [store.may_receive for store in problem.stores]
+    by_name = defaultdict(list)
+    for index, store in enumerate(problem.stores if transfers and problem.rules.transfers else ()):
+        if sends[index] or receives[index]:
+            by_name[store.region].append(index)
     regions = [
         found
         for found in by_name.values()
-        if len(found) > 1
-        and any(stores[index].may_send for index in found)
-        and any(stores[index].may_receive for index in found)
+        if len(found) > 1 and any(sends[i] for i in found) and any(receives[i] for i in found)
     ]
     members = np.array([index for found in regions for index in found], dtype=np.int64)
     bounds = np.cumsum([0, *map(len, regions)])
-    region = np.full(len(stores), len(regions))
+    region = np.full(len(sends), len(regions))
     region[members] = np.repeat(np.arange(len(regions)), np.diff(bounds))
     trades = region < len(regions)
-    may_send = trades & np.array([store.may_send for store in stores])
-    may_receive = trades & np.array([store.may_receive for store in stores])
-    return Network(members, bounds, region, may_send, may_receive)
+    return Network(members, bounds, region, trades & sends, trades & receives)

@@ -57,8 +57,10 @@ class Counters:
         if self.allowance is None and self.spacing == 1:
             return 0
         left = 0 if self.allowance is None else np.maximum(self.allowance - taken, 0)
-        longest = self.reviews - np.minimum(since - 1 + self.cut_by_override, review)
-        wait = np.clip(self.spacing - since, 0, longest if self.spacing > 1 else 0)
+        wait: Ints | int = 0
+        if self.spacing > 1:
+            longest = self.reviews - np.minimum(since + (self.cut_by_override - 1), review)
+            wait = np.maximum(np.minimum(self.spacing - since, longest), 0)
         return np.where((left < self.lefts) & (wait < self.waits), left * self.waits + wait, BARRED)
 
     def transitions(self) -> tuple[Ints, Ints]:

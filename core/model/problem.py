@@ -165,7 +165,7 @@ class Problem(_Stated):
 
     def _by_period(self, figures: list[float | list[float]]) -> Floats:
         reviews = len(self.periods)
-        if not any(isinstance(figure, list) for figure in figures):
+        if list not in map(type, figures):
             return np.array(figures, dtype=np.float64)[:, None].repeat(reviews, axis=1)
         rows = [figure if isinstance(figure, list) else [figure] * reviews for figure in figures]
         return np.array(rows, dtype=np.float64)

@@ -28,8 +28,8 @@ def best_opening_stock(
 ) -> OpeningStock:
     """The best purchase for a problem's one store, whose own `stock` is not read.
 
-    Prices follow the problem's reviews, ladder and rules. With `continuous` they are free to change
-    at any moment instead, as in the paper.
+    Each unit costs `unit_cost`. Prices follow the problem's reviews, ladder and rules. With
+    `continuous` they are free to change at any moment instead, as in the paper.
     """
     if len(problem.stores) != 1:
         raise SellthroughError(f"stores has {len(problem.stores)} entries. Give one store.")

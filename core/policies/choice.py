@@ -13,7 +13,7 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.model.moves import Moves
 from core.model.network import Network
-from core.policies.value_table import ANY_LEVEL, ValueTable, add_trade, level_values, value_curves
+from core.policies.value_table import ANY_LEVEL, ValueTable, level_values, value_curves
 from core.transfers.allocation import Allocation, allocate
 from core.transfers.shipments import allocate_in_lots
 from core.tuning import Effort
@@ -105,10 +105,9 @@ class Chooser:
         """
         network = self.network
         unit_value = choice.allocation.unit_value[:, network.region]
-        sell = np.ascontiguousarray(np.where(network.may_send, unit_value, -np.inf))
-        buy = np.ascontiguousarray(np.where(network.may_receive, unit_value + self.cost, np.inf))
-        values = level_values(self.moves.table, table, state, stock)
-        add_trade(self.moves.table, table, state, stock, sell, buy, values)
+        sell = np.where(network.may_send, unit_value, -np.inf)
+        buy = np.where(network.may_receive, unit_value + self.cost, np.inf)
+        values = level_values(self.moves.table, table, state, stock, np.array([sell, buy]))
         taken = np.take_along_axis(values, choice.level[:, :, None], axis=2)
         alone = values.max(axis=2, keepdims=True)
         for zone in zones:

@@ -141,10 +141,11 @@ def _sell(future: Floats, means: Floats, prices: Floats) -> Floats:
     """Add one period's sales at the first store, whose states have these means and prices."""
     stock = np.arange(future.shape[2])
     sold = np.maximum(stock[:, None] - stock, 0)
+    demand, sells_out = (sales_chance(stock, means[:, None], most) for most in (stock[-1:], stock))
     values = np.empty(future.shape)
-    for state, (mean, price) in enumerate(zip(means, np.nan_to_num(prices), strict=True)):
-        left = np.tril(sales_chance(stock, mean, stock[-1:])[sold])
-        left[:, 0] = sales_chance(stock, mean, stock)
+    for state, price in enumerate(np.nan_to_num(prices)):
+        left = np.tril(demand[state, sold])  # the chance of going from each stock to each other
+        left[:, 0] = sells_out[state]
         values[state] = left @ future[state] + price * (left * sold).sum(axis=1)[:, None]
     return values
 

@@ -10,6 +10,7 @@ from core.model.moves import MoveTable
 from core.model.price_states import BARRED
 from core.store.grid import StockGrid, larger, value_at
 from core.store.ladder import best_over_moves
+from core.store.pricing import NO_PRICES
 from core.transfers.allocation import ValueCurves
 
 ANY_LEVEL = -1
@@ -40,9 +41,8 @@ def value_curves(
     curves = ValueCurves(
         np.empty((size, width)), np.empty(state.shape, np.int64), np.empty(size, np.int64)
     )
-    _fill_curves(
-        moves, table, state, level, float(least_gain), curves, np.empty(2 * keys, np.int64)
-    )
+    known = np.empty(2 * keys, np.int64)  # for each kind of curve, its row once it is made
+    _fill_curves(moves, table, state, level, float(least_gain), curves, known)
     return curves
 
 
@@ -84,19 +84,22 @@ def _fill_curves(
             curve_of[path, store] = known[key]
 
 
-def level_values(moves: MoveTable, table: ValueTable, state: Ints, stock: Ints) -> Floats:
+def level_values(
+    moves: MoveTable, table: ValueTable, state: Ints, stock: Ints, trade: Floats = NO_PRICES
+) -> Floats:
     """The value of taking each level, net of its fee, [paths, stores, levels]; -inf if barred.
 
-    Holding wins ties, so that a price never changes for nothing.
+    Holding wins ties, so that a price never changes for nothing. With `trade`, [2, paths, stores],
+    each store may also sell units at the first price and buy them at the second.
     """
     result = np.empty((*state.shape, moves.prices.shape[1]))
-    _fill_levels(moves, table, state, stock, result)
+    _fill_levels(moves, table, state, stock, trade, result)
     return result
 
 
 @kernel
 def _fill_levels(
-    moves: MoveTable, table: ValueTable, state: Ints, stock: Ints, result: Floats
+    moves: MoveTable, table: ValueTable, state: Ints, stock: Ints, trade: Floats, result: Floats
 ) -> None:
     paths, stores, levels = result.shape
     by_level = table.values.shape[1] == levels
@@ -104,53 +107,23 @@ def _fill_levels(
         options = moves.successor[moves.frozen[table.review, store], store]
         values, step = table.values[store], table.grid.step[store]
         for path in range(paths):
-            now = state[path, store]
+            now, held = state[path, store], stock[path, store]
             current = now % levels
             for level in range(levels):
                 value = -np.inf
                 if options[now, level] != BARRED:
                     row = level if by_level else table.first_row[path, store] + options[now, level]
-                    value = value_at(values, row, step, stock[path, store])
+                    value = value_at(values, row, step, held)
                     if level == current:
                         value += 1e-12 * abs(value)
                         value += 1e-300
-                    else:
-                        value -= moves.fee[store, current]
+                    for point in range(table.grid.top[store] + 1 if len(trade) else 0):
+                        sent = held - point * step
+                        if sent:
+                            price = trade[0, path, store] if sent > 0 else trade[1, path, store]
+                            value = larger(value, values[row, point] + price * sent)
+                    value -= 0.0 if level == current else moves.fee[store, current]
                 result[path, store, level] = value
-
-
-@kernel
-def add_trade(
-    moves: MoveTable,
-    table: ValueTable,
-    state: Ints,
-    stock: Ints,
-    sell: Floats,
-    buy: Floats,
-    result: Floats,
-) -> None:
-    """Raise `level_values` to what a store would get if it could also sell and buy units at
-    these prices, [paths, stores].
-    """
-    paths, stores, levels = result.shape
-    for store in range(stores):
-        options = moves.successor[moves.frozen[table.review, store], store]
-        step = table.grid.step[store]
-        for path in range(paths):
-            now, held = state[path, store], stock[path, store]
-            for level in range(levels):
-                if options[now, level] == BARRED:
-                    continue
-                row = table.first_row[path, store] + options[now, level]
-                values = table.values[store, level if table.values.shape[1] == levels else row]
-                most = -np.inf
-                for point in range(table.grid.top[store] + 1):
-                    sent = held - point * step
-                    if sent:
-                        price = sell[path, store] if sent > 0 else buy[path, store]
-                        most = larger(most, values[point] + price * sent)
-                most -= 0.0 if level == now % levels else moves.fee[store, now % levels]
-                result[path, store, level] = max(result[path, store, level], most)
 
 
 def read_choice(

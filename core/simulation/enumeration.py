@@ -55,7 +55,10 @@ def enumerate_season(policy: BatchPolicy, most_states: int) -> Enumeration | Non
 
 
 def expected_prices(policy: Policy) -> Floats:
-    """The price expected at each review while stock lasts, [reviews, stores]."""
+    """The price expected at each review while stock lasts, [reviews, stores].
+
+    Raises SellthroughError for a chain with too many states to enumerate.
+    """
     season = enumerate_season(batched(policy), most_states=2_000_000)
     if season is None:
         raise SellthroughError("The chain has too many states for an exact path of prices.")

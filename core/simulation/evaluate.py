@@ -28,7 +28,7 @@ class Value:
 
 
 def evaluate(policy: Policy, seed: int = 0, *, precision: float = 1e-3) -> Value:
-    """The policy's value under its own problem's demand.
+    """The value of `policy`, any object with `problem` and `decide`, under that problem's demand.
 
     A simulation, drawn from `seed`, runs until its standard error is at most `precision` times the
     mean. A mean so near zero that four million seasons are too few comes with the error it has.

@@ -11,7 +11,7 @@ from core.store.grid import StockGrid
 from core.store.held import held_values
 from core.store.ladder import LadderProgram, ladder_means
 
-NO_PRICES = np.empty((0, 0, 0))  # in place of a table of best prices: a level has its own
+NO_PRICES = np.empty((0, 0, 0))  # for an optional table, since a kernel is compiled for one type
 
 
 class LadderPricing:

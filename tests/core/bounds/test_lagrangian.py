@@ -16,6 +16,7 @@ EVERY_RULE = ("price", "transfer", "zone", "lots")
 FLUID_ONLY = BOUND.model_copy(update={"most_steps": 0, "most_free_price_steps": 0})
 
 
+@pytest.mark.slow
 def test_it_is_at_least_the_brute_force_optimum_of_three_stores():
     for seed in range(16):
         problem = random_problem(seed, units=2, reviews=2, rungs=3, rules=EVERY_RULE * (seed % 2))
@@ -25,6 +26,7 @@ def test_it_is_at_least_the_brute_force_optimum_of_three_stores():
 @pytest.mark.parametrize(
     ("free", "rules"), [(False, ()), (False, (*EVERY_RULE, "apart")), (True, ("transfer",))]
 )
+@pytest.mark.slow
 def test_no_policy_beats_the_exact_program_nor_that_the_bound(free, rules):
     for seed in range(40):
         problem = random_problem(seed, stores=2, units=8, rules=rules, free=free)
@@ -46,6 +48,7 @@ def test_it_holds_for_free_prices_under_price_rules():
 
 
 @pytest.mark.parametrize("free", [False, True])
+@pytest.mark.slow
 def test_the_fluid_form_is_a_bound_too(free):
     for seed in range(30):
         rules = ("transfer",) if free else EVERY_RULE

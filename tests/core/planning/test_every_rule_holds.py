@@ -26,6 +26,7 @@ def problems(count, rules, name):
 
 
 @pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.slow
 def test_no_projected_row_breaks_a_rule(name):
     planned = 0
     for seed, problem in problems(60, (*RULES, "target"), name):
@@ -39,6 +40,7 @@ def test_no_projected_row_breaks_a_rule(name):
 
 
 @pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.slow
 def test_no_decision_in_a_random_season_breaks_a_rule(name):
     played = 0
     for seed, problem in problems(150, RULES, name):

@@ -47,6 +47,7 @@ def test_an_appraisal_agrees_with_each_figure_worked_out_alone():
 
 
 @pytest.mark.parametrize("units", [8, 2000])
+@pytest.mark.slow
 def test_the_standard_error_is_the_spread_over_seeds(units):
     problem = seeded_chain(40, 0, units=units, reviews=5)
     plans = [plan_product(problem, "heur1", seed, appraise=False) for seed in range(30)]
@@ -61,6 +62,7 @@ def test_the_same_seed_gives_the_same_plan_and_another_the_same_rows():
     assert (first.opening_stock == other.opening_stock).all()
 
 
+@pytest.mark.slow
 def test_the_bound_covers_values_that_it_has_not_been_allowed_to_cap(monkeypatch):
     for seed in range(30):
         problem = random_problem(seed, stores=4, units=10, rules=("price", "transfer", "zone"))

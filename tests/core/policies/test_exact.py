@@ -123,6 +123,7 @@ LADDER = st.just([60.0, 40.0, 25.0])
 
 
 @settings(max_examples=80)
+@pytest.mark.slow
 @given(two_stores(LADDER, with_rules=True))
 def test_the_value_and_the_decisions_match_brute_force_under_any_rules(problem):
     policy, best = exact_policy(problem), brute_force(problem)
@@ -131,6 +132,7 @@ def test_the_value_and_the_decisions_match_brute_force_under_any_rules(problem):
 
 
 @settings(max_examples=60)
+@pytest.mark.slow
 @given(two_stores(LADDER | st.none()))
 def test_heur1_earns_at_most_the_optimum_and_that_at_most_the_pooled_bound(problem):
     optimum = evaluate(exact_policy(problem)).mean
@@ -140,6 +142,7 @@ def test_heur1_earns_at_most_the_optimum_and_that_at_most_the_pooled_bound(probl
 
 
 @settings(max_examples=25)
+@pytest.mark.slow
 @given(two_stores(st.none()))
 def test_free_prices_earn_what_they_claim_and_just_beat_a_fine_ladder(problem):
     policy = exact_policy(problem)

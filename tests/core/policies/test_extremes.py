@@ -23,6 +23,7 @@ EXTREMES = {
 
 @pytest.mark.parametrize("ladder", LADDERS.values(), ids=LADDERS)
 @pytest.mark.parametrize("extreme", EXTREMES.values(), ids=EXTREMES)
+@pytest.mark.slow
 def test_values_lie_between_the_salvage_and_both_bounds(extreme, ladder):
     store = {"stock": 6, "arrival_rate": 5, "shape": 2, "scale": 100} | extreme
     quiet = store | {"id": "quiet", "arrival_rate": store["arrival_rate"] / 4}

@@ -20,6 +20,7 @@ def units_moved(problem, stock):
 
 
 @pytest.mark.parametrize("rules", [(), ("price", "transfer")])
+@pytest.mark.slow
 def test_it_matches_brute_force_over_every_split_and_price(rules):
     for seed in range(150):
         problem = random_problem(seed, stores=2 + seed % 2, units=9, rules=rules)
@@ -42,6 +43,7 @@ def test_it_crosses_a_dip_where_moving_one_unit_at_a_time_stops():
     assert first_decision(problem).stock == [0, 48]
 
 
+@pytest.mark.slow
 def test_with_one_zone_it_still_matches_brute_force():
     for seed in range(120):
         problem = random_problem(seed, units=8, rules=("zone", "price"))

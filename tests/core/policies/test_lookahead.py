@@ -39,6 +39,7 @@ def test_it_stays_near_the_optimum_where_one_markdown_moves_the_market(seed, uni
 
 
 @pytest.mark.parametrize(("stores", "seed", "reviews"), [(2, 6, 2), (2, 13, 2), (3, 16, 3)])
+@pytest.mark.slow
 def test_a_few_stores_with_deep_stock_earn_as_much_as_under_heur1(stores, seed, reviews):
     problem = seeded_chain(stores, seed, units=1000, reviews=reviews, ladder=COARSE_LADDER)
     lookahead, heur1 = (evaluate(solve(problem, name)).mean for name in ("lookahead", "heur1"))

@@ -32,6 +32,7 @@ def test_it_gives_the_reference_values(stock, arrival_rate, markdown_only, expec
     assert value_of(problem) == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_it_is_optimal_under_every_price_rule():
     for seed in range(150):
         problem = random_problem(seed, stores=1, units=7, reviews=4, rungs=5, rules=("price",))

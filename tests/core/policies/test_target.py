@@ -20,6 +20,7 @@ def leftover(policy):
 
 
 @pytest.mark.parametrize("name", ["heur1", "periodic", "lookahead"])
+@pytest.mark.slow
 def test_a_target_is_met_on_fresh_luck_with_no_needless_penalty_and_its_cost_is_given(name):
     most = 0.6 * leftover(solve(CHAIN, name))
     problem = under(max_leftover=most)

@@ -25,6 +25,7 @@ class Holding:
 
 
 @pytest.mark.parametrize("name", ["heur1", "lookahead"])
+@pytest.mark.slow
 def test_an_exact_value_is_that_of_following_decide_down_every_branch(name):
     for seed in range(20):
         policy = solve(random_problem(seed, stores=2, units=4, rules=RULES), name)
@@ -32,6 +33,7 @@ def test_an_exact_value_is_that_of_following_decide_down_every_branch(name):
         assert evaluate(policy) == Value(pytest.approx(followed, abs=1e-7), 0)
 
 
+@pytest.mark.slow
 def test_simulated_values_miss_exact_ones_by_what_their_standard_errors_say():
     misses = []
     for seed in range(60):
@@ -45,6 +47,7 @@ def test_simulated_values_miss_exact_ones_by_what_their_standard_errors_say():
 
 
 @pytest.mark.parametrize("units", [8, 600])
+@pytest.mark.slow
 def test_taking_luck_out_of_the_paths_does_not_move_their_mean(units):
     policy = solve(seeded_chain(8, 0, units=units, reviews=5), "lookahead")
     value, plain = evaluate(policy), Value.of(brute_force.plain_seasons(policy, 6000, seed=1))

@@ -1,3 +1,6 @@
+import doctest
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -49,6 +52,12 @@ def test_a_policy_that_believes_one_demand_earns_what_the_worlds_demand_gives():
     assert value.mean + 10 * value.standard_error < evaluate(solve(quieter)).mean
 
 
+def test_the_architecture_pages_example_gives_the_result_shown():
+    page = Path(__file__).parents[3] / "docs" / "architecture.md"
+    results = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
+    assert (results.attempted, results.failed) == (6, 0)
+
+
 def test_a_world_that_opens_elsewhere_is_refused():
     fuller = with_stores(CHAIN, lambda store: {"stock": 99})
     with pytest.raises(SellthroughError, match="the policy's reviews, stock and prices"):
@@ -66,6 +75,7 @@ def test_a_season_is_the_same_played_alone_beside_another_or_a_review_at_a_time(
     assert projection.prices.tolist() == simulate(policy, Projection(CHAIN)).prices.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["heur1", "periodic", "lookahead"])
 def test_simulated_states_carry_the_history_that_the_rules_read(name):
     played = 0
