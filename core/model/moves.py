@@ -91,7 +91,6 @@ class Moves:
         now, waiting = self.price_state(state)[0], self.table.frozen[:review].sum(axis=0) == review
         return bool(
             now.min() >= 0
-            and self.counters.spacing - state.reviews_since_markdown.min() < self.counters.waits
             and np.allclose(self.price_in(now), prices, SAME_PRICE, 0, equal_nan=True)
             and self.table.reachable[review, np.arange(len(now)), now].all()
             and all(zone.agrees(prices) or waiting[zone.stores[0]] for zone in self.zones)

@@ -4,6 +4,8 @@ from benchmarks.seeded_chains import seeded_chain
 from core.errors import SellthroughError
 from core.model.problem import Rules
 from core.policies.registry import POLICIES, solve
+from core.simulation.evaluate import evaluate
+from tests.core import brute_force
 
 CHAIN = seeded_chain(2, 0, reviews=4)
 
@@ -44,3 +46,13 @@ def test_a_price_below_the_opening_one_counts_as_a_markdown_unless_told_otherwis
     policy = solve(CHAIN.model_copy(update={"rules": Rules(max_markdowns=1)}), name)
     assert policy.decide(3, [8, 8], [54, 54]).prices == [54, 54]
     assert max(policy.decide(3, [8, 8], [54, 54], [0, 0]).prices) < 54
+
+
+@pytest.mark.parametrize("rules", [{"max_markdowns": 9}, {"min_reviews_between": 9}])
+def test_decide_is_the_policy_that_is_valued_under_a_limit_longer_than_the_season(rules):
+    chain = seeded_chain(2, 0, units=4, reviews=3)
+    stores = [chain.stores[0].model_copy(update={"fixed_price": 54.0}), chain.stores[1]]
+    problem = chain.model_copy(update={"stores": stores, "rules": Rules(**rules)})
+    policy = solve(problem, "lookahead")
+    followed = brute_force.season_value(problem, brute_force.asking(policy))
+    assert evaluate(policy).mean == pytest.approx(followed, abs=1e-7)
