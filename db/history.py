@@ -1,6 +1,7 @@
 """Reading the catalogue and the sales history as the estimator's arrays."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -9,8 +10,14 @@ from sqlalchemy import Connection, exists, select
 
 from core.arrays import Floats, Ints
 from core.demand import Catalogue, DemandSettings, History, Sales, StockCounts, day_number
+from core.demand.data import Movements
+from core.planning.stock import day_traded, nearest_opening, screen_stock
+from core.planning.tax import on_list_price_basis
 from db.bulk import driver
-from db.models.inputs import Product, Sale, Store
+from db.catalogue import WEEKS_FOR_POSITION, read_chain
+from db.models.inputs import Sale, StockMovement
+
+__all__ = ["WEEKS_FOR_POSITION", "covariate_names", "read_catalogue", "read_history"]
 
 # Postgres packs each product's rows into one value of fixed-width records, which NumPy reads in
 # place. A result row for each sale would cost more to receive than the whole fit does.
@@ -27,32 +34,18 @@ _PACKED = """
     )
     FROM unnest(%(products)s::int[], %(product_ids)s::text[]) AS wanted (product, product_id)
 """
-WEEKS_FOR_POSITION = 156  # how old a stock count, or a markdown of this season, may be
+_ENDED = "date + days <= %(as_of)s"
 _POSTGRES_EPOCH = day_number(date(2000, 1, 1))
 
 
-def read_catalogue(connection: Connection) -> Catalogue:
-    columns = select(
-        Product.product_id,
-        Product.category,
-        Product.list_price,
-        Product.season_start,
-        Product.season_end,
-    )
-    # Sorted here, so that the order does not depend on the server's collation.
-    products = sorted(connection.execute(columns), key=lambda product: product.product_id)
+def read_catalogue(
+    connection: Connection, as_of: date | None = None, stock_on: date | None = None
+) -> Catalogue:
+    """The products and stores, with how to read their rows as of a day; by default the latest.
 
-    def days(dates: Sequence[date | None]) -> Floats:
-        return np.array([np.nan if day is None else day_number(day) for day in dates], dtype=float)
-
-    return Catalogue(
-        product_ids=tuple(product.product_id for product in products),
-        store_ids=tuple(sorted(connection.scalars(select(Store.store_id)))),
-        category=tuple(product.category for product in products),
-        list_price=np.array([product.list_price for product in products], dtype=float),
-        season_start=days([product.season_start for product in products]),
-        season_end=days([product.season_end for product in products]),
-    )
+    `stock_on` is the day whose stock is wanted, if that is earlier.
+    """
+    return read_chain(connection, as_of, stock_on).catalogue
 
 
 def read_history(
@@ -66,7 +59,8 @@ def read_history(
 ) -> History:
     """The periods that ended before `as_of`, and the stock counts up to its opening.
 
-    It reaches back `weeks` weeks or as far as the fit does, whichever is further.
+    It reaches back `weeks` weeks or as far as the fit does, whichever is further. Prices are on
+    the tax basis of the list price, and a stock figure that means nothing is NaN.
     """
     stores = range(len(catalogue.store_ids)) if stores is None else stores
     covariates = {f"covariate_{n}": name for n, name in enumerate(settings.covariates)}
@@ -79,14 +73,40 @@ def read_history(
         "as_of": as_of,
         **covariates,
     }
+    history = History(
+        tuple(map(int, products)),
+        on_list_price_basis(catalogue, _read_sales(connection, list(covariates), parameters)),
+        _read_counts(connection, parameters),
+    )
+    if connection.scalar(select(exists().select_from(StockMovement))):
+        keys, moved = _read(connection, "stock_movements", ["days", "units"], _ENDED, parameters)
+        history = replace(
+            history, movements=Movements(*keys, moved[:, 0].astype(np.int64), moved[:, 1])
+        )
+    return screen_stock(catalogue, history, day_number(as_of))
+
+
+def _read_sales(connection: Connection, covariates: list[str], parameters: dict[str, Any]) -> Sales:
     figures = ["days", "units", "price", "on_hand"]
-    figures += [f"covariates -> %({key})s::text" for key in covariates]
-    keys, sold = _read(connection, "sales", figures, "date + days <= %(as_of)s", parameters)
-    days, units, price, on_hand = np.ascontiguousarray(sold[:, :4].T)
-    sales = Sales(*keys, days.astype(np.int64), units, price, on_hand, sold[:, 4:].copy())
-    keys, counted = _read(connection, "inventory", ["on_hand", "price"], "true", parameters)
-    counts = StockCounts(*keys, *np.ascontiguousarray(counted.T))
-    return History(tuple(map(int, products)), sales, counts)
+    figures += ["nullif(returned, 0)", "ticket_price", "invalid_stock"]
+    extra = [f"covariates -> %({key})s::text" for key in covariates]
+    keys, table = _read(connection, "sales", figures + extra, _ENDED, parameters)
+    days, units, price, on_hand = (table[:, column].copy() for column in range(4))
+    optional = (_optional(table[:, column]) for column in range(4, len(figures)))
+    values = table[:, len(figures) :].copy()
+    return Sales(*keys, days.astype(np.int64), units, price, on_hand, values, *optional)
+
+
+def _read_counts(connection: Connection, parameters: dict[str, Any]) -> StockCounts:
+    figures = ["on_hand", "price", "invalid_stock", "date_part('epoch', counted_at) / 3600"]
+    (product, store, day), table = _read(connection, "inventory", figures, "true", parameters)
+    on_hand, price, invalid, hour = np.ascontiguousarray(table.T)
+    day, offset = nearest_opening(day + day_traded(hour))
+    return StockCounts(product, store, day, on_hand, price, _optional(invalid), offset)
+
+
+def _optional(column: Floats) -> Floats | None:
+    return None if np.isnan(column).all() else column.copy()
 
 
 def _read(

@@ -40,7 +40,8 @@ class Catalogue:
     stock_from: Ints | None = None
     """[stores]: the store whose stock each one sells, which is usually itself."""
     full_count_day: Floats | None = None
-    """[stores]: the day of the newest count that lists all of a store's stock, or NaN."""
+    """[stores]: the day of the newest count that lists all of a store's stock, or NaN. Its
+    fraction is the share of that day's trade that came before the count."""
     in_full_counts: Flags | None = None
     """[products]: whether those counts speak for the product."""
     store_tax_factor: Floats | None = None
@@ -131,6 +132,18 @@ class Movements(_Rows):
     def none(cls) -> Self:
         index = np.empty(0, np.int64)
         return cls(index, index, index, index, np.empty(0))
+
+
+@dataclass(frozen=True)
+class PriceChanges(_Rows):
+    """Changes of ticket to `price`, at the opening of `day`."""
+
+    price: Floats
+
+    @classmethod
+    def none(cls) -> Self:
+        index = np.empty(0, np.int64)
+        return cls(index, index, index, np.empty(0))
 
 
 @dataclass(frozen=True)

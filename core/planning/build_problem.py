@@ -28,6 +28,8 @@ class Terms:
     salvage: float
     season_end: date
     rules: HouseRules
+    current_price: float | None = None
+    """The chain's ticket price, if the catalogue gives one."""
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,14 @@ class Outlet:
 
     id: str
     attributes: Mapping[str, str]
+    closed_on: date | None = None
+    """It sells and receives nothing from this day."""
+    hold_reason: str | None = None
+    """If set, why its price and stock are to be left alone."""
 
 
 def review_periods(as_of: date, season_end: date) -> tuple[Ints, Ints]:
-    """The day number and length in days of each period left; the last may be short."""
+    """The day number and length in days of each period left, [periods]. The last may be short."""
     days_left = (season_end - as_of).days + 1
     if days_left < 1:
         raise SellthroughError(f"its season ended on {season_end}")
@@ -51,6 +57,13 @@ def review_periods(as_of: date, season_end: date) -> tuple[Ints, Ints]:
     return day_number(as_of) + offsets, np.minimum(WEEK, days_left - offsets)
 
 
+def share_open(outlets: Sequence[Outlet], stores: Ints, starts: Ints, days: Ints) -> Floats:
+    """The share of each period that comes before the store closes, [stores, periods]."""
+    closures = (outlets[store].closed_on for store in stores.tolist())
+    closes = np.array([np.inf if day is None else day_number(day) for day in closures])
+    return np.asarray(np.clip((closes[:, None] - starts) / days, 0, 1))
+
+
 def build_problem(
     terms: Terms,
     outlets: Sequence[Outlet],
@@ -58,11 +71,15 @@ def build_problem(
     curves: tuple[Floats, Floats, Floats],
     as_of: date,
 ) -> Problem:
-    """`outlets` is the whole catalogue's. `curves` is for the position's stores: the weekly
-    arrival rate [stores, periods], the shape [stores] and the scale [stores].
+    """State the product's problem from `as_of` to the end of its season.
+
+    `outlets` is the whole catalogue's. `curves` is for the position's stores: the weekly arrival
+    rate [stores, periods], the shape [stores], and the scale [stores] or [stores, periods].
     """
     rules = terms.rules
-    _, days = review_periods(as_of, terms.season_end)
+    starts, days = review_periods(as_of, terms.season_end)
+    rates, shapes, scales = curves
+    curves = rates * share_open(outlets, position.stores, starts, days), shapes, scales
     ladder = rules.ladder(terms.list_price)
     frozen = [
         review
@@ -72,7 +89,7 @@ def build_problem(
     default_cost = round(DEFAULT_TRANSFER_SHARE * terms.list_price, 6)
     return Problem(
         periods=(days / WEEK).tolist(),
-        stores=_stores(rules, outlets, position, curves),
+        stores=_stores(rules, outlets, position, curves, as_of),
         ladder=ladder or [terms.list_price],
         markdown_only=rules.markdown_only,
         transfer_cost=default_cost if rules.transfer_cost is None else rules.transfer_cost,
@@ -97,26 +114,32 @@ def _stores(
     outlets: Sequence[Outlet],
     position: Position,
     curves: tuple[Floats, Floats, Floats],
+    as_of: date,
 ) -> list[Store]:
     rates, shapes, scales = (figures.tolist() for figures in curves)
+    sources = position.stores if position.stock_from is None else position.stock_from
     stores = []
-    for i, store in enumerate(position.stores.tolist()):
-        store_id, attributes = outlets[store].id, outlets[store].attributes
-        sells = store_id not in rules.warehouses
+    for i, (store, source) in enumerate(zip(position.stores, sources, strict=True)):
+        outlet = outlets[store]
+        is_open = outlet.closed_on is None or as_of < outlet.closed_on
+        sells = is_open and outlet.id not in rules.warehouses
+        trades = outlet.hold_reason is None and source == store
         stores.append(
             Store(
-                id=store_id,
+                id=outlet.id,
                 stock=int(position.stock[i]),
                 price=float(position.prices[i]),
                 arrival_rate=rates[i] if sells else 0.0,
                 shape=shapes[i],
                 scale=scales[i],
-                zone=_group(rules.price_zone, attributes) if sells else None,
-                region=_group(rules.transfers_within, attributes),
-                may_send=store_id not in rules.no_send,
-                may_receive=store_id not in rules.no_receive,
+                zone=_group(rules.price_zone, outlet.attributes) if sells else None,
+                region=_group(rules.transfers_within, outlet.attributes),
+                may_send=bool(trades and outlet.id not in rules.no_send),
+                may_receive=bool(trades and is_open and outlet.id not in rules.no_receive),
                 markdowns_taken=int(position.markdowns_taken[i]),
                 reviews_since_markdown=int(position.reviews_since_markdown[i]) or None,
+                hold_reason=outlet.hold_reason if is_open else f"it closed on {outlet.closed_on}",
+                fulfilled_from=None if source == store else outlets[source].id,
             )
         )
     return stores

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from core.model.problem import Problem
 from core.planning.flags import Support, money_at_stake, plan_flags
+from core.planning.fulfilment import plan_with_fulfilment
 from core.planning.plan import ProductPlan, plan_product
 from core.planning.reasons import reasons
 from db.models import plans as tables
@@ -47,7 +48,8 @@ def plan_one(
 ) -> ProductPlan:
     """Each product has its own stream of chance, whatever else is in the catalogue."""
     entropy = np.random.SeedSequence([seed, zlib.crc32(product_id.encode())])
-    return plan_product(problem, policy, int(entropy.generate_state(1)[0]), appraise=appraise)
+    seed = int(entropy.generate_state(1)[0])
+    return plan_with_fulfilment(problem, lambda p: plan_product(p, policy, seed, appraise=appraise))
 
 
 def add_plan(rows: Rows, stored: StoredProblem, problem: Problem, plan: ProductPlan) -> None:

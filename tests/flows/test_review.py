@@ -98,11 +98,13 @@ def test_a_comparison_adds_up_to_the_views(planned, cli):
 def test_the_price_file_gives_the_lowest_price_of_the_30_days_before(planned):
     store = a_stocked_store(planned, "AW-001").store_id
     pair = f"product_id = 'AW-001' AND store_id = '{store}'"
+    offer = "covariates = jsonb_build_object('promotion', 1)"
     execute(
         planned,
-        f"""UPDATE sales SET price = 3 WHERE {pair} AND date = DATE '{AS_OF}' - 42;
-            UPDATE sales SET price = 4 WHERE {pair} AND date = DATE '{AS_OF}' - 35""",
+        f"""UPDATE sales SET price = 3, {offer} WHERE {pair} AND date = DATE '{AS_OF}' - 42;
+            UPDATE sales SET price = 4, {offer} WHERE {pair} AND date = DATE '{AS_OF}' - 35""",
     )
+    run()
     override_price(planned, "AW-001", [store], 2, SIGNED)
     row = query(planned, f"SELECT * FROM current_price_changes WHERE {pair}").iloc[0]
     assert (row.new_price, row.lowest_price_30_days) == (2, 4)

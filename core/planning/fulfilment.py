@@ -1,0 +1,136 @@
+"""Planning stores that sell another store's stock, as a web shop sells a warehouse's.
+
+The policies know only stores that sell their own stock. So the demand of all the stores that draw
+on one stock is pooled at the place that holds it, and the plan is shared out afterwards. The
+pool has one price, that of the store that sells most, and the others follow its changes.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from core.arrays import Floats
+from core.model.decision import Shipment
+from core.model.problem import Problem, Store
+from core.model.reservation import buying_chance
+from core.planning.plan import ProductPlan
+
+
+def plan_with_fulfilment(problem: Problem, plan: Callable[[Problem], ProductPlan]) -> ProductPlan:
+    """`plan(problem)`, for a problem in which some stores may have a `fulfilled_from`."""
+    if not any(store.fulfilled_from for store in problem.stores):
+        return plan(problem)
+    pooled = pool_demand(problem)
+    return _share_out(problem, pooled, plan(pooled))
+
+
+def pool_demand(problem: Problem) -> Problem:
+    """The problem with one store for each stock, which has the demand of all that sell it."""
+    rates = _sales_rates(problem)
+    stores = [
+        _pooled_store(problem, holder, members, rates)
+        for holder, members in _pools(problem).items()
+    ]
+    return problem.model_copy(update={"stores": stores})
+
+
+def _pools(problem: Problem) -> dict[int, list[int]]:
+    """For each store that holds stock, the stores that sell it, itself included."""
+    index = {store.id: i for i, store in enumerate(problem.stores)}
+    pools: dict[int, list[int]] = {
+        i: [] for i, s in enumerate(problem.stores) if not s.fulfilled_from
+    }
+    for i, store in enumerate(problem.stores):
+        pools[index[store.fulfilled_from or store.id]].append(i)
+    return pools
+
+
+def _sales_rates(problem: Problem) -> Floats:
+    """Demand per unit of time at today's prices, [stores, periods]."""
+    prices, shapes = problem.opening_prices()[:, None], problem.shapes()[:, None]
+    buying = np.maximum(buying_chance(prices, shapes, problem.scales()), 1e-12)
+    return np.asarray(problem.shoppers() / problem.periods * buying)
+
+
+def _leader(members: list[int], rates: Floats) -> int:
+    return members[int(rates[members].sum(axis=1).argmax())]
+
+
+def _pooled_store(problem: Problem, holder: int, members: list[int], rates: Floats) -> Store:
+    own = problem.stores[holder]
+    sellers = [problem.stores[i] for i in members if rates[i].any()]
+    if len(members) == 1 or not sellers:
+        return own
+    lead = _leader(members, rates)
+    leader = problem.stores[lead]
+    buying = buying_chance(problem.opening_prices()[lead], leader.shape, problem.scales()[lead])
+    held = next((store.hold_reason for store in sellers if store.hold_reason), None)
+    since = [store.reviews_since_markdown for store in sellers if store.reviews_since_markdown]
+    changes = {
+        "id": own.id,
+        "stock": own.stock,
+        "fulfilled_from": None,
+        "arrival_rate": (rates[members].sum(axis=0) / np.maximum(buying, 1e-12)).tolist(),
+        "region": own.region,
+        "may_send": own.may_send and not held,
+        "may_receive": own.may_receive and not held,
+        "hold_reason": held,
+        "markdowns_taken": max(store.markdowns_taken for store in sellers),
+        "reviews_since_markdown": min(since, default=None),
+    }
+    return leader.model_copy(update=changes)
+
+
+def _share_out(problem: Problem, pooled: Problem, plan: ProductPlan) -> ProductPlan:
+    """Stock stays with its holder; units and revenue go to the stores by their demand."""
+    pools, rates = _pools(problem), _sales_rates(problem)
+    holders, pool = list(pools), np.empty(len(problem.stores), np.int64)
+    share, prices = np.zeros((2, len(problem.periods), len(problem.stores)))
+    for place, (holder, members) in enumerate(pools.items()):
+        pool[members] = place
+        total = rates[members].sum(axis=0)
+        share[:, members] = (rates[members] / np.where(total > 0, total, 1)).T
+        share[total == 0, holder] = 1
+        lead = _leader(members, rates) if total.any() else holder
+        for i in members:
+            path = plan.prices[:, place]
+            prices[:, i] = path if i == lead else _following(problem, i, pooled.stores[place], path)
+
+    units = plan.expected_units[:, pool] * share
+    weight = (rates * problem.periods).sum(axis=1)
+    weight[holders] += 1e-12
+    weight /= np.bincount(pool, weight)[pool]
+    # The pool was valued at the leader's price throughout.
+    extra = ((prices - plan.prices[:, pool]) * units).sum(axis=0)
+    today = problem.opening_prices() / pooled.opening_prices()[pool]
+    return replace(
+        plan,
+        prices=prices,
+        opening_stock=plan.opening_stock[:, pool] * np.isin(np.arange(len(pool)), holders),
+        expected_units=units,
+        expected_revenue=prices * units,
+        shipments=[Shipment(holders[a], holders[b], moved) for a, b, moved in plan.shipments],
+        value=plan.value + float(extra.sum()),
+        hold_values=plan.hold_values[pool] * weight * today,
+        store_values=plan.store_values[pool] * weight + extra,
+        bound=None if extra.any() else plan.bound,
+        lookahead_value=None if extra.any() else plan.lookahead_value,
+    )
+
+
+def _following(problem: Problem, index: int, pool: Store, path: Floats) -> Floats:
+    """A store's prices, [reviews]: it takes each new price of the pool's that the rules allow."""
+    store, rules = problem.stores[index], problem.rules
+    price, before = store.fixed_price or store.price or path[0], pool.price
+    prices = np.empty(len(path))
+    for review, new in enumerate(path):
+        step = 100 * abs(new / price - 1)
+        allowed = (rules.min_step_pct or 0) - 1e-7 <= step <= (rules.max_step_pct or np.inf) + 1e-7
+        allowed &= new < price or not problem.markdown_only
+        overridden = review == 0 and (store.fixed_price or pool.fixed_price)
+        sells = np.any(store.arrival_rate)
+        if new != before and allowed and sells and not overridden:
+            price = new
+        prices[review], before = price, new
+    return prices
