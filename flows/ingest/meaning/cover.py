@@ -58,6 +58,7 @@ def periods_restated(records: pd.DataFrame, *, runs: bool = True) -> pd.DataFram
 
     step = np.diff(key, prepend=-DAY_SPAN)
     run = np.cumsum(step > days + max(RULE.longest_gap_days, days))
+    full &= (rows > 1) | (np.bincount(run)[run] > 1)  # a row all by itself is a correction
     after = pd.Series(full).groupby(run).cummax().to_numpy()
     before = pd.Series(full[::-1]).groupby(run[::-1]).cummax().to_numpy()[::-1]
     restated = full | (after & ((rows >= RULE.full_share * usual) | (before & busy_dates[date])))

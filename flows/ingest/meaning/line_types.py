@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,15 @@ _PRECEDENCE = (
     *("on-hand", "unavailable", "void", "ignore"),
 )
 _MOVEMENTS = (MOVEMENT, "stock-change", "stock-in", "stock-out")
+_UNTELLING = (NEUTRAL, "discount", "ignore")  # Shipping or Coupon may be a kind of sale
 _LEAST_NEGATIVE_LINES = 10  # fewer than this may well be a late file of returns
+
+
+class Vocabulary(NamedTuple):
+    """Meanings by word: the known ones, and the user's own, which prevail."""
+
+    known: Mapping[str, str]
+    own: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -55,13 +64,14 @@ def apply_line_types(rows: Rows, settings: InputSettings) -> None:
     `voided` (undoes a sale), `coupon` (an amount off), `movement` with its units `moved`,
     `on_hand`, and `no_sale` for all of the last three.
     """
-    columns = _type_columns(rows, _SURE_TYPE, _POSSIBLE_TYPE, _line_vocabulary(settings))
+    vocabulary = _vocabulary(LINE_TYPES, settings.line_types)
+    columns = _type_columns(rows, _SURE_TYPE, _POSSIBLE_TYPE, vocabulary)
     flags = _flags(rows)
     if not columns and not flags:
         if _is_ledger(rows, rows.usable, settings, stock_lines=False):
             _reverse_signs(rows, rows.usable)
         return
-    meanings = _classify(rows, columns, flags, _line_vocabulary(settings), "line_types", "sale")
+    meanings = _classify(rows, columns, flags, vocabulary, "line_types", "sale")
     rows.pass_over("Lines that are neither sales nor stock, passed over", meanings.of("ignore"))
     frame, selling = rows.frame, rows.usable & (meanings.ranks <= _PRECEDENCE.index("refunded"))
     written = frame["units"].to_numpy()
@@ -100,7 +110,7 @@ def apply_line_types(rows: Rows, settings: InputSettings) -> None:
 
 def apply_stock_states(rows: Rows, settings: InputSettings) -> list[Cells]:
     """Count only stock that can be sold. Returns the columns that give a state."""
-    vocabulary = by_word(STOCK_STATES) | {squeezed(w): m for w, m in settings.stock_states.items()}
+    vocabulary = _vocabulary(STOCK_STATES, settings.stock_states)
     columns = _type_columns(rows, _SURE_STATE, _POSSIBLE_STATE, vocabulary)
     if columns:
         meanings = _classify(rows, columns, {}, vocabulary, "stock_states", "on-hand")
@@ -112,19 +122,19 @@ def apply_stock_states(rows: Rows, settings: InputSettings) -> list[Cells]:
     return list(columns.values())
 
 
-def _line_vocabulary(settings: InputSettings) -> dict[str, str]:
-    own = {squeezed(word): meaning for word, meaning in settings.line_types.items()}
-    return by_word(LINE_TYPES) | {f"={word}": meaning for word, meaning in own.items()} | own
+def _vocabulary(table: Mapping[str, str], own: Mapping[str, str]) -> Vocabulary:
+    return Vocabulary(by_word(table), {squeezed(word): meaning for word, meaning in own.items()})
 
 
-def _type_columns(
-    rows: Rows, sure: str, possible: str, vocabulary: Mapping[str, str]
-) -> dict[int, Cells]:
+def _type_columns(rows: Rows, sure: str, possible: str, vocabulary: Vocabulary) -> dict[int, Cells]:
     columns = rows.titled(sure)
     for position, cells in rows.titled(possible).items():
         words = _words_used(rows, cells)
         # A state's abbreviation, such as OH, is no activity code.
-        telling = any(len(w) > 2 and vocabulary.get(w, NEUTRAL) != NEUTRAL for w in words)
+        telling = bool(words & set(vocabulary.own))
+        telling |= any(
+            len(w) > 2 and vocabulary.known.get(w, NEUTRAL) not in _UNTELLING for w in words
+        )
         if telling or _holds_codes(rows, cells, words):
             columns[position] = cells
     return columns
@@ -168,7 +178,7 @@ def _classify(
     rows: Rows,
     columns: Mapping[int, Cells],
     flags: Mapping[str, Mask],
-    vocabulary: Mapping[str, str],
+    vocabulary: Vocabulary,
     setting: str,
     usual: str,
 ) -> Meanings:
@@ -179,9 +189,8 @@ def _classify(
     unknown = {}
     for position, cells in columns.items():
         rows.readings[position] = "says what each line is"
-        known = dict(vocabulary)
-        if setting == "line_types":
-            known |= _in_context(rows, position, vocabulary)
+        special = _in_context(rows, position) if setting == "line_types" else {}
+        known = {**vocabulary.known, **special, **vocabulary.own}
         found = [known.get(w, None if w else NEUTRAL) for w in map(_word, cells.texts.to_pylist())]
         by_text = [_PRECEDENCE.index(m) if m in _PRECEDENCE else -1 for m in found]
         ranks = np.maximum(ranks, np.array(by_text, int)[cells.codes])
@@ -193,11 +202,11 @@ def _classify(
     return Meanings(ranks)
 
 
-def _in_context(rows: Rows, position: int, vocabulary: Mapping[str, str]) -> dict[str, str]:
-    """The words whose meaning depends on their column, less those that the settings give."""
+def _in_context(rows: Rows, position: int) -> dict[str, str | None]:
+    """The words whose meaning depends on their column. None is for one that could be either."""
     title = squeezed(rows.sheet.header.titles[position])
     words = _words_used(rows, rows.sheet.columns[position])
-    special = {"purchase": "sale"}
+    special: dict[str, str | None] = {"purchase": "sale"}
     if re.search("status|state", title):  # the state of an order that was once a sale
         special |= {"refunded": "refunded", "returned": "refunded"}
     if title == "financialstatus":  # to be paid later, as on delivery
@@ -208,7 +217,13 @@ def _in_context(rows: Rows, position: int, vocabulary: Mapping[str, str]) -> dic
         special["purchase"] = "stock-in"
     else:
         special["receipt"] = "sale"
-    return {word: meaning for word, meaning in special.items() if f"={word}" not in vocabulary}
+    # With units and takings above zero, a Discount line may be a sale at a discount.
+    takings = rows.frame["revenue" if "revenue" in rows.frame else "price"]
+    selling = (rows.frame["units"] > 0) & (takings > 0) & rows.usable
+    like_sales = set(
+        map(_word, rows.sheet.columns[position].take(selling.to_numpy()).texts.to_pylist())
+    )
+    return special | dict.fromkeys(like_sales.intersection(LINE_TYPES["discount"].split()))
 
 
 def _unknown_words(rows: Rows, position: int, lines: Mask, setting: str, usual: str) -> InputError:

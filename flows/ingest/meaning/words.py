@@ -4,6 +4,8 @@ Each table gives, for a meaning, its words without case, spaces or punctuation. 
 words are the activity codes of EDI 852 (X12 element 859).
 """
 
+from collections.abc import Mapping
+
 # These mean a sale only in a column that is known to give types. Alone, they show nothing.
 NEUTRAL = "neutral"
 # Stock moved, but the word does not say which way.
@@ -49,7 +51,7 @@ STOCK_STATES = {
     "on-hand": f"{_ON_HAND} available sellable saleable salable unrestricted unrestricteduse "
     "instock good",
     NEUTRAL: "stock ok active inactive new normal regular clearance discontinued outofstock "
-    "lowstock low soldout onbackorder floor shopfloor salesfloor backroom stockroom display "
+    "lowstock low overstock reorder soldout onbackorder floor shopfloor salesfloor backroom stockroom display "
     "store warehouse",
     "unavailable": "intransit transit incoming inbound onorder ordered damaged damage defective "
     "faulty broken expired quarantine quarantined blocked restricted qualitycontrol "
@@ -60,5 +62,5 @@ STOCK_STATES = {
 }
 
 
-def by_word(table: dict[str, str]) -> dict[str, str]:
+def by_word(table: Mapping[str, str]) -> dict[str, str]:
     return {word: meaning for meaning, words in table.items() for word in words.split()}

@@ -123,6 +123,12 @@ def test_a_stray_day_does_not_replace_a_stored_week(load, database):
     assert "inside stored weeks, left out: 1." in str(summary)
 
 
+def test_a_file_of_scattered_corrections_replaces_only_those_rows(load, database):
+    load(sales(*grid(range(14), products="PQ")))
+    load(sales(line(1, units=5), line(1, "B", units=5), line(9, product="Q", units=5)))
+    assert (len(stored(database)), net(database)[0]) == (84, 168 + 9)
+
+
 def test_a_stray_count_replaces_only_itself(load, database):
     header = "date,store_id,product_id,on_hand,price"
     load(counts(*grid([0]), header=header))

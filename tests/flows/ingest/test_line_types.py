@@ -20,6 +20,7 @@ MOVED = "SELECT store_id, units FROM stock_movements ORDER BY date, store_id"
         ("Order Status", ["5,10,wc-completed", "2,10,Refunded", "4,10,Failed"], 5),
         ("Order Status", ["5,10,Refunded", "-2,10,Refunded"], 3),
         ("Cancelled at", ["5,10,", "2,10,2025-03-03 11:05"], 5),
+        ("Order Type", ["5,10,Shipping", "2,10,Curbside"], 7),
         ("State", ["5,10,OH", "2,10,NY"], 7),
         ("Status", ["5,10,Active", "2,10,Last chance"], 7),
     ],
@@ -35,7 +36,7 @@ def typed(*lines, title="Transaction Type"):
 
 @pytest.mark.parametrize(
     ("title", "usual", "odd"),
-    [("Transaction Type", "Sale", "Layaway"), ("Type", "Sale", "Demo unit"), ("Type", "S", "X")],
+    [("Transaction Type", "Sale", "Layaway"), ("Type", "Sale", "Demo unit"), ("Type", "S", "X"), ("Sale Type", "Sale", "Discount")],
 )
 def test_an_unknown_word_is_refused_by_name_until_a_setting_maps_it(
     load, database, title, usual, odd
