@@ -51,6 +51,9 @@ nav:
   - Plan each week:
       - getting-started.md
       - input.md
+      - input-meaning.md
+      - presets.md
+      - loading-again.md
       - configuration.md
       - policies.md
       - review.md

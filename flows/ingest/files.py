@@ -1,5 +1,6 @@
 """Finding a folder's input files."""
 
+import contextlib
 import hashlib
 import re
 from collections.abc import Sequence
@@ -74,8 +75,10 @@ def require_files(folder: Path, settings: InputSettings) -> None:
 
 def suggest_presets(paths: Sequence[Path], settings: InputSettings) -> list[str]:
     """A sentence for each of the first few files that is a known system's export."""
-    tables = [path for path in paths if path.name.lower().endswith(ENDINGS)][:5]
-    found = (presets.suggestion(path.name, read_titles(path, settings)) for path in tables)
+    found = []
+    for path in [path for path in paths if path.name.lower().endswith(ENDINGS)][:5]:
+        with contextlib.suppress(InputError):  # it was not asked for, so it need not be readable
+            found.append(presets.suggestion(path.name, read_titles(path, settings)))
     return [sentence for sentence in found if sentence]
 
 

@@ -14,6 +14,7 @@ from flows.ingest.formats.sheet import Cells, Integers, Mask, Sheet, quoted
 from flows.ingest.layouts import Layout, squeezed
 
 _USABLE, _SKIPPED = -1, -2
+BLANK_OR_RULE = r"^$|^[-=_`]{3,}$"
 TOTAL = (
     r"^(.* )?(sub-? ?)?totals?( .*|:)?$|^(sum|summe|summa|gesamt|gesamtergebnis|totaal|totale):?$"
 )
@@ -153,7 +154,7 @@ class Rows:
         columns, header = self.sheet.columns, self.sheet.header
         filled = np.zeros(len(self.frame), np.int16)
         for cells in columns:
-            filled += ~cells.matching(r"^$|^[-=_`]{3,}$")
+            filled += ~cells.matching(BLANK_OR_RULE)
         self._fates[filled == 0] = _SKIPPED
 
         repeated = self.usable

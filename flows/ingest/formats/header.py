@@ -103,7 +103,7 @@ def require_fields(
 ) -> None:
     """Refuse a header that lacks a needed field or has two columns for one."""
     if not any(header.titles):
-        raise InputError(f"{file} is empty. It needs at least a header row.")
+        raise HeaderError(f"{file} is empty. It needs at least a header row.")
     table = f"[input.columns.{layout.kind}]"
     for name, found in header.rivals.items():
         titles = " and ".join(f'"{header.titles[i]}"' for i in found)

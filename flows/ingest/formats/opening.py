@@ -49,14 +49,12 @@ def open_sheet(path: Path, layout: Layout, settings: InputSettings) -> Sheet:
 
 
 def read_titles(path: Path, settings: InputSettings) -> Sequence[str]:
-    """A file's likeliest header, or nothing if it is no table. Its rows are not parsed."""
+    """A file's likeliest header. Its rows are not parsed."""
     unmatchable = Layout("sales", (Field("no such column", "text", needed=True),))
     try:
         return open_sheet(path, unmatchable, settings).header.titles
     except HeaderError as error:
         return error.titles
-    except InputError:
-        return ()
 
 
 def first_bytes(path: Path) -> bytes:

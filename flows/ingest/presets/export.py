@@ -7,6 +7,7 @@ import numpy as np
 
 from flows.config.input import FileKind, InputSettings, Preset
 from flows.ingest.columns.numbers import read_numbers, shown_mark
+from flows.ingest.columns.rows import BLANK_OR_RULE
 from flows.ingest.formats.header import Header
 from flows.ingest.formats.sheet import Cells, Floats, Integers, Sheet
 from flows.ingest.layouts import Field, Layout, squeezed
@@ -108,6 +109,7 @@ class Export:
 
     def rearrange(self, source: Source, layout: Layout) -> Sheet | None:
         """The sheet that a plain file of that kind would be. Columns in the settings prevail."""
+        source = replace(source, sheet=_data_rows(source.sheet))
         if (found := self.readers[layout.kind](source)) is None:
             return None
         columns = {name: column for name, column in found.columns.items() if column}
@@ -132,6 +134,17 @@ class Export:
             remarks=[*sheet.remarks, *found.remarks],
             preset=self.preset,
         )
+
+
+def _data_rows(sheet: Sheet) -> Sheet:
+    """Without gaps, rules, pictures' rows and a total, which filling in a store would disguise."""
+    telling = [sheet.columns[position] for position in sheet.header.positions.values()]
+    kept = np.sum([~cells.matching(BLANK_OR_RULE) for cells in telling], axis=0) > 1
+    last = np.flatnonzero(kept)[-1:]
+    kept[last] = ~sheet.columns[0].matching(r"^(grand )?totals?:?$")[last]
+    kept |= np.isin(sheet.row_numbers, list(sheet.faults)) & ~sheet.columns[1].blank()
+    columns = [cells.take(kept) for cells in sheet.columns]
+    return replace(sheet, columns=columns, row_numbers=sheet.row_numbers[kept])
 
 
 def with_variant(names: np.ndarray, variants: np.ndarray, *plain: str) -> np.ndarray:

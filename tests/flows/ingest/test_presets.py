@@ -126,6 +126,19 @@ def test_the_settings_overrule_a_presets_columns_and_name_its_web_shop(load_file
     assert stock(database)[0] == ("North", "COAT-S", 3)
 
 
+def test_blank_rows_and_a_total_in_an_export_are_not_orders(load_files):
+    orders = SHOPIFY["orders_export_1.csv"] + ",,,\r\n\r\nTotal,,11" + "," * 14 + "\r\n"
+    files = SHOPIFY | {"orders_export_1.csv": orders}
+    summary = load_files(files, preset="shopify", stock_date="2025-10-27")
+    assert summary.rows_rejected == 2  # the cancelled order's lines
+
+
+def test_a_damaged_export_is_refused_and_not_passed_over(load_files):
+    files = SHOPIFY | {"orders_export_1.csv": SHOPIFY["orders_export_1.csv"] + "\0"}
+    with pytest.raises(InputError, match=r"orders_export_1\.csv.*NUL"):
+        load_files(files, preset="shopify", stock_date="2025-10-27")
+
+
 def test_a_presets_stock_file_needs_a_date(load_files):
     with pytest.raises(InputError, match=r"inventory_export_1\.csv does not say when"):
         load_files(SHOPIFY, preset="shopify")
