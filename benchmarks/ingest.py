@@ -30,7 +30,8 @@ def measure(home, products, stores, weeks):
         changes = load_folder(engine, folder, InputSettings()).changes["sales"]
         return time.perf_counter() - started, changes
 
-    seconds = {"the history": load(history)[0]}
+    seconds = {"bare COPY of the history": bare_copy(engine, history / "sales.csv")}
+    seconds["the history"] = load(history)[0]
     with engine.begin() as connection:  # as the days between two weekly loads would bring
         connection.exec_driver_sql("CHECKPOINT")
     seconds["bare COPY of the week, into an empty table"] = bare_copy(engine, week / "sales.csv")
@@ -66,7 +67,8 @@ def main():
     print(
         f"\nAt full size, {WEEKS // SHORT_HISTORY} times the history makes the new week take "
         f"{long / short:.2f} times as long. It takes {long / results[-1]['the history']:.1%} "
-        f"of the history's time, for {1 / WEEKS:.1%} of its rows."
+        f"of the history's time, for {1 / WEEKS:.1%} of its rows. The history takes "
+        f"{results[-1]['the history'] / results[-1]['bare COPY of the history']:.2f} bare COPYs."
     )
 
 

@@ -46,6 +46,7 @@ class Rows:
         self.period = ""  # "daily" or "weekly", in a file of sales
         self.week_starts_on: int | None = None  # the ISO weekday, in a file of weekly sales
         self.week_labels = False  # whether dates were written as weeks, such as 2025-W31
+        self.cancelled: Integers = np.empty(0, np.intp)  # the rows rejected as void
         self.currencies: set[str] = set()  # the codes and signs that the file shows
         self.tax_included: bool | None = None  # in the amounts as stored, if the file shows it
         self._causes: list[Cause] = []

@@ -87,6 +87,7 @@ def apply_line_types(rows: Rows, settings: InputSettings) -> None:
     if (units[void] < 0).any():
         frame["voided"] = void
     else:
+        rows.cancelled = np.flatnonzero(void & rows.usable)
         rows.reject(void, "A voided or cancelled line.", routine=True)
     if refunded.any() and not (units[refunded] < 0).any():
         frame["refunded"] = refunded

@@ -19,9 +19,9 @@ from flows.ingest.meaning.cover import periods_restated, within
 from flows.ingest.meaning.identifiers import match_catalogue
 from flows.ingest.meaning.line_types import apply_line_types
 from flows.ingest.meaning.overlaps import merge_files
-from flows.ingest.meaning.periods import WEEK, settle_periods
+from flows.ingest.meaning.periods import DAY, WEEK, settle_periods
 from flows.ingest.meaning.prices import priced
-from flows.ingest.meaning.records import KEY, Known, in_key_order, keys, to_arrow, with_known_ids
+from flows.ingest.meaning.records import DAY_SPAN, KEY, Known, in_key_order, keys, to_arrow, with_known_ids
 from flows.ingest.meaning.stock_figures import parts, times_of_day, with_placeholders_apart
 from flows.ingest.meaning.totals import OPTIONAL, summed
 
@@ -46,8 +46,12 @@ def prepare_sales(
         selling.append((rows, priced(rows, lines, known, settings)))
     if settings.overlapping_files == "sum":
         selling = _pooled(selling)
-    records, late = _late_returns_apart([(rows, summed(rows, lines)) for rows, lines in selling])
+    records, late = _late_returns_apart(
+        [(rows, _with_cancelled(rows, summed(rows, lines), known)) for rows, lines in selling]
+    )
     frame, cover = merge_files(records, lambda f: periods_restated(f[~_returns_only(f)]), settings)
+    if (cancelled := frame["units"].isna()).any():
+        frame = frame[~cancelled]
     covariates = sorted({name for rows in files for name in rows.others})
     sales = _replacement(frame, late, cover, covariates, settings)
     return [sales, _movements(moving, cover, settings)] if moving else [sales]
@@ -94,6 +98,19 @@ def _pooled(files: list[Part]) -> list[Part]:
         lines = pd.concat([lines for _, lines in alike], ignore_index=True)
         pooled.append((alike[0][0], in_key_order(lines)))
     return pooled or files
+
+
+def _with_cancelled(rows: Rows, records: pd.DataFrame, known: Known) -> pd.DataFrame:
+    """With a record of no `units` for each cancelled line, which is never stored.
+
+    It shows that the file speaks for its day, so that an order cancelled since the last export
+    goes even if it was the day's only one.
+    """
+    if not len(rows.cancelled) or rows.period != "daily":
+        return records
+    lines = with_known_ids(rows.frame.iloc[rows.cancelled][list(KEY)], known).dropna()
+    lines = lines[lines["date"].between(0, DAY_SPAN - 1)].assign(days=np.int8(DAY))
+    return in_key_order(pd.concat([records, lines]).drop_duplicates(list(KEY)))
 
 
 def _returns_only(records: pd.DataFrame) -> Mask:

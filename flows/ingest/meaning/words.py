@@ -51,7 +51,8 @@ STOCK_STATES = {
     "on-hand": f"{_ON_HAND} available sellable saleable salable unrestricted unrestricteduse "
     "instock good",
     NEUTRAL: "stock ok active inactive new normal regular clearance discontinued outofstock "
-    "lowstock low overstock reorder soldout onbackorder floor shopfloor salesfloor backroom stockroom display "
+    "lowstock low overstock reorder soldout "
+    "onbackorder floor shopfloor salesfloor backroom stockroom display "
     "store warehouse",
     "unavailable": "intransit transit incoming inbound onorder ordered damaged damage defective "
     "faulty broken expired quarantine quarantined blocked restricted qualitycontrol "

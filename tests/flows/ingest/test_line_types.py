@@ -36,7 +36,12 @@ def typed(*lines, title="Transaction Type"):
 
 @pytest.mark.parametrize(
     ("title", "usual", "odd"),
-    [("Transaction Type", "Sale", "Layaway"), ("Type", "Sale", "Demo unit"), ("Type", "S", "X"), ("Sale Type", "Sale", "Discount")],
+    [
+        ("Transaction Type", "Sale", "Layaway"),
+        ("Type", "Sale", "Demo unit"),
+        ("Type", "S", "X"),
+        ("Sale Type", "Sale", "Discount"),
+    ],
 )
 def test_an_unknown_word_is_refused_by_name_until_a_setting_maps_it(
     load, database, title, usual, odd
@@ -73,6 +78,13 @@ def test_a_corrected_file_takes_a_transfer_away(load, database):
     load(sales(*sold, f"{DAY},9,20,Transfer Out", header=header))
     load(sales(*sold, header=header))
     assert select(database, MOVED) == []
+
+
+def test_an_order_cancelled_since_the_last_export_goes_even_if_alone_on_its_day(load, database):
+    first, header = f"{DAY},2,20,Paid", f"{HEADER},Order Status"
+    load(sales(first, "2025-03-04,A,P,5,20,Paid", header=header))
+    load(sales(first, "2025-03-04,A,P,5,20,Cancelled", "2025-03-04,Z,P,1,9,Void", header=header))
+    assert stored(database, "units") == [(2,)]
 
 
 def test_a_ledger_has_negative_sales_and_signed_movements(load, database):

@@ -134,7 +134,7 @@ def test_blank_rows_and_a_total_in_an_export_are_not_orders(load_files):
 
 
 def test_a_damaged_export_is_refused_and_not_passed_over(load_files):
-    files = SHOPIFY | {"orders_export_1.csv": SHOPIFY["orders_export_1.csv"] + "\0"}
+    files = SHOPIFY | {"orders_export_1.csv": SHOPIFY["orders_export_1.csv"].replace("Tip", "\0")}
     with pytest.raises(InputError, match=r"orders_export_1\.csv.*NUL"):
         load_files(files, preset="shopify", stock_date="2025-10-27")
 
