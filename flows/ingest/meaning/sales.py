@@ -21,7 +21,15 @@ from flows.ingest.meaning.line_types import apply_line_types
 from flows.ingest.meaning.overlaps import merge_files
 from flows.ingest.meaning.periods import DAY, WEEK, settle_periods
 from flows.ingest.meaning.prices import priced
-from flows.ingest.meaning.records import DAY_SPAN, KEY, Known, in_key_order, keys, to_arrow, with_known_ids
+from flows.ingest.meaning.records import (
+    DAY_SPAN,
+    KEY,
+    Known,
+    in_key_order,
+    keys,
+    to_arrow,
+    with_known_ids,
+)
 from flows.ingest.meaning.stock_figures import parts, times_of_day, with_placeholders_apart
 from flows.ingest.meaning.totals import OPTIONAL, summed
 
