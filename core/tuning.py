@@ -32,7 +32,7 @@ class Effort(_Tuning):
 
 
 class BoundTuning(_Tuning):
-    """The Lagrangian bound. Set by judgement, and measured by `benchmarks.policies`."""
+    """The bounds. Set by judgement, and measured by `benchmarks.policies`."""
 
     search_points: PositiveInt = 128  # levels of stock while the market is searched
     search_points_in_zones: PositiveInt = 64
@@ -42,6 +42,7 @@ class BoundTuning(_Tuning):
     most_cells: PositiveFloat = 5e7  # past these three limits, the fluid bound stands in
     most_steps: PositiveFloat = 2e10
     most_free_price_steps: PositiveFloat = 3e8
+    most_pooled_units: PositiveInt = 20_000  # past this, the fluid bound is within about 0.02%
     decay_ratio: Share = 0.55  # first guess: a review's fall in market price over the next one's
     most_decay: PositiveFloat = 3.0
     # Zones' side payments. Two rounds left lookahead 3.5% under the bound on grocery products.
@@ -99,7 +100,8 @@ class SimulationSize(_Tuning):
     first_paths: Annotated[int, Field(ge=2)] = 200  # `evaluate` adds to these until it is precise
     most_paths: PositiveInt = 4_000_000
     batch_cells: PositiveInt = 40_000  # paths x stores at a time
-    most_states: PositiveInt = 150_000  # past this, `evaluate` simulates
+    most_stores: PositiveInt = 6
+    most_states: PositiveInt = 150_000  # past these, `evaluate` simulates
     most_states_one_by_one: PositiveInt = 30_000
 
 

@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from core.arrays import Floats
 from core.backtest.replay import Ledger
 
-CONFIDENCE = 0.95
+CONFIDENCE = 0.95  # as the report and the manual state
 
 
 class Estimate(NamedTuple):

@@ -16,9 +16,8 @@ from core.store.continuous import (
     tolerance,
     unit_values,
 )
+from core.tuning import BOUND
 
-# Past this many units the integration takes seconds, and the fluid bound is within about 0.02%.
-_MOST_UNITS_INTEGRATED = 20_000
 _ROUNDING = 1e-11
 
 
@@ -27,7 +26,7 @@ def pooled_bound(problem: Problem) -> float:
     season = pooled_season(problem)
     stock = int(problem.opening_stock().sum())
     margin = _fluid_margin(season, stock, problem.salvage)
-    if stock < min(most_sales(season, problem.salvage), _MOST_UNITS_INTEGRATED + 1):
+    if stock < min(most_sales(season, problem.salvage), BOUND.most_pooled_units + 1):
         units = unit_values(season, stock, problem.salvage) - problem.salvage
         # With stock to spare a policy attains the bound, so numerical error must not lower it.
         margin = min(margin, float(units.sum()) * (1 + 100 * tolerance(stock)))

@@ -14,9 +14,9 @@ from core.model.state import ChainState
 from core.simulation.one_by_one import batched
 from core.simulation.worlds import demand_of
 from core.store.poisson import expected_sales, sales_chance
+from core.tuning import SIMULATION
 
 _NEGLIGIBLE = 1e-15  # states less likely than this are dropped
-_MOST_STORES = 6  # the states multiply with each store, so with more it is not worth trying
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def enumerate_season(policy: BatchPolicy, most_states: int) -> Enumeration | Non
     """None if the season passes through more than about `most_states` states."""
     problem, demand = policy.problem, demand_of(policy.problem)
     reviews, stores = len(problem.periods), len(problem.stores)
-    if stores > _MOST_STORES and reviews > 1:
+    if stores > SIMULATION.most_stores and reviews > 1:
         return None
     state, chance = ChainState.opening(problem), np.ones(1)
     value, prices, budget = 0.0, np.empty((reviews, stores)), most_states
