@@ -16,14 +16,13 @@ from core.demand import (
     History,
     Prior,
     Sales,
-    StockCounts,
     calendar_date,
     day_number,
     fit_demand,
 )
 from core.demand.data import WEEK
 from core.errors import SellthroughError
-from core.planning.build_problem import Terms, review_periods
+from core.planning.build_problem import Outlet, Terms, review_periods, share_open
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,7 @@ class Setup:
     """The dates of a replay, with priors learned at its start and in hindsight."""
 
     catalogue: Catalogue
+    outlets: Sequence[Outlet]
     settings: DemandSettings
     start: int
     end: int
@@ -74,9 +74,11 @@ def prepare_lines(
     whole = hindsight_settings(settings, setup.start, setup.end)
     world = fit_demand(catalogue, history, setup.prior_in_hindsight, setup.end + 1, whole)
     lines, left_out = [], {}
-    for (product, sales, counts), own in zip(history.by_product(), terms, strict=True):
+    rows = zip(history.by_product(), history.movements.split(history.products), terms, strict=True)
+    for (product, sales, counts), movements, own in rows:
         try:
-            lines.append(_prepare_line(setup, product, own, sales, counts, before, world))
+            record = History((product,), sales, counts, movements=movements)
+            lines.append(_prepare_line(setup, record, own, before, world))
         except SellthroughError as error:
             left_out[product] = str(error)
     return lines, left_out
@@ -89,14 +91,9 @@ def hindsight_settings(settings: DemandSettings, start: int, end: int) -> Demand
 
 
 def _prepare_line(
-    setup: Setup,
-    product: int,
-    terms: Terms | None,
-    sales: Sales,
-    counts: StockCounts,
-    before: Demand,
-    hindsight: Demand,
+    setup: Setup, history: History, terms: Terms | None, before: Demand, hindsight: Demand
 ) -> tuple[Line, Evidence]:
+    (product,), sales = history.products, history.sales
     if terms is None:
         raise SellthroughError("It has no season_end.")
     season_start = setup.catalogue.season_start[product]
@@ -106,8 +103,10 @@ def _prepare_line(
     if first > end:
         raise SellthroughError("It was not on sale between these dates.")
     promoted = setup.settings.promoted(sales.covariates)
+    facts = sales, history.counts, promoted, terms.list_price, season_start
+    ladder = terms.rules.ladder(terms.list_price)
     opening, inferred = opening_position(
-        first, end, sales, counts, promoted, terms.list_price, season_start
+        first, end, *facts, movements=history.movements, ladder=ladder
     )
     if not opening.stock.any():
         raise SellthroughError("It had no stock at the start.")
@@ -117,6 +116,7 @@ def _prepare_line(
     curves = hindsight.curves(product, opening.stores, starts, lengths, record.covariates)
     warehouses = [setup.catalogue.store_ids[s] in terms.rules.warehouses for s in opening.stores]
     curves.arrival_rate[warehouses] = 0
+    curves.arrival_rate[:] *= share_open(setup.outlets, opening.stores, starts, lengths)
     dispersion = hindsight.weekly_dispersion(product)
     line = Line(
         product=product,

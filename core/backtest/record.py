@@ -1,14 +1,16 @@
 """What really happened to a product over a replay's dates: its stock, prices and takings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
 from core.demand import Sales, StockCounts
-from core.demand.data import WEEK
+from core.demand.data import WEEK, Movements
 from core.demand.panel import fill_prices
 from core.planning.position import Position, position_on
+from core.planning.tickets import PriceHints
 
 
 @dataclass(frozen=True)
@@ -29,27 +31,36 @@ def opening_position(
     promoted: Flags,
     list_price: float,
     season_start: float,
+    *,
+    movements: Movements,
+    ladder: Sequence[float],
 ) -> tuple[Position, int]:
     """The position on `day`, and for how many stores the stock had to be inferred.
 
-    A store without a stock figure by then is given its next figure and what it sold until that
-    one; with no later figure either, what it sold up to `end`.
+    A store without a stock figure by then is given its next figure and what it sold, less returns,
+    until that one; with no later figure either, what it sold up to `end`.
     """
-    known, counted = sales.day + sales.days <= day, counts[counts.day <= day]
-    position = position_on(day, sales[known], counted, promoted[known], list_price, season_start)
+    closes, counted = sales.day + sales.days, counts[counts.day <= day]
+    known, moved = closes <= day, movements[movements.day + movements.days <= day]
 
-    closes, later = sales.day + sales.days, counts[counts.day > day]
+    def position_from(counts: StockCounts) -> Position:
+        facts = day, sales[known], counts, promoted[known], list_price, season_start
+        return position_on(*facts, movements=moved, hints=PriceHints(ladder))
+
+    position = position_from(counted)
+    later = counts[(counts.day > day) & ~np.isnan(counts.on_hand)]
     closed = ~known & ~np.isnan(sales.on_hand)
     stores = np.concatenate([later.store, sales.store[closed]])
     days = np.concatenate([later.day, closes[closed]])
     figures = np.concatenate([later.on_hand, sales.on_hand[closed]])
-    size = 1 + int(max(sales.store.max(initial=-1), counts.store.max(initial=-1)))
+    size = 1 + int(np.concatenate([sales.store, counts.store, position.stores]).max(initial=-1))
     next_day, stock = np.full(size, end + 1), np.zeros(size)
     order = np.argsort(days, kind="stable")
     first = order[np.unique(stores[order], return_index=True)[1]]
     next_day[stores[first]], stock[stores[first]] = days[first], figures[first]
     between = np.minimum(closes, next_day[sales.store]) - np.maximum(sales.day, day)
-    stock += np.bincount(sales.store, sales.units * np.maximum(between, 0) / sales.days, size)
+    net = sales.units - np.nan_to_num(sales.column("returned"))
+    stock += np.bincount(sales.store, net * np.maximum(between, 0) / sales.days, size)
 
     stock[position.stores] = 0
     inferred = np.flatnonzero(stock >= 0.5)
@@ -59,9 +70,7 @@ def opening_position(
     added = StockCounts(
         0 * ones, inferred, day * ones, stock[inferred].round(), np.full(len(ones), np.nan)
     )
-    counted = StockCounts.join([counted, added])
-    whole = position_on(day, sales[known], counted, promoted[known], list_price, season_start)
-    return whole, len(inferred)
+    return position_from(StockCounts.join([counted, added])), len(inferred)
 
 
 def record_of(sales: Sales, opening: Position, starts: Ints, lengths: Ints) -> Record:

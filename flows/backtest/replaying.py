@@ -15,7 +15,7 @@ from core.backtest.world import Stress
 from core.demand import Catalogue, DemandSettings, History, day_number, pool
 from core.demand.data import WEEK
 from core.errors import SellthroughError
-from core.planning.build_problem import Terms
+from core.planning.build_problem import Outlet, Terms
 from db.backtests import last_dates
 from db.history import WEEKS_FOR_POSITION, read_catalogue, read_history
 from flows.backtest.request import Request
@@ -49,7 +49,8 @@ class Job:
 
 
 def replay_all(connection: Connection, request: Request, config: Config) -> Replayed:
-    catalogue, settings = read_catalogue(connection), demand_settings(config.demand)
+    catalogue = read_catalogue(connection, stock_on=request.start)
+    settings = demand_settings(config.demand)
     last_sale, last_count = last_dates(connection)
     if last_sale is None or last_sale < request.start:
         found = f"Sales end on {last_sale}" if last_sale else "No sales are loaded"
@@ -57,7 +58,7 @@ def replay_all(connection: Connection, request: Request, config: Config) -> Repl
     terms, outlets = read_terms(connection, catalogue, config.rules)
     products = _chosen(catalogue, request)
     sample = read_sample(connection, catalogue, request.start, settings)
-    setup = _set_up(connection, catalogue, settings, sample, request)
+    setup = _set_up(connection, catalogue, outlets, settings, sample, request)
 
     result = Replayed(catalogue, last_sale)
     result.ledgers = {p: [[] for _ in range(request.seasons)] for p in request.compared(config)}
@@ -114,6 +115,7 @@ def _chosen(catalogue: Catalogue, request: Request) -> list[int]:
 def _set_up(
     connection: Connection,
     catalogue: Catalogue,
+    outlets: Sequence[Outlet],
     settings: DemandSettings,
     sample: History,
     request: Request,
@@ -129,7 +131,7 @@ def _set_up(
     with threadpool_limits(1):
         prior_at_start = pool(catalogue, sample, start, settings)
     stress = Stress(request.elasticity_error_pct / 100, request.traffic_error_pct / 100)
-    return Setup(catalogue, settings, start, end, stress, prior_at_start, hindsight)
+    return Setup(catalogue, outlets, settings, start, end, stress, prior_at_start, hindsight)
 
 
 def _groups(

@@ -1,17 +1,43 @@
+from dataclasses import replace
+
 import numpy as np
 
 from core.backtest.record import opening_position, record_of
 from core.demand import StockCounts
+from core.demand.data import Movements
 from tests.core.demand.known_chain import rows_of
 
 _ = np.nan
 
 
-def opening(sales, *counts):
-    """The position on day 7, for a replay to day 27. A count is a store, a day and the stock."""
-    store, day, on_hand = np.array(counts, dtype=np.int64).reshape(-1, 3).T
-    counted = StockCounts(0 * store, store, day, 1.0 * on_hand, day * _)
-    return opening_position(7, 27, sales, counted, np.zeros(len(sales), bool), 10.0, _)
+def opening(sales, *counts, moved=()):
+    """The position on day 7, for a replay to day 27. A count is a store, a day and the stock, and
+    a movement is a store, a day and the units received.
+    """
+
+    def rows(figures):
+        store, day, units = np.array(figures, dtype=float).reshape(-1, 3).T
+        return np.zeros(len(day), int), store.astype(int), day.astype(int), units
+
+    counted = StockCounts(*rows(counts), np.full(len(counts), _))
+    *keys, units = rows(moved)
+    movements = Movements(*keys, np.ones(len(units), int), units)
+    facts = sales, counted, np.zeros(len(sales), bool), 10.0, _
+    return opening_position(7, 27, *facts, movements=movements, ladder=[])
+
+
+def test_opening_stock_counts_earlier_receipts_and_not_later_ones():
+    sales = rows_of([[1, 2, 3]])
+    position, inferred = opening(sales, (0, 0, 50), moved=[(0, 3, 20), (0, 9, 400)])
+    assert (position.stock.tolist(), inferred) == ([50 - 1 + 20], 0)
+
+
+def test_inferred_stock_is_net_of_returns_and_passes_over_an_unreadable_count():
+    sales = rows_of([[1, 5, 6]])
+    position, inferred = opening(
+        replace(sales, returned=np.array([0, 2.0, 0])), (0, 14, _), (0, 21, 10)
+    )
+    assert (position.stock.tolist(), inferred) == ([5 - 2 + 6 + 10], 1)
 
 
 def test_missing_opening_stock_is_later_sales_plus_the_next_figure():

@@ -80,6 +80,17 @@ def test_products_that_were_not_on_sale_are_listed_with_the_reason(stored):
     assert reasons["AW-001"] == "It was not on sale between these dates."
 
 
+def test_no_simulated_shopper_comes_to_a_store_once_it_has_closed(planned):
+    closing = START + timedelta(weeks=2)
+    first = "(SELECT min(store_id) FROM stores)"
+    execute(planned, f"UPDATE stores SET closed_on = '{closing}' WHERE store_id = {first}")
+    done = replayed(planned, products=("SU-001",))
+    (line,) = done.lines
+    closed = line.opening.stores == done.catalogue.store_ids.index(min(done.catalogue.store_ids))
+    assert (line.world.shoppers[closed] > 0).tolist() == [[True, True, False, False]]
+    assert line.world.shoppers[~closed, 2:].any()
+
+
 def test_later_data_reaches_a_policy_only_through_the_world(planned, monkeypatch):
     """With the world held as it was, tripling later sales changes no planner's result."""
     before = replayed(planned, policies=("heur1",))
