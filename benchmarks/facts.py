@@ -75,6 +75,7 @@ def till_agreement(new_engine, folder, seed, **size):
 
 
 def print_simulated(seeds):
+    print("".join(f"{name}: {meaning}\n" for name, meaning in EXPORTS.items()))
     with tempfile.TemporaryDirectory() as folder:
         home, engines = Path(folder).resolve(), []
 

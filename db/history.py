@@ -11,6 +11,7 @@ from sqlalchemy import Connection, exists, select
 from core.arrays import Floats, Ints
 from core.demand import Catalogue, DemandSettings, History, Sales, StockCounts, day_number
 from core.demand.data import Movements
+from core.planning.coupons import without_coupons
 from core.planning.stock import day_traded, nearest_opening, screen_stock
 from core.planning.tax import on_list_price_basis
 from db.bulk import driver
@@ -60,7 +61,7 @@ def read_history(
     """The periods that ended before `as_of`, and the stock counts up to its opening.
 
     It reaches back `weeks` weeks or as far as the fit does, whichever is further. Prices are on
-    the tax basis of the list price, and a stock figure that means nothing is NaN.
+    the list price's tax basis and without coupons. A stock figure that means nothing is NaN.
     """
     stores = range(len(catalogue.store_ids)) if stores is None else stores
     covariates = {f"covariate_{n}": name for n, name in enumerate(settings.covariates)}
@@ -73,11 +74,9 @@ def read_history(
         "as_of": as_of,
         **covariates,
     }
-    history = History(
-        tuple(map(int, products)),
-        on_list_price_basis(catalogue, _read_sales(connection, list(covariates), parameters)),
-        _read_counts(connection, parameters),
-    )
+    sales = on_list_price_basis(catalogue, _read_sales(connection, list(covariates), parameters))
+    history = History(tuple(map(int, products)), sales, _read_counts(connection, parameters))
+    history = without_coupons(catalogue, history, settings)
     if connection.scalar(select(exists().select_from(StockMovement))):
         keys, moved = _read(connection, "stock_movements", ["days", "units"], _ENDED, parameters)
         history = replace(

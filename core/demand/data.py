@@ -96,12 +96,18 @@ class Sales(_Rows):
 
     days: Ints
     units: Floats  # sold, before returns
-    price: Floats  # paid on average, on the tax basis of the list price
+    price: Floats  # paid on average but for coupons, on the tax basis of the list price
     on_hand: Floats  # at the period's close
     covariates: Floats  # [rows, covariates], in the order of `DemandSettings.covariates`
     returned: Floats | None = None  # units that came back
     ticket: Floats | None = None  # the price before discounts, where the file stated it
     invalid_stock: Floats | None = None  # a stock figure that was recorded but cannot be true
+    paid: Floats | None = None  # the average with coupons, where that differs from `price`
+
+    @property
+    def price_paid(self) -> Floats:
+        """The average that shoppers paid, coupons included, [rows]."""
+        return self.price if self.paid is None else np.fmin(self.paid, self.price)
 
 
 @dataclass(frozen=True)

@@ -146,9 +146,9 @@ def discounted_for_all(sales: Sales) -> Flags:
 
 def _sales_prices(sales: Sales, promoted: Flags, digits: int) -> tuple[Floats, Ints, Floats]:
     """Each sorted row's price, its source, and the units behind it."""
-    paid = np.where(promoted, np.nan, sales.price).round(digits)
+    paid = np.where(promoted, np.nan, sales.price_paid).round(digits)
     ticket = sales.column("ticket").round(digits)
-    stated = (ticket > 0) & ~_markdown_booked_as_discount(sales, paid, ticket)
+    stated = (ticket > 0) & ~markdown_booked_as_discount(sales, paid, ticket)
     price = np.where(stated, ticket, paid)
     # A week's gross sales over its units may mix two tickets.
     source = np.select([stated & (sales.days == 1), stated | (sales.units == 0)], [STATED, ASKED])
@@ -158,8 +158,11 @@ def _sales_prices(sales: Sales, promoted: Flags, digits: int) -> tuple[Floats, I
     return price, np.where(refund, PAID, source), np.where(refund, 1.0, sales.units)
 
 
-def _markdown_booked_as_discount(sales: Sales, paid: Floats, ticket: Floats) -> Flags:
-    """Some tills keep the full price as the ticket, and take a markdown off as a discount."""
+def markdown_booked_as_discount(sales: Sales, paid: Floats, ticket: Floats) -> Flags:
+    """Some tills keep the full price as the ticket, and take a markdown off as a discount.
+
+    The rows are sorted by store and day. `paid`, `ticket` and the result are [rows].
+    """
     found = np.zeros(len(sales), dtype=bool)
     rows = np.flatnonzero((paid > 0) & (ticket > 0))
     off = paid[rows] <= ticket[rows] * (1 - TICKETS.clear_change)
