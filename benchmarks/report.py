@@ -6,20 +6,18 @@ Twenty simulated products are planned, and their stored plans are copied up to t
 """
 
 import argparse
-import os
-import tempfile
 import time
-from pathlib import Path
 
 from sqlalchemy import text
 
 from benchmarks.tables import print_table
+from benchmarks.temporary_home import temporary_home
 from db.engine import open_database
 from db.models import plans
 from db.models.inputs import Product
 from flows.config import Config
 from flows.ingest.load import load_folder
-from flows.orchestration import connect_prefect, stop_own_servers
+from flows.orchestration import connect_prefect
 from flows.report import write_run_report
 from sellthrough.demo import write_demo_chain
 from tests.browser import report_page
@@ -80,16 +78,9 @@ def main():
     parser.add_argument("--products", type=int, default=2000)
     parser.add_argument("--stores", type=int, default=100)
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        home = Path(folder).resolve()
-        os.environ["SELLTHROUGH_HOME"] = str(home)
-        for outside in ("SELLTHROUGH_DATABASE_URL", "PREFECT_API_URL"):
-            os.environ.pop(outside, None)
-        try:
-            engine = plan_and_copy(home / "input", arguments.products, arguments.stores)
-            print_table("Step | Measured", measure(engine, home))
-        finally:
-            stop_own_servers(home)
+    with temporary_home() as home:
+        engine = plan_and_copy(home / "input", arguments.products, arguments.stores)
+        print_table("Step | Measured", measure(engine, home))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, insert, select, text
 
-from db.models.plans import CheckResult, Run
+from db.models.plans import CheckResult, Run, StorePlan
 
 # A Weibull curve's elasticity at price p is shape * (p / scale) ^ shape. It is taken in logarithms
 # because Postgres raises an error where a power overflows.
@@ -166,6 +166,10 @@ def stock_balances(
     parameters = {"run": run_id, "as_of": as_of, "earlier": earlier.run_id, "since": earlier.as_of}
     rows = connection.execute(text(_STOCK), {**parameters, "ignored": list(ignored)})
     return [StockBalance(*row) for row in rows]
+
+
+def planned_stores(connection: Connection, run_id: int) -> Sequence[str]:
+    return connection.scalars(select(StorePlan.store_id).filter_by(run_id=run_id).distinct()).all()
 
 
 def share_counted(connection: Connection, run_id: int, since: date, as_of: date) -> float:

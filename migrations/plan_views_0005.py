@@ -124,15 +124,17 @@ _replace(
     SELECT x.product_id, x.store_id, x.arrival_rate, x.shape, x.scale, x.price, x.elasticity,
            x.elasticity_low, x.elasticity_high, x.price_seen_min, x.price_seen_max, x.borrowed,
            x.dispersion,
-           nullif(concat_ws(' ', x.flags, (
-               SELECT string_agg(flag, ' ' ORDER BY place)
-               FROM plan_revisions v
-               JOIN store_plans s ON (s.run_id, s.product_id) = (v.revision, v.product_id),
-               regexp_split_to_table(s.flags, {_SENTENCE_END}) WITH ORDINALITY AS k (flag, place)
-               WHERE (v.run_id, v.product_id, s.store_id) = (r.run_id, x.product_id, x.store_id)
-                 AND strpos(coalesce(x.flags, ''), flag) = 0)), ''),
+           CASE WHEN s.flags IS NULL OR s.flags = x.flags THEN x.flags
+                ELSE concat_ws(' ', x.flags, (
+                    SELECT string_agg(flag, ' ' ORDER BY place)
+                    FROM regexp_split_to_table(s.flags, {_SENTENCE_END})
+                        WITH ORDINALITY AS k (flag, place)
+                    WHERE strpos(coalesce(x.flags, ''), flag) = 0)) END,
            r.run_id
     FROM plan_runs r JOIN demand_fits x ON x.run_id = r.first_run_id
+    LEFT JOIN plan_revisions v ON (v.run_id, v.product_id) = (r.run_id, x.product_id)
+    LEFT JOIN store_plans s
+        ON (s.run_id, s.product_id, s.store_id) = (v.revision, x.product_id, x.store_id)
     WHERE {_FINISHED}
     """,
 )

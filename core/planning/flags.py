@@ -32,6 +32,8 @@ class FlagLimits(BaseModel):
     """A planned week of more than this many times the best so far is far more."""
     least_excess: float = Field(default=5.0, ge=0)
     """It must also pass the best by this many units, since small counts double by luck."""
+    least_loss: float = Field(default=0.02, ge=0)
+    """Of the revenue from holding. A price near its optimum loses a trifle under any error."""
 
 
 @dataclass(frozen=True)
@@ -51,12 +53,12 @@ def plan_flags(
 ) -> list[list[str]]:
     """Each store's flags: those of the fit that matter to it, and then the plan's own."""
     limits = limits or FlagLimits()
-    today, stock = problem.opening_prices(), plan.opening_stock[0]
-    cut = (plan.prices[0] < today) & (stock > 0)
+    supplied = _units_on_sale(problem, plan) > 0
+    cut = (plan.prices[0] < problem.opening_prices()) & supplied
     # Holding is a decision too, but not where there is no stock or the store is left alone.
-    deciding = (stock > 0) | (problem.opening_stock() > 0)
+    deciding = supplied | (problem.opening_stock() > 0)
     deciding &= np.array([not store.hold_reason for store in problem.stores])
-    may_not_pay = cut & _loses_at_low_response(problem, plan, support.low_response, cut)
+    may_not_pay = cut & (_loss_at_low_response(problem, plan, support, cut) > limits.least_loss)
     raised = {
         FAR_BELOW: cut & (plan.prices[0] < limits.far_below * (support.lowest_price_seen or 0)),
         ABOVE_RECORD: deciding & _above_record(problem, plan, support.best_week_units, limits),
@@ -75,9 +77,20 @@ def money_at_stake(problem: Problem, plan: ProductPlan) -> float:
 
     It is what a markdown and its transfers would have cost, had the stock sold without them.
     """
-    repricing = np.abs(plan.prices[0] - problem.opening_prices()) @ plan.opening_stock[0]
+    repricing = np.abs(plan.prices[0] - problem.opening_prices()) @ _units_on_sale(problem, plan)
     moved = sum(shipment.units for shipment in plan.shipments)
     return float(repricing + moved * problem.transfer_cost)
+
+
+def _units_on_sale(problem: Problem, plan: ProductPlan) -> Floats:
+    """[stores]: the stock after transfers. A web shop takes what it will sell from its supplier."""
+    units = plan.opening_stock[0].astype(np.float64)
+    place = {store.id: i for i, store in enumerate(problem.stores)}
+    for i, store in enumerate(problem.stores):
+        if store.fulfilled_from:
+            units[i] = plan.expected_units[:, i].sum()
+            units[place[store.fulfilled_from]] -= units[i]
+    return np.asarray(np.maximum(units, 0))
 
 
 def _above_record(
@@ -90,25 +103,27 @@ def _above_record(
     return bool(busiest > max(limits.above_record * best, best + limits.least_excess))
 
 
-def _loses_at_low_response(
-    problem: Problem, plan: ProductPlan, low_response: Floats, cut: Flags
-) -> bool:
-    """Whether the stores that cut would together earn more by holding, were the response weak.
+def _loss_at_low_response(
+    problem: Problem, plan: ProductPlan, support: Support, cut: Flags
+) -> float:
+    """The share of their revenue that the stores that cut would lose, were the response weak.
 
-    Scaling the elasticity at every price by r turns a lift L in demand into L ** r.
+    It is against holding to the end. Today's cut cannot be undone, but the later ones need not be
+    made, so the plan is given the better of making them and not. Scaling the elasticity at every
+    price by r turns a lift L in demand into L ** r.
     """
     if problem.rules.max_leftover is not None or not cut.any():
-        return False  # a cut for a sell-through target is not meant to pay
+        return 0.0  # a cut for a sell-through target is not meant to pay
     shapes, scales = problem.shapes()[:, None], problem.scales()
-    held = np.broadcast_to(problem.opening_prices()[:, None], scales.shape)
-    at_held, at_planned = (buying_chance(p, shapes, scales) for p in (held, plan.prices.T))
-    share = low_response[:, None]
-    at_low_response = at_held ** (1 - share) * at_planned**share
+    today, share = problem.opening_prices()[:, None], support.low_response[:, None]
+    units = _units_on_sale(problem, plan)[:, None]
 
-    def revenue(prices: Floats, buying: Floats) -> float:
-        demand_so_far = np.cumsum(problem.shoppers() * buying, axis=1)
-        sold_so_far = expected_sales(demand_so_far, plan.opening_stock[0][:, None])
-        over_salvage = (prices - problem.salvage) * np.diff(sold_so_far, axis=1, prepend=0)
-        return float(over_salvage[cut].sum())
+    def revenue(prices: Floats) -> float:
+        at_today, at_prices = (buying_chance(each, shapes, scales) for each in (today, prices))
+        demand = problem.shoppers() * at_today ** (1 - share) * at_prices**share
+        sold = np.diff(expected_sales(np.cumsum(demand, axis=1), units), axis=1, prepend=0)
+        salvaged = problem.salvage * (units[:, 0] - sold.sum(axis=1))
+        return float(((prices * sold).sum(axis=1) + salvaged)[cut].sum())
 
-    return revenue(plan.prices.T, at_low_response) < revenue(held, at_held)
+    held, planned = revenue(today), max(revenue(plan.prices.T), revenue(plan.prices[:1].T))
+    return (held - planned) / abs(held) if held else 0.0

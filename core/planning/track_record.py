@@ -36,7 +36,10 @@ def track_record(problem: Problem, stores: Ints, sales: Sales, last_day: int) ->
     week = (last_day - (sold.day + sold.days - 1)) // WEEK
     best = float(np.bincount(week, sold.units).max()) if len(sold) else None
 
-    trading = np.array([store.stock > 0 and not store.hold_reason for store in problem.stores])
+    stock = {store.id: store.stock for store in problem.stores}
+    trading = np.array(
+        [stock[s.fulfilled_from or s.id] > 0 and not s.hold_reason for s in problem.stores]
+    )
     place = np.full(1 + max(stores.max(), sold.store.max(initial=0)), -1)
     place[stores[trading]] = np.flatnonzero(trading)
     is_recent = (week < RECENT_WEEKS) & (place[sold.store] >= 0)

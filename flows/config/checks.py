@@ -18,7 +18,9 @@ class CheckSettings(Section):
     max_missing_days_if_counted: Annotated[int, Field(ge=0)] = 13
     """The same where the stock has been counted since, so that only the fit is a week behind."""
     max_missing_share: Share = 0.4
-    """Of the usual sales or of the stock: a third passes, and a half does not."""
+    """Of the stores, the usual sales or the stock: a third passes, and a half does not."""
+    warning_share: Share = 0.1
+    """Of the usual sales. In real chains a few steady sellers stop in most weeks."""
     max_sales_factor: Factor = 4.0
     """How far last week's units may lie outside those of the weeks before."""
     warning_factor: Factor = 1.7
@@ -26,6 +28,8 @@ class CheckSettings(Section):
     rise in stock by this factor."""
     min_sale_cut_pct: Annotated[float, Field(ge=0, le=100)] = 10.0
     """A fall of this much in the prices paid is a sale, which excuses any rise in units."""
+    max_stock_factor: Factor = 5.0
+    """How many times the last plan's stock there may be. A count in the wrong unit exceeds it."""
     max_forecast_factor: Factor = 4.0
     """How far the coming week's forecast may lie outside the recent weeks' units."""
     max_faulty_share: Share = 0.25
@@ -38,11 +42,11 @@ class CheckSettings(Section):
     """So is one of more than this much off it."""
     unforeseen_move_pct: Annotated[float, Field(ge=0)] = 15.0
     """In percent of the list price: more than one step of the default ladder."""
-    max_unforeseen_share: Share = 0.33
+    max_unforeseen_share: Share = 0.2
     """Of the store prices: those that move that far beyond what the last plan foresaw."""
     min_products: Annotated[int, Field(ge=1)] = 3
     """Trouble in fewer products than this is theirs, and no sign of a fault in the whole run."""
-    min_units: Annotated[float, Field(ge=0)] = 20.0
+    min_units: Annotated[float, Field(ge=1)] = 20.0
     """Fewer units than this are too few to tell a fault from luck."""
 
     @model_validator(mode="after")

@@ -8,6 +8,7 @@ from db.engine import open_database, snapshot
 from db.plans import refresh_statistics
 from db.runs import drafting, record_data_seen, sole_run
 from flows.config import Config
+from flows.weekly.checks import Estimate
 from flows.weekly.fitting import fit_products
 from flows.weekly.isolation import refuse_a_broken_run
 from flows.weekly.planning import plan_products
@@ -34,22 +35,24 @@ def plan_week(
     settings = config.model_dump(mode="json")
     record = {"as_of": as_of, "policy": config.policy, "seed": config.seed, "settings": settings}
     with sole_run(engine) as guard, drafting(guard, outcome, **record) as draft:
-        estimate(draft.run_id, as_of, config)
+        estimated = estimate(draft.run_id, as_of, config)
         plan(draft.run_id, config)
-        check_plan(guard, draft, config, force)
+        check_plan(guard, draft, estimated, config, force)
     summary = summarise(engine, draft.run_id)
     raise_if_held(engine, summary)
     return summary
 
 
 @flow(name="estimate", flow_run_name="run {run_id}")
-def estimate(run_id: int, as_of: date, config: Config) -> None:
+def estimate(run_id: int, as_of: date, config: Config) -> Estimate:
     """Fit every product's demand in every store, and state each product's problem."""
     engine = open_database()
     with snapshot(engine) as reading, engine.begin() as writing:
         record_data_seen(reading, writing, run_id, as_of)
-        for rows in fit_products(reading, as_of, config):
+        fits = fit_products(reading, as_of, config)
+        for rows in fits:
             rows.write(writing, run_id)
+    return Estimate(fits.facts)
 
 
 @flow(name="plan", flow_run_name="run {run_id}")

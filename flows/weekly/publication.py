@@ -11,9 +11,9 @@ from db import summary
 from db.checks import Check, checks_of, store_checks
 from db.engine import snapshot
 from db.runs import Draft, current_run
-from flows.checks import gather_evidence, judge
 from flows.config import Config
 from flows.report import write_run_report
+from flows.weekly.checks import Estimate, gather_evidence, judge
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,12 @@ class PlanHeld(SellthroughError):
     summary: RunSummary
 
 
-def check_plan(guard: Connection, draft: Draft, config: Config, force: bool) -> None:
+def check_plan(
+    guard: Connection, draft: Draft, estimate: Estimate, config: Config, force: bool
+) -> None:
     """Store the checks, and hold the draft back if one fails. A what-if is only told of it."""
-    checks = judge(gather_evidence(guard, draft.run_id, config), config.check_limits())
+    evidence = gather_evidence(guard, draft.run_id, estimate, config)
+    checks = judge(evidence, config.check_limits())
     store_checks(guard, draft.run_id, checks)
     if draft.status == "published" and not all(check.passed for check in checks):
         draft.status, draft.forced = ("published", True) if force else ("held", False)

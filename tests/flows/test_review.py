@@ -1,11 +1,14 @@
 import csv
 import io
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from sqlalchemy.exc import IntegrityError
 
 from core.errors import SellthroughError
+from core.planning.flags import FAR_BELOW
 from db.compare import differences, total
 from db.retention import prune_runs
 from flows.review import Signature, override_price, record_verdict
@@ -131,6 +134,61 @@ def test_the_stores_files_hold_what_was_approved_and_never_what_was_rejected(
     assert "=1+1" in {row["name"] for row in exact}
 
 
+def table_sizes(engine):
+    tables = ("product_fits", "demand_fits", "product_plans", "store_plans")
+    return [query(engine, f"SELECT count(*) FROM {table}").iloc[0, 0] for table in tables]
+
+
+def test_an_override_stores_one_product_and_its_run_still_reads_whole(planned):
+    before = table_sizes(planned)
+    for product in ("AW-003", "AW-001", "AW-003"):
+        override_price(planned, product, [], 9, SIGNED)
+    assert (table_sizes(planned) - np.array(before)).tolist() == [0, 0, 3, 3 * 5]
+
+    revisions = query(planned, "SELECT * FROM plan_revisions").pivot_table(
+        "revision", "product_id", "run_id"
+    )
+    assert revisions.loc[["AW-001", "AW-002", "AW-003"]].to_numpy().tolist() == [
+        [1, 1, 3, 3],
+        [1, 1, 1, 1],
+        [1, 2, 2, 4],
+    ]
+    for view in ("schedules", "recommendations", "demand", "product_results", "run_checks"):
+        rows = query(planned, f"SELECT run_id FROM {view}").run_id.value_counts()
+        assert (len(rows), rows.nunique()) == (4, 1), view
+
+
+def test_an_override_that_fails_leaves_the_last_revision_in_force(planned):
+    before = query(planned, "SELECT * FROM current_schedule ORDER BY 2, 3, 4")
+    execute(planned, "ALTER TABLE review_log ADD CHECK (price <> 9)")
+    with pytest.raises(IntegrityError):
+        override_price(planned, "AW-001", [], 9, SIGNED)
+    assert query(planned, "SELECT * FROM current_schedule ORDER BY 2, 3, 4").equals(before)
+    assert override_price(planned, "AW-001", [], 8, SIGNED).run_id == 3
+    assert len(schedule(planned, 3)) == len(before)
+
+
+def test_the_money_at_stake_is_the_price_changes_on_the_stock_and_the_moves(planned):
+    override_price(planned, "AW-002", [], 9, SIGNED)
+    stores = query(planned, "SELECT * FROM current_recommendations")
+    stores["stake"] = (stores.current_price - stores.price).abs() * stores.opening_stock
+    moves = query(planned, "SELECT * FROM current_transfers").groupby("product_id").cost.sum()
+    expected = stores.groupby("product_id").stake.sum().add(moves, fill_value=0)
+    stored = query(planned, "SELECT * FROM current_products WHERE planned ORDER BY product_id")
+    assert stored.money_at_stake.tolist() == pytest.approx(expected.tolist(), abs=0.01)
+    assert FAR_BELOW in stored.set_index("product_id").loc["AW-002", "flags"]
+
+
+def test_the_demand_view_has_the_fits_flags_and_those_that_the_plan_adds(planned):
+    execute(
+        planned,
+        """UPDATE demand_fits SET flags = 'Idle. Shared.';
+           UPDATE store_plans SET flags = CASE store_id WHEN 'S001' THEN 'Shared. Added.' END""",
+    )
+    found = query(planned, "SELECT flags FROM current_demand WHERE product_id = 'AW-001'")
+    assert sorted(found["flags"]) == ["Idle. Shared."] * 4 + ["Idle. Shared. Added."]
+
+
 def test_pruning_keeps_the_newest_runs_with_their_revisions_and_the_log(planned):
     record_verdict(planned, "approve", ["AW-001"], [], SIGNED)
     run()
@@ -138,4 +196,5 @@ def test_pruning_keeps_the_newest_runs_with_their_revisions_and_the_log(planned)
     assert prune_runs(planned, keep=2) == 0
     assert prune_runs(planned, keep=1) == 1
     assert set(query(planned, "SELECT run_id FROM store_plans").run_id) == {2, 3}
+    assert len(schedule(planned, 2)) == len(schedule(planned, 3)) > 0
     assert len(query(planned, "SELECT * FROM review_actions")) == 2

@@ -41,7 +41,9 @@ def run_due_at(moment, **parameters):
         run = client.create_flow_run(
             flow, parameters=parameters, state=Scheduled(scheduled_time=moment)
         )
-    return run_flow(flow, run, parameters={"as_of": "", **parameters}, return_type="state")
+    return run_flow(
+        flow, run, parameters={"as_of": "", "force": False, **parameters}, return_type="state"
+    )
 
 
 def published(engine):
@@ -68,6 +70,21 @@ def test_a_stale_feed_publishes_nothing_until_the_missing_week_arrives(engine, i
     assert run_due_at(next_monday).is_completed()
     assert published(engine) == [next_monday.date()]
     assert len(query(engine, "SELECT * FROM loads")) == 5
+
+
+def test_a_held_plan_fails_the_run_without_a_retry_and_can_be_forced(engine, inbox):
+    sales = pd.read_csv(inbox / "sales.csv")
+    sales.query("date < '2025-10-20' or store_id == 'S001'").to_csv(
+        inbox / "sales.csv", index=False
+    )
+    state = run_due_at(MONDAY)
+    assert (state.is_failed(), state.name) == (True, "Held")
+    assert "S002" in state.message
+    assert "run-1.html" in state.message
+    assert list(query(engine, "SELECT status FROM runs").status) == ["held"]
+
+    assert "It was forced" in run_due_at(MONDAY, force=True).message
+    assert published(engine) == [AS_OF]
 
 
 def test_an_empty_inbox_and_database_is_a_stale_feed(inbox):

@@ -1,7 +1,9 @@
 from datetime import date
 
+import pytest
 from playwright.sync_api import expect
 from prefect import flow
+from prefect.artifacts import Artifact
 
 from flows.report import write_run_report
 from tests.browser import report_page
@@ -102,6 +104,49 @@ def test_the_list_can_be_filtered_and_reordered(planned):
         assert [line[:6] for line in shown.all_inner_texts()] == list(by_revenue.product_id)
         page.select_option("#filter", "flagged")
         assert shown.all_inner_texts() == ["AW-004 · Trousers"]
+
+
+def test_flagged_products_are_ranked_by_the_money_at_stake(planned):
+    execute(
+        planned,
+        """UPDATE store_plans SET flags = CASE WHEN product_id <= 'AW-003' THEN 'Odd. Rare.' END;
+           UPDATE product_plans SET money_at_stake = (ARRAY[20, 3000, 100, 9000, 0, 0])
+               [CAST(right(product_id, 1) AS int)]""",
+    )
+    report = flow(lambda: write_run_report(planned, 1), name="report")()
+    ranked = ["AW-002", "AW-003", "AW-001"]
+    assert [cell for cell in latest_artifact("run").cells if cell[:3] == "AW-"][:3] == ranked
+    with report_page(report) as page:
+        assert page.locator("#flagged td:nth-child(3)").all_inner_texts() == ["3,000", "100", "20"]
+        assert page.locator("#flagged .reason").all_inner_texts() == ["Odd. Rare."] * 3
+        page.select_option("#filter", "flagged")
+        assert [
+            t[:6] for t in page.locator("#list .name small:visible").all_inner_texts()
+        ] == ranked
+
+
+@pytest.mark.parametrize(
+    ("ending", "title", "verdict"),
+    [
+        ("status = 'held'", "Held plan", "Held back: 1 check failed."),
+        ("forced = true", "Markdown plan", "Forced: this plan was published although 1 check"),
+    ],
+)
+def test_a_failed_check_heads_the_page_and_the_artifact(planned, ending, title, verdict):
+    execute(
+        planned,
+        f"""UPDATE plan_runs SET {ending};
+            UPDATE check_results SET passed = false, warning = false, detail = '<b>S1</b> | *late*'
+            WHERE name = 'stores_reported'""",
+    )
+    report = flow(lambda: write_run_report(planned, 1), name="report")()
+    assert verdict in Artifact.get("run-report").data.splitlines()[2]
+    assert "<b>S1</b> | *late*" in latest_artifact("run").cells
+    with report_page(report) as page:
+        assert page.inner_text("h1").startswith(title)
+        assert page.inner_text("#checks h2").startswith(verdict)
+        first = page.locator("#checks tr:visible").first.locator("td").all_inner_texts()
+        assert first == ["Failed", "stores_reported", "<b>S1</b> | *late*"]
 
 
 def test_hostile_names_show_as_text_in_the_page_and_the_artifact(planned):

@@ -4,8 +4,9 @@ import math
 import statistics
 
 from db.checks import ProductFigures
-from flows.checks.evidence import Evidence, recent_units
-from flows.checks.finding import (
+from flows.config.checks import CheckSettings
+from flows.weekly.checks.evidence import Evidence, recent_units
+from flows.weekly.checks.finding import (
     Finding,
     counted,
     failed,
@@ -14,7 +15,6 @@ from flows.checks.finding import (
     passed,
     warning,
 )
-from flows.config.checks import CheckSettings
 from flows.weekly.isolation import is_failure, is_fault
 
 

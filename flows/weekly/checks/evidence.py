@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from core.arrays import Floats
+from core.planning.facts import RunFacts
 from core.planning.track_record import RECENT_WEEKS
 from db import checks as stored
 from db.checks import PriceMoves, ProductFigures, StockBalance
@@ -18,11 +19,20 @@ from flows.weekly.isolation import is_failure
 
 
 @dataclass(frozen=True)
+class Estimate:
+    """What the fitting step found out, besides the rows that it stored."""
+
+    facts: RunFacts
+
+
+@dataclass(frozen=True)
 class Evidence:
     as_of: date
-    last_day_of_sales: date | None
+    facts: RunFacts
+    stores: int
+    """How many are open, of those that are in the plan or have not reported."""
     share_counted: float
-    """Of the stock figures, those counted within `max_missing_days` of the review."""
+    """If sales are late, the stock figures counted within `max_missing_days` of the review."""
     products: Sequence[ProductFigures]
     own_parameters: Collection[str]
     """The products whose response to price an analyst has stated."""
@@ -49,7 +59,9 @@ def recent_units(products: Sequence[ProductFigures]) -> Floats:
     return np.array(units, dtype=np.float64).reshape(len(products), RECENT_WEEKS)
 
 
-def gather_evidence(connection: Connection, run_id: int, config: Config) -> Evidence:
+def gather_evidence(
+    connection: Connection, run_id: int, estimate: Estimate, config: Config
+) -> Evidence:
     """For a run whose fits and plans are stored, and which has yet to be published."""
     run = run_record(connection, run_id)
     earlier = stored.earlier_plan(connection, run.as_of)
@@ -57,10 +69,15 @@ def gather_evidence(connection: Connection, run_id: int, config: Config) -> Evid
     margin = config.checks.unforeseen_move_pct / 100
     moves = stored.price_moves(connection, run_id, run.as_of, earlier, margin)
     lately = run.as_of - timedelta(days=config.checks.max_missing_days)
+    is_late = run.data_cutoff is not None and run.data_cutoff + timedelta(days=1) < lately
+    counted = stored.share_counted(connection, run_id, lately, run.as_of) if is_late else 0.0
+    unreported = {store.store_id for store in estimate.facts.unreported}
+    stores = unreported.union(stored.planned_stores(connection, run_id))
     stock, new_terms = [], set()
     if earlier:
         failures = {product.product_id for product in products if is_failure(product.reason)}
-        balances = stored.stock_balances(connection, run_id, run.as_of, earlier, ignored=())
+        ignored = unreported.union(estimate.facts.closed)
+        balances = stored.stock_balances(connection, run_id, run.as_of, earlier, ignored)
         stock = [balance for balance in balances if balance.product_id not in failures]
         new_terms = {
             move.product_id
@@ -70,8 +87,9 @@ def gather_evidence(connection: Connection, run_id: int, config: Config) -> Evid
         }
     return Evidence(
         as_of=run.as_of,
-        last_day_of_sales=run.data_cutoff,
-        share_counted=stored.share_counted(connection, run_id, lately, run.as_of),
+        facts=estimate.facts,
+        stores=len(stores.difference(estimate.facts.closed)),
+        share_counted=counted,
         products=products,
         own_parameters=config.demand.products.keys(),
         earlier_run_id=earlier.run_id if earlier else None,

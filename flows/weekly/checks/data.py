@@ -1,10 +1,14 @@
 """Is the data ready? Trade rises and falls, but it does not stop, and stock does not vanish."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from core.planning.facts import RunFacts
 from db.checks import ProductFigures
-from flows.checks.evidence import Evidence, recent_units
-from flows.checks.finding import (
+from flows.config.checks import CheckSettings
+from flows.weekly.checks.evidence import Evidence, recent_units
+from flows.weekly.checks.finding import (
     Finding,
     counted,
     failed,
@@ -13,13 +17,12 @@ from flows.checks.finding import (
     passed,
     warning,
 )
-from flows.config.checks import CheckSettings
 
 _TOO_FEW = "There are too few recent sales to judge."
 
 
 def sales_up_to_date(evidence: Evidence, limits: CheckSettings) -> Finding:
-    last_day = evidence.last_day_of_sales
+    last_day = evidence.facts.last_day
     if last_day is None:
         return warning(f"There are no sales before {evidence.as_of}, so demand is only assumed.")
     missing = (evidence.as_of - last_day).days - 1
@@ -37,6 +40,33 @@ def sales_up_to_date(evidence: Evidence, limits: CheckSettings) -> Finding:
     if rate * missing < limits.min_units:
         return warning(detail)
     return failed(detail, "max_missing_days", limits.max_missing_days)
+
+
+def stores_reported(evidence: Evidence, limits: CheckSettings) -> Finding:
+    """A few late stores are left alone. Without many, what remains is no plan for the chain."""
+    facts = evidence.facts
+    if not facts.unreported:
+        return passed("No store's sales stop before the chain's.")
+    late = sum(store.sales_share > 0 for store in facts.unreported)  # the others seem closed
+    detail = " ".join(RunFacts(unreported=facts.unreported).warnings())
+    if not late:
+        return warning(detail)
+    detail += (
+        f" That is {late:,} of {counted(evidence.stores, 'store')}, "
+        f"with {facts.unreported_share:.0%} of the usual sales."
+    )
+    share = max(facts.unreported_share, late / evidence.stores)
+    if share > limits.max_missing_share and evidence.planned:
+        return failed(detail, "max_missing_share", limits.max_missing_share)
+    return warning(detail)
+
+
+def data_understood(evidence: Evidence, limits: CheckSettings) -> Finding:
+    """What the run had to leave out or assume. Each is handled, so none holds the plan."""
+    doubts = replace(evidence.facts, unreported=()).warnings()
+    if doubts:
+        return warning(" ".join(doubts))
+    return passed("No store that sells is left out, and the counts and prices needed no guess.")
 
 
 def products_reported(evidence: Evidence, limits: CheckSettings) -> Finding:
@@ -60,7 +90,7 @@ def products_reported(evidence: Evidence, limits: CheckSettings) -> Finding:
     )
     if share > limits.max_missing_share and silent.sum() >= limits.min_products:
         return failed(detail, "max_missing_share", limits.max_missing_share)
-    return warning(detail)
+    return warning(detail) if share > limits.warning_share else passed(detail)
 
 
 def sales_volume(evidence: Evidence, limits: CheckSettings) -> Finding:
@@ -105,7 +135,7 @@ def stock_accounted_for(evidence: Evidence, limits: CheckSettings) -> Finding:
         f"Run {evidence.earlier_run_id}'s stock, less the sales since, is {expected:,} units. "
         f"This plan has {found:,} of those products."
     )
-    if expected < max(limits.min_units, 1):
+    if expected < limits.min_units:
         return passed(detail)
     short = sorted(
         (balance for balance in evidence.stock if balance.found < balance.expected),
@@ -115,9 +145,12 @@ def stock_accounted_for(evidence: Evidence, limits: CheckSettings) -> Finding:
     if share > limits.max_missing_share:
         detail += f" {share:.0%} is unaccounted for, in {named([b.product_id for b in short])}."
         return failed(detail, "max_missing_share", limits.max_missing_share)
-    if found > limits.warning_factor * expected:
-        return warning(f"{detail} Check that so much was delivered.")
-    return passed(detail)
+    if found <= limits.warning_factor * expected:
+        return passed(detail)
+    detail += f" That is {found / expected:.1f} times as much: check that it was delivered."
+    if found > limits.max_stock_factor * expected:
+        return failed(detail, "max_stock_factor", limits.max_stock_factor)
+    return warning(detail)
 
 
 def prices_plausible(evidence: Evidence, limits: CheckSettings) -> Finding:

@@ -5,9 +5,9 @@ the last plan saw that week coming, or else someone changed the settings or the 
 bring it about. Bad data moves prices that were not foreseen, under terms that stayed the same.
 """
 
-from flows.checks.evidence import Evidence
-from flows.checks.finding import Finding, counted, failed, named, passed, warning
 from flows.config.checks import CheckSettings
+from flows.weekly.checks.evidence import Evidence
+from flows.weekly.checks.finding import Finding, counted, failed, named, passed, warning
 
 
 def price_moves(evidence: Evidence, limits: CheckSettings) -> Finding:
