@@ -203,12 +203,15 @@ class _Replay:
         )
 
     def _recent_units(self, day: int, weeks: int) -> Floats:
-        stores, past, period = self.line.opening.stores, self._past, (day - self.days[0]) // WEEK
-        sales = Sales.join([past[past.day >= day - weeks * WEEK], *self.weeks[:period][-weeks:]])
-        if not len(sales):
+        stores, period = self.line.opening.stores, (day - self.days[0]) // WEEK
+        parts = self.weeks[:period][-weeks:]
+        if (recent := self._past.day >= day - weeks * WEEK).any():
+            parts.insert(0, self._past[recent])
+        if not parts:
             return np.full(len(stores), np.nan)
-        units = np.bincount(np.searchsorted(stores, sales.store), sales.units, len(stores))
-        return np.asarray(units / (((sales.day + sales.days).max() - sales.day.min()) / WEEK))
+        store, start, days, units = np.hstack([(n.store, n.day, n.days, n.units) for n in parts])
+        sold = np.bincount(np.searchsorted(stores, store), units, len(stores))
+        return np.asarray(sold / (((start + days).max() - start.min()) / WEEK))
 
     @cached_property
     def _past(self) -> Sales:

@@ -99,10 +99,13 @@ def successors(problem: Problem, levels: Floats, counters: Counters) -> Successo
     allowed[:, :, 0] = False
 
     after_hold, after_cut = counters.transitions()
-    counter = np.where((change < 0)[:, None], after_cut[:, None, None], after_hold[:, None, None])
-    state = np.where(counter == BARRED, BARRED, counter * count + np.arange(count))
-    table = np.where(np.stack([allowed | holds, holds])[:, :, None], state, BARRED)
-    return table.astype(np.int32).reshape(2, stores, -1, count)
+    hold, cut = (
+        after[:, None, None] * count + np.arange(count) for after in (after_hold, after_cut)
+    )
+    state = np.where((change < 0)[:, None], np.maximum(cut, BARRED), hold)
+    table = np.full((2, *state.shape), BARRED, np.int32)
+    np.copyto(table, state, where=np.stack([allowed | holds, holds])[:, :, None], casting="unsafe")
+    return table.reshape(2, stores, -1, count)
 
 
 def _allowed_changes(problem: Problem, change: Floats) -> Flags:

@@ -5,6 +5,7 @@ chance exp(-(p / scale) ** shape), where shape is the paper's k and scale its 1 
 """
 
 from collections import Counter
+from itertools import chain
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -168,7 +169,8 @@ class Problem(_Stated):
         if list not in map(type, figures):
             return np.array(figures, dtype=np.float64)[:, None].repeat(reviews, axis=1)
         rows = [figure if isinstance(figure, list) else [figure] * reviews for figure in figures]
-        return np.array(rows, dtype=np.float64)
+        cells = np.fromiter(chain.from_iterable(rows), np.float64, len(rows) * reviews)
+        return cells.reshape(-1, reviews)
 
 
 def markdown_history(problem: Problem) -> tuple[Ints, Ints]:

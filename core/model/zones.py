@@ -35,10 +35,11 @@ def zones_of(problem: Problem) -> list[Zone]:
 
 def with_zone_prices(prices: Floats, zones: list[Zone]) -> Floats:
     """`prices` [stores], with a store that has none (NaN) put at its zone's lowest."""
-    lowest = np.full(len(prices), np.nan)
+    filled = prices.copy()
     for zone in zones:
-        lowest[zone.stores] = np.fmin.reduce(prices[zone.stores])
-    return np.where(np.isnan(prices), lowest, prices)
+        own = prices[zone.stores]
+        filled[zone.stores] = np.where(np.isnan(own), np.fmin.reduce(own), own)
+    return filled
 
 
 def meeting_review(zone: Zone, table: Successors, start: Ints, frozen: Flags) -> int | None:

@@ -40,6 +40,7 @@ class Heur1Policy(ValuePolicy):
         grid = self._quick_grid if quick or (stock > self.grid.units).any() else self.grid
         table, first_row = self._latest, np.zeros_like(stock)
         if table is None or table.review != review or table.grid is not grid:
+            table = self._latest = None  # so that the new table can reuse its memory
             values, prices = self.pricing.held(review, grid)
             table = self._latest = ValueTable(review, values, grid, first_row, prices)
         return table._replace(first_row=first_row)
