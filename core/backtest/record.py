@@ -93,7 +93,7 @@ def record_of(sales: Sales, opening: Position, starts: Ints, lengths: Ints) -> R
         return total(np.nan_to_num(values) * weights) / np.where(weight > 0, weight, np.nan)
 
     units = sales.units * overlap / sales.days
-    # The price paid on average; where nothing sold, the price asked.
+    # The average price before coupons; where nothing sold, the price asked.
     paid = mean(sales.price, units + 1e-9 * overlap)
     prices = np.column_stack([opening.prices, paid])
     everywhere = np.ones(prices.shape, dtype=bool)
@@ -101,4 +101,5 @@ def record_of(sales: Sales, opening: Position, starts: Ints, lengths: Ints) -> R
     covariates = np.empty((*size, sales.covariates.shape[1]))
     for column, values in enumerate(sales.covariates.T):
         covariates[..., column] = mean(values, 1.0 * overlap)
-    return Record(total(units), total(units) * prices, prices.round(4), covariates)
+    coupons = total(units * np.nan_to_num(sales.price - sales.price_paid))
+    return Record(total(units), total(units) * prices - coupons, prices.round(4), covariates)

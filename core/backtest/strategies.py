@@ -40,25 +40,23 @@ def calendar(list_prices: Mapping[int, float], review: Review) -> Decision:
     """Go as far towards the calendar's discount as the ladder and the rules allow."""
     part = len(MERCHANT.calendar_pct) * review.period // (review.period + review.periods_left)
     target = list_prices[review.product] * (1 - MERCHANT.calendar_pct[part] / 100)
-    options = _options(review.rules_only())
-    nearest = np.nanargmin(np.abs(options - np.minimum(target, review.position.prices)[:, None]), 1)
-    return _at_prices(review, options[np.arange(len(options)), nearest])
+    wanted = np.minimum(target, review.position.prices)
+    return _at_prices(review, _nearest(_options(review.rules_only()), wanted))
 
 
 def weeks_of_cover(review: Review) -> Decision:
     """Go one rung down wherever the stock would outlast the season by a quarter."""
     problem, position = review.rules_only(), review.position
-    zones = [store.zone or f"\0{store.id}" for store in problem.stores]
-    zone = np.unique(np.array(zones, dtype=object), return_inverse=True)[1]
+    first: dict[str | int, int] = {}  # a zone goes by its first store, and a lone store by itself
+    zone = np.array([first.setdefault(s.zone or i, i) for i, s in enumerate(problem.stores)])
     recent = review.recent_units(MERCHANT.recent_weeks)
     stock, pace = (np.bincount(zone, f)[zone] for f in (position.stock, recent))
     slow = stock > MERCHANT.most_cover * pace * sum(problem.periods)
     options = _options(problem)
     lower = options < position.prices[:, None] * (1 - 1e-9)
     wanted = np.where(slow[:, None], lower, ~lower & (options <= position.prices[:, None] * 1.0001))
-    choice = np.where(wanted & ~np.isnan(options), options, 0).max(axis=1)
-    nearest = np.nanargmin(np.abs(options - position.prices[:, None]), axis=1)
-    return _at_prices(review, np.where(choice > 0, choice, options[np.arange(len(zone)), nearest]))
+    choice = np.where(wanted, options, 0).max(axis=1)
+    return _at_prices(review, np.where(choice > 0, choice, _nearest(options, position.prices)))
 
 
 def planned(policy: str, review: Review) -> Decision:
@@ -86,6 +84,11 @@ def _options(problem: Problem) -> Floats:
     """The prices that each store may take now, padded with NaN, [stores, levels]."""
     moves = allowed_moves(problem)
     return np.where(moves.options(0, moves.start) != BARRED, moves.table.prices, np.nan)
+
+
+def _nearest(options: Floats, prices: Floats) -> Floats:
+    distance = np.fmin(np.abs(options - prices[:, None]), np.inf)  # a NaN is the furthest
+    return np.asarray(options[np.arange(len(options)), distance.argmin(axis=1)])
 
 
 def _at_prices(review: Review, prices: Floats) -> Decision:

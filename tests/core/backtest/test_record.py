@@ -60,3 +60,9 @@ def test_weeks_that_straddle_a_review_are_shared_out_and_an_empty_week_keeps_its
     assert record.units.tolist() == [[8 + 3, 4, 0]]
     np.testing.assert_allclose(record.takings, [[80 + 12, 16, 0]])
     np.testing.assert_allclose(record.prices, [[92 / 11, 4, 4]], atol=1e-4)
+
+
+def test_coupons_come_off_the_recorded_takings_and_not_off_the_price_that_is_replayed():
+    sales = replace(rows_of([[1, 4]], price=[10, 10]), paid=np.array([_, 9.5]))
+    record = record_of(sales, opening(sales)[0], np.array([7]), np.array([7]))
+    assert (record.takings.tolist(), record.prices.tolist()) == ([[38]], [[10]])
