@@ -81,7 +81,9 @@ def days_after_last_sales(connection: Connection, stores: Sequence[str]) -> dict
 
 def _latest_sale(connection: Connection) -> LatestSale | None:
     """A history loaded at once has its last week on every page, so this reads only a sample."""
-    newest = select(Sale.date, Sale.days).order_by(Sale.date.desc()).limit(_SAMPLED_PAGES)
+    # A late return may be stored as a day among weeks, so it must not pass for the usual period.
+    selling = select(Sale.date, Sale.days).where((Sale.units > 0) | Sale.price.is_not(None))
+    newest = selling.order_by(Sale.date.desc()).limit(_SAMPLED_PAGES)
     periods = Counter((row.date, row.days) for row in connection.execute(newest))
     if not periods:
         return None

@@ -82,6 +82,7 @@ def _match_by_name(rows: Rows, known: Known) -> None:
     position = rows.sheet.header.positions.get("by_name")
     if position is None:
         return
+    rows.readings[position] = "finds the product by its name"
     owners = Counter(known.names.values())
     ids = {name: product for product, name in known.names.items() if name and owners[name] == 1}
     _rename(rows, "product_id", {n: p for n, p in ids.items() if n not in known.list_prices})

@@ -165,7 +165,7 @@ def _replacement(
 ) -> Replacement:
     if len(late):
         frame, late = _with_late_returns(frame, late)
-    names = [*KEY, "days", "units", "price", "revenue", "on_hand"]
+    names = [*KEY, "days", "units", "price", "revenue"]
     names += [name for name in OPTIONAL if name in frame]
 
     def table(records: pd.DataFrame) -> pa.Table:

@@ -9,8 +9,8 @@ from flows.ingest.formats.sheet import Floats, Integers
 from flows.ingest.meaning.records import DAY_SPAN, keys, whole
 from flows.ingest.meaning.stock_figures import with_negatives_apart
 
-_STORED = ("product_id", "store_id", "date", "days", "units", "price", "revenue", "on_hand")
-OPTIONAL = ("returned", "refunds", "ticket_price", "invalid_stock")
+_STORED = ("product_id", "store_id", "date", "days", "units", "price", "revenue")
+OPTIONAL = ("on_hand", "returned", "refunds", "ticket_price", "invalid_stock")
 
 
 def summed(rows: Rows, lines: pd.DataFrame) -> pd.DataFrame:

@@ -116,6 +116,13 @@ def test_one_week_with_a_late_return_is_still_a_week(load, database):
     ]
 
 
+def test_a_return_after_the_last_stored_week_does_not_turn_the_next_into_a_day(load, database):
+    load(sales(*grid([0, 7])))
+    load(sales(line(16, units=-1)))
+    load(sales(*grid([14])))
+    assert select(database, "SELECT days, count(*) FROM sales GROUP BY 1") == [(7, 54)]
+
+
 def test_a_stray_day_does_not_replace_a_stored_week(load, database):
     load(sales(*grid([0, 7])))
     summary = load(sales(*grid(range(14, 21)), line(7, units=1)))
