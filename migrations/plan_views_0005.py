@@ -4,14 +4,13 @@ A run made by an override stores one product's plan and no fits. So the views fi
 `plan_revisions`, and a fit through the run's `first_run_id`.
 """
 
+from migrations.plan_views_0002 import _CURRENT, _RUN, _STORE_STATUS, _status
 from migrations.plan_views_0002 import VIEWS as RELEASED
 
 # Each is (query, comment, columns), in the order of creation.
 VIEWS: dict[str, tuple[str, str, dict[str, str]]] = {}
 
-_CURRENT = "(SELECT max(run_id) FROM plan_runs WHERE status = 'published')"
 _FINISHED = "r.status IN ('published', 'what-if', 'held')"
-_RUN = {"run_id": "The run; see the view runs."}
 _SENTENCE_END = r"'(?<=\.) (?=[A-Z])'"
 _PLAN_FLAGS = "Where the data cannot support this review's decision, in plain words."
 
@@ -31,18 +30,6 @@ def _in_each_run(table: str) -> str:
     return f"""plan_runs r JOIN plan_revisions v ON v.run_id = r.run_id
         JOIN {table} x ON (x.run_id, x.product_id) = (v.revision, v.product_id)"""
 
-
-def _status(undecided: str) -> str:
-    """The last verdict on the product. An override replans it, so earlier verdicts lapse."""
-    return f"""coalesce((
-        SELECT CASE a.action WHEN 'approve' THEN 'approved' WHEN 'reject' THEN 'rejected' END
-        FROM review_log a
-        WHERE a.first_run_id = r.first_run_id AND a.product_id = x.product_id
-          AND a.run_id <= r.run_id
-        ORDER BY a.action_id DESC LIMIT 1), {undecided})"""
-
-
-_STORE_STATUS = _status("CASE WHEN x.overridden THEN 'overridden' ELSE 'proposed' END")
 
 VIEWS["plan_revisions"] = (
     f"""
