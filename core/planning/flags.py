@@ -22,7 +22,7 @@ MAY_NOT_PAY = "The markdown loses money if the response to price is at the low e
 
 
 class FlagLimits(BaseModel):
-    """Judgements of what would make a merchant look twice. None is fitted to data."""
+    """Judgements of what would make a merchant look twice. `benchmarks.checks` shows the effect."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
