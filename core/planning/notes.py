@@ -27,7 +27,7 @@ def product_notes(
     flags = position.unconfirmed
     unsure = "" if flags is None else name_some(outlets[s].id for s in position.stores[flags])
     remarks = {
-        f"Left out with no stock figure, and {left_out.share:.0%} of its sales: {missing}.": (
+        f"Left out for lack of a stock figure: {missing} ({left_out.share:.0%} of its sales).": (
             missing
         ),
         f"The last sale was below the ticket, and was taken for a discount, in: {unsure}.": unsure,

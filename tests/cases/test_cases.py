@@ -179,7 +179,7 @@ def test_web_store_and_warehouse(case, prefect_server):
     weekly_markdown(AS_OF, case.config, force=True)
     assert case.by_store("price") == {"DC": 40, "North": 40}
     [[notes]] = case.rows("SELECT notes FROM current_products")
-    assert "91% of its sales: Online" in notes
+    assert "Online (91% of its sales)" in notes
 
 
 def test_woo_variable_parents(case):
