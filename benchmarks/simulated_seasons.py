@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from core.backtest.replay import Line, Season
-from core.backtest.world import World
+from core.backtest.world import TrueDemand
 from core.demand import Catalogue, History, Sales, calendar_date
 from core.planning.build_problem import Outlet, Terms
 from core.planning.house_rules import HouseRules
@@ -66,7 +66,7 @@ class Kind:
 class Product:
     kind: Kind
     list_price: float
-    world: World
+    world: TrueDemand
     stock: np.ndarray
 
     def elasticity(self, prices):
@@ -104,7 +104,7 @@ class Chain:
             first_review=AS_OF,
             terms=Terms(product.list_price, None, 0.0, end, HouseRules()),
             opening=Position(stores, stock, prices, none, none, int(sales.units.sum())),
-            world=World(shoppers, product.world.buying_chance, product.world.dispersion),
+            world=TrueDemand(shoppers, product.world.buying_chance, product.world.dispersion),
             recorded_prices=np.full(shoppers.shape, product.list_price),
             covariates=np.full((*shoppers.shape, len(settings.covariates)), np.nan),
         )
@@ -162,7 +162,9 @@ def _assortment(random, family, stores, units, variety, products, weeks):
         kind = Kind(family, list_price, traffic, medians, spread, fade, weeks, variety)
         shoppers, chance = kind.draw(random)
         shoppers *= random.lognormal(0, PRODUCT_LEVELS)
-        world = World(shoppers * random.lognormal(0, PAIR_LEVELS, (stores, 1)), chance, DISPERSION)
+        world = TrueDemand(
+            shoppers * random.lognormal(0, PAIR_LEVELS, (stores, 1)), chance, DISPERSION
+        )
         # Buyers miss the product's appeal, and allocators each store's share of it.
         bought = shoppers.sum(axis=1) * chance(list_price).mean() * random.lognormal(0.45, 0.3)
         bought *= random.lognormal(0, 0.25, stores)

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from core.arrays import Floats, Ints
 from core.demand import Catalogue, DemandSettings, day_number, fit_demand
+from core.demand.diagnostics import outlier_notes
 from core.demand.settings import PROMOTION
 from db.engine import open_database, snapshot
 from db.history import read_catalogue, read_history
@@ -49,11 +50,13 @@ def _forecast(
     connection: Connection, rows: Rows, frame: pd.DataFrame, as_of: date, config: Config
 ) -> Floats:
     """Expected units and the interval's ends, [3, rows]; NaN where there can be no forecast."""
-    catalogue, settings = read_catalogue(connection), demand_settings(config.demand)
+    catalogue, settings = read_catalogue(connection, as_of), demand_settings(config.demand)
     products, stores = _identify(rows, frame, catalogue)
     day, price = frame["date"].to_numpy(np.int64), frame["price"].to_numpy(float)
     covariates = _covariates(rows, frame, settings)
     prior = learn_prior(connection, catalogue, as_of, settings)
+    for note in prior.health.notes:
+        log.warning(note)
 
     result, priced = np.full((3, len(frame)), np.nan), np.flatnonzero(price > 0)
     if blank := len(frame) - len(priced):
@@ -68,6 +71,8 @@ def _forecast(
             if reason := demand.failures.get(product):
                 log.warning(f"No forecast for {catalogue.product_ids[product]}: {reason}")
                 continue
+            for sentence in outlier_notes(catalogue, demand.outliers(product)):
+                log.warning(f"{catalogue.product_ids[product]}, {sentence}")
             at = priced[asked[product]]
             days = np.full(len(at), demand.period_days(product))
             result[:, at] = demand.forecast(

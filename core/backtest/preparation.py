@@ -113,17 +113,20 @@ def _prepare_line(
 
     starts, lengths = review_periods(calendar_date(first), calendar_date(end))
     record = record_of(sales, opening, starts, lengths)
-    curves = hindsight.curves(product, opening.stores, starts, lengths, record.covariates)
+    curves = hindsight.curves(
+        product, opening.stores, starts, lengths, record.covariates, burst=False
+    )
     warehouses = [setup.catalogue.store_ids[s] in terms.rules.warehouses for s in opening.stores]
     curves.arrival_rate[warehouses] = 0
     curves.arrival_rate[:] *= share_open(setup.outlets, opening.stores, starts, lengths)
     dispersion = hindsight.weekly_dispersion(product)
+    burst = hindsight.burst(product, opening.stores, first)
     line = Line(
         product=product,
         first_review=first,
         terms=replace(terms, season_end=calendar_date(end)),
         opening=opening,
-        world=fitted_world(curves, lengths, dispersion, record.prices, setup.stress),
+        world=fitted_world(curves, lengths, dispersion, record.prices, setup.stress, burst),
         recorded_prices=record.prices,
         covariates=record.covariates,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from core.arrays import Flags, Floats, Ints
 from core.demand import Sales, StockCounts
 from core.demand.data import WEEK, Movements
-from core.demand.panel import fill_prices
+from core.demand.prices import fill_prices
 from core.planning.position import Position, position_on
 from core.planning.tickets import PriceHints
 
@@ -96,8 +96,7 @@ def record_of(sales: Sales, opening: Position, starts: Ints, lengths: Ints) -> R
     # The average price before coupons; where nothing sold, the price asked.
     paid = mean(sales.price, units + 1e-9 * overlap)
     prices = np.column_stack([opening.prices, paid])
-    everywhere = np.ones(prices.shape, dtype=bool)
-    prices = fill_prices(prices, everywhere, ~everywhere)[:, 1:]
+    prices = fill_prices(prices, promoted=np.zeros(prices.shape, dtype=bool))[:, 1:]
     covariates = np.empty((*size, sales.covariates.shape[1]))
     for column, values in enumerate(sales.covariates.T):
         covariates[..., column] = mean(values, 1.0 * overlap)

@@ -2,13 +2,13 @@
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.demand import Curves
+from core.demand import Burst, Curves
 from core.demand.data import WEEK
 from core.model.reservation import buying_chance
 from core.store.poisson import sell
@@ -22,15 +22,13 @@ class TrueDemand:
     buying_chance: Callable[[Floats], Floats]  # each store's price to the share that buys
     dispersion: float  # demand has variance mean + dispersion * mean ** 2
     willingness: Floats | None = None  # [stores, periods]: multiplies what shoppers will pay
+    burst: Burst | None = None  # as the first period opens
 
     def mean_demand(self, period: int, prices: Floats) -> Floats:
-        """The buyers expected in a period at these prices; both are [stores]."""
+        """The buyers expected in a period at these prices, but for a burst; both are [stores]."""
         if self.willingness is not None:
             prices = prices / self.willingness[:, period]
         return np.asarray(self.shoppers[:, period] * self.buying_chance(prices))
-
-
-World = TrueDemand
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,12 @@ class Stress:
 
 
 def fitted_world(
-    curves: Curves, days: Ints, dispersion: float, recorded_prices: Floats, stress: Stress
+    curves: Curves,
+    days: Ints,
+    dispersion: float,
+    recorded_prices: Floats,
+    stress: Stress,
+    burst: Burst | None = None,
 ) -> TrueDemand:
     """Demand as fitted, over periods of these `days`. Stressing the elasticity turns each curve
     about the price that was really charged, [stores, periods].
@@ -52,8 +55,15 @@ def fitted_world(
     hazard = -np.log(np.maximum(buying_chance(recorded_prices, shape[:, None], scale), 1e-99))
     shoppers = rate * days / WEEK * (1 + stress.traffic) * np.exp(stress.elasticity * hazard)
     stressed = scale * (1 + stress.elasticity) ** (-1 / shape[:, None])
+    if burst is not None:
+        # The added lift is nil at the recorded prices, like the rest of the stress.
+        recorded = burst
+        for period, prices in enumerate(recorded_prices.T):
+            shoppers[:, period] /= recorded.lift(prices) ** stress.elasticity
+            recorded = recorded.after(prices)
+        burst = replace(burst, strength=burst.strength * (1 + stress.elasticity))
     chance = partial(buying_chance, shape=shape, scale=stressed[:, 0])
-    return TrueDemand(shoppers, chance, dispersion, stressed / stressed[:, :1])
+    return TrueDemand(shoppers, chance, dispersion, stressed / stressed[:, :1], burst)
 
 
 class Shoppers:
@@ -65,11 +75,16 @@ class Shoppers:
     def __init__(self, demand: TrueDemand, seed: int, season: int, product_id: str) -> None:
         random = np.random.default_rng([seed, season, zlib.crc32(product_id.encode())])
         size, spread = demand.shoppers.shape[::-1], max(demand.dispersion, 1e-9)
-        self._demand = demand
+        self._demand, self._burst = demand, demand.burst
         self._draws = random.random(size)
         self._crowds = random.gamma(1 / spread, spread, size)
 
     def buy(self, period: int, prices: Floats, stock: Ints) -> Ints:
-        """The units sold in a period at these prices, from this stock; all are [stores]."""
+        """The units sold in a period at these prices, from this stock; all are [stores].
+
+        Where cuts have a burst, each period must be asked for once and in order.
+        """
         means = self._demand.mean_demand(period, prices) * self._crowds[period]
+        if self._burst is not None:
+            means, self._burst = means * self._burst.lift(prices), self._burst.after(prices)
         return sell(means, stock, self._draws[period])[0]

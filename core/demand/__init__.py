@@ -9,13 +9,16 @@ from core.demand.data import (
     day_number,
 )
 from core.demand.diagnostics import Diagnostics, ObservedCurve
+from core.demand.forecast import Forecast
 from core.demand.model import Demand, fit_demand
 from core.demand.pooling import pool
-from core.demand.posterior import Curves, Forecast
+from core.demand.posterior import Curves
 from core.demand.prior import Prior
+from core.demand.response import Burst
 from core.demand.settings import DemandSettings
 
 __all__ = [
+    "Burst",
     "Catalogue",
     "Curves",
     "Demand",

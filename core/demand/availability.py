@@ -6,10 +6,12 @@ Arrays are [stores, periods], with the periods consecutive.
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.demand.trading import IMPLAUSIBLE
 
+# A silence is taken for absence, not for slow sales, once its chance is under exp(-7), 1 in 1,000.
+IMPLAUSIBLE = 7.0
 # Silences are judged before any fit, so generously: a slow week is never mistaken for absence.
 _ASSUMED_DISPERSION = 0.3
+_STEEPEST_ELASTICITY = 5.0
 
 
 def latest(known: Flags) -> Ints:
@@ -29,6 +31,17 @@ def pick(values: Floats, periods: Ints) -> Floats:
     inside = (periods >= 0) & (periods < width)
     cells = np.where(inside, periods, 0) + width * np.arange(stores)[:, None]
     return np.where(inside, values.ravel()[cells], np.nan)
+
+
+def carried(values: Floats) -> Floats:
+    """Fill the gaps of [..., periods] with the last known value, or before any with the first."""
+    if not values.size or not np.isnan(values).any():
+        return values
+    rows = values.reshape(-1, values.shape[-1])
+    known = ~np.isnan(rows)
+    before = latest(known)
+    source = np.where(before >= 0, before, known.argmax(axis=1)[:, None])
+    return np.take_along_axis(rows, source, axis=1).reshape(values.shape)
 
 
 def closing_stock(units: Floats, figures: Floats) -> Floats:
@@ -53,7 +66,7 @@ def closing_stock(units: Floats, figures: Floats) -> Floats:
 
 
 def absent_zeros(
-    units: Floats, recorded: Flags, possible: Flags, closing: Floats, trade: Floats
+    units: Floats, recorded: Flags, possible: Flags, closing: Floats, trade: Floats, price: Floats
 ) -> Flags:
     """The periods without a row in which the product was on sale and sold nothing.
 
@@ -65,15 +78,21 @@ def absent_zeros(
     absent: Flags = possible & ~recorded & (closing != 0)
     if not absent.any():
         return absent
-    expected = _rough_mean(units, recorded, absent, trade)
+    expected = _rough_mean(units, recorded, absent, trade) * _price_allowance(price, recorded)
     surprise = np.log1p(_ASSUMED_DISPERSION * expected) / _ASSUMED_DISPERSION * absent
     anywhere = np.atleast_2d(recorded.any(axis=0))
-    everywhere = surprise.sum(axis=0, keepdims=True)
+    everywhere = (surprise * (latest(recorded) >= 0)).sum(axis=0, keepdims=True)
     # Judged period by period, so that stock which has stopped selling does count against the rate.
     feed_gap = ~anywhere & (everywhere > 2 * IMPLAUSIBLE)
     plausible = _run_totals(surprise, recorded) < IMPLAUSIBLE
     plausible &= anywhere | (_run_totals(everywhere, anywhere) < IMPLAUSIBLE)
     return np.asarray(absent & ~feed_gap & (plausible | (closing > 0)))
+
+
+def _price_allowance(price: Floats, recorded: Flags) -> Floats:
+    """How far sales may have fallen, in a silence at a higher price than the sales around it."""
+    around = np.fmin(pick(price, latest(recorded)), pick(price, earliest(recorded)))
+    return np.asarray(np.fmin(around / price, 1) ** _STEEPEST_ELASTICITY)
 
 
 def _rough_mean(units: Floats, recorded: Flags, absent: Flags, trade: Floats) -> Floats:

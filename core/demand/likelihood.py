@@ -1,6 +1,7 @@
 """The negative binomial likelihood of sales, with sold-out periods as lower limits on demand.
 
-The variance is mean + dispersion * mean ** 2. Derivatives are in the log of the mean.
+The variance is mean + dispersion * mean ** 2. Derivatives are in the log of the mean, in which
+the likelihood is concave.
 """
 
 from typing import NamedTuple
@@ -10,36 +11,61 @@ from scipy.special import betainc, betaln
 
 from core.arrays import Flags, Floats
 
-LEAST_DISPERSION, MOST_DISPERSION = 1e-4, 4.0
 _UNDERFLOW = 1e-250
+_LOG_MEAN_RANGE = -200.0, 40.0  # far beyond any sales; it only keeps exp() finite in a trial step
 
 
 class Likelihood(NamedTuple):
-    """The log likelihood up to a constant, and each cell's derivative and negated curvature."""
+    """The log likelihood of each product, and each cell's derivative and negated curvature."""
 
-    total: float
+    total: Floats
     score: Floats
     weight: Floats
-    mean: Floats
 
 
-def likelihood(
-    log_mean: Floats, units: Floats, on_sale: Flags, sold_out: Flags, dispersion: float
-) -> Likelihood:
-    """Cells that were not on sale must have no units, and count for nothing."""
-    mean = np.exp(log_mean) * on_sale
-    inflation = 1 + dispersion * mean
-    value = units * log_mean - (units + 1 / dispersion) * np.log(inflation)
-    score = (units - mean) / inflation
-    weight = mean * (1 + dispersion * units) / inflation**2
-    if sold_out.any():
-        value[sold_out], slope = _at_least(units[sold_out], mean[sold_out], dispersion)
-        weight[sold_out] = np.maximum(slope * (slope - score[sold_out]), 0)
-        score[sold_out] = slope
-    return Likelihood(float(value.sum()), score, weight, mean)
+class Observed:
+    """Sales as tables [products, ...]. Cells that were not on sale count for nothing."""
+
+    def __init__(self, units: Floats, on_sale: Flags, sold_out: Flags) -> None:
+        self.units, self.on_sale, self.sold_out = units, on_sale, sold_out
+        self._exact = np.flatnonzero(on_sale & ~sold_out)
+        self._censored = np.flatnonzero(on_sale & sold_out & (units > 0))
+        self._exact_units, self._least_units = units.take(self._exact), units.take(self._censored)
+        cells = max(units[0].size, 1)
+        self._product, self._censored_product = self._exact // cells, self._censored // cells
+        # The binomial coefficient is slow, so it is worked out once for each distinct quantity.
+        sold = self._exact_units > 0
+        distinct, self._times = np.unique(
+            self._product[sold] + 1j * self._exact_units[sold], return_counts=True
+        )
+        self._seller, self._quantity = distinct.real.astype(np.int64), distinct.imag
+
+    def likelihood(self, log_mean: Floats, dispersion: Floats) -> Likelihood:
+        """`dispersion` is [products]."""
+        units, own, products = self._exact_units, dispersion[self._product], len(dispersion)
+        score, weight = np.zeros((2, log_mean.size))
+        log_odds = (
+            np.clip(log_mean.take(self._exact), *_LOG_MEAN_RANGE)
+            + np.log(dispersion)[self._product]
+        )
+        odds, trials = np.exp(log_odds), units + 1 / own
+        ways = betaln(self._quantity, 1 / dispersion[self._seller]) + np.log(self._quantity)
+        total = np.zeros(products) - np.bincount(self._seller, self._times * ways, products)
+        total += np.bincount(self._product, units * log_odds - trials * np.log1p(odds), products)
+        expected = trials * odds / (1 + odds)
+        score[self._exact], weight[self._exact] = units - expected, expected / (1 + odds)
+        if len(self._censored):
+            mean = np.exp(np.clip(log_mean.take(self._censored), *_LOG_MEAN_RANGE))
+            own = dispersion[self._censored_product]
+            log_tail, slope = _at_least(self._least_units, mean, own)
+            uncensored = (self._least_units - mean) / (1 + own * mean)
+            total += np.bincount(self._censored_product, log_tail, products)
+            score[self._censored] = slope
+            weight[self._censored] = np.maximum(slope * (slope - uncensored), 0)
+        return Likelihood(total, score.reshape(log_mean.shape), weight.reshape(log_mean.shape))
 
 
-def _at_least(units: Floats, mean: Floats, dispersion: float) -> tuple[Floats, Floats]:
+def _at_least(units: Floats, mean: Floats, dispersion: Floats) -> tuple[Floats, Floats]:
     """log P(demand >= units), and its derivative, which is units * P(= units) / P(>= units)."""
     size = 1 / dispersion
     chance = mean / (size + mean)
@@ -49,23 +75,6 @@ def _at_least(units: Floats, mean: Floats, dispersion: float) -> tuple[Floats, F
     far = tail < _UNDERFLOW
     if far.any():
         # So far out, the terms of the tail fall geometrically.
-        ratio = chance[far] * (units[far] + size) / (units[far] + 1)
+        ratio = chance[far] * (units[far] + size[far]) / (units[far] + 1)
         log_tail[far] = log_edge[far] - np.log(units[far] * (1 - ratio))
     return log_tail, np.exp(log_edge - log_tail)
-
-
-def dispersion_evidence(
-    fit: Likelihood, sold_out: Flags, dispersion: float, leverage: float
-) -> tuple[float, float]:
-    """The score and the information for the dispersion.
-
-    At the right dispersion squared scores average to the weights, for sold-out cells too, less
-    the share `leverage` that the fitted parameters have used up.
-    """
-    inflation = 1 + dispersion * fit.mean
-    weight = np.where(sold_out, fit.weight, fit.mean / inflation)
-    # One mistyped quantity must not pass for the spread of all the others.
-    squares = np.minimum(fit.score**2, 49 * weight + 25 / inflation**2)
-    left = 1 - leverage
-    score = float(squares.sum() - left * weight.sum()) / 2
-    return score, left * float((weight**2).sum()) / 2

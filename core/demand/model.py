@@ -6,17 +6,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from core.arrays import Floats, Ints
-from core.demand.data import Catalogue, History
+from core.demand.ascent import NUMERICAL_FAULTS
+from core.demand.data import WEEK, Catalogue, History
 from core.demand.diagnostics import Diagnostics, ObservedCurve, diagnose, observed_curve
-from core.demand.posterior import Curves, Forecast, Posterior
+from core.demand.draws import draw_errors
+from core.demand.forecast import Forecast, forecast
+from core.demand.outliers import Outlier
+from core.demand.posterior import Curves, Posterior
 from core.demand.prior import Prior
-from core.demand.product import ProductFit
+from core.demand.product_fit import fit_product
+from core.demand.record import Record, records
+from core.demand.response import Burst
 from core.demand.settings import DemandSettings
-from core.demand.subject import Subject, subjects
 from core.errors import SellthroughError
-
-# The analyst's curve may leave as few as one shopper in exp(200) buying at the list price.
-_MOST_OWN_EXPONENT = 200.0
 
 
 @dataclass(frozen=True)
@@ -36,19 +38,45 @@ class Demand:
         period_starts: ArrayLike,
         period_days: ArrayLike,
         covariates: Floats | None = None,
+        *,
+        burst: bool = True,
     ) -> Curves:
         """The solvers' parameters, with covariates as usual outside the planned events.
 
-        `covariates`, [stores, periods, covariates], replaces the planned events.
+        `covariates`, [stores, periods, covariates], replaces the planned events. Without `burst`
+        the curves have only the lasting response to price.
         """
-        trading, day, days = self.prior.trading, _indices(period_starts), _indices(period_days)
-        if covariates is None:
-            standard = self._planned(product, day, days)
-        else:
-            standard = trading.standardise(covariates)
-        return self._posterior(product).curves(
-            _indices(stores), day, days, trading.with_overlap(standard)
-        )
+        day, days = _indices(period_starts), _indices(period_days)
+        effects = self._effects(product, day, days, covariates)
+        return self._posterior(product).curves(_indices(stores), day, days, effects, burst=burst)
+
+    def draw_curves(
+        self,
+        product: int,
+        stores: ArrayLike,
+        period_starts: ArrayLike,
+        period_days: ArrayLike,
+        count: int,
+        seed: int,
+    ) -> Curves:
+        """`count` draws of `curves` from the posterior, along a new first axis.
+
+        With one count and seed, draw n of every product has the same shared errors, in any batch.
+        """
+        posterior, stores = self._posterior(product), _indices(stores)
+        day, days = _indices(period_starts), _indices(period_days)
+        name, weeks = self.catalogue.product_ids[product], self.prior.terms.week(day, days)
+        error = draw_errors(posterior, name, stores, weeks, count, seed)
+        return posterior.curves(stores, day, days, self._effects(product, day, days), error=error)
+
+    def burst(self, product: int, stores: Ints, day: int) -> Burst:
+        """What to add to curves without a burst, to follow any path of prices from `day`."""
+        week = self.prior.terms.week(np.array([day]), np.array([WEEK]))
+        return self._posterior(product).burst(stores, int(week[0]))
+
+    def outliers(self, product: int) -> tuple[Outlier, ...]:
+        """The rows that were left out of the fit."""
+        return self._posterior(product).record.panel.outliers
 
     def forecast(
         self, product: int, stores: Ints, day: Ints, days: Ints, price: Floats, covariates: Floats
@@ -60,7 +88,7 @@ class Demand:
             stated, trading.standardise(covariates), self._planned(product, day, days)
         )
         effects = trading.with_overlap(standard)
-        return self._posterior(product).forecast(stores, day, days, price, effects)
+        return forecast(self._posterior(product), stores, day, days, price, effects)
 
     def diagnose(self, product: int, stores: ArrayLike, prices: ArrayLike) -> Diagnostics:
         current = np.asarray(prices, dtype=np.float64)
@@ -73,17 +101,24 @@ class Demand:
         """A week's sales have variance mean + dispersion * mean ** 2. Days' luck averages out."""
         shares = self.prior.trading.weekday_shares
         averaging = float(shares @ shares) if self.period_days(product) == 1 else 1.0
-        return self._posterior(product).fit.dispersion * averaging
+        return self._posterior(product).dispersion * averaging
 
     def period_days(self, product: int) -> int:
         """Whether the product's latest rows are days or weeks; the chain's, if it has none."""
-        days = self._posterior(product).subject.panel.days
+        days = self._posterior(product).record.panel.days
         return int(days[-1]) if len(days) else self.prior.trading.period_days
 
     def _posterior(self, product: int) -> Posterior:
         if product in self.failures:
             raise SellthroughError(self.failures[product])
         return self.posteriors[product]
+
+    def _effects(self, product: int, day: Ints, days: Ints, stated: Floats | None = None) -> Floats:
+        trading = self.prior.trading
+        standard = (
+            self._planned(product, day, days) if stated is None else trading.standardise(stated)
+        )
+        return trading.with_overlap(standard)
 
     def _planned(self, product: int, day: Ints, days: Ints) -> Floats:
         """Standardised covariates from the events, in proportion to the days that each covers."""
@@ -104,32 +139,24 @@ def fit_demand(
     """Update the prior with each product's own sales. No product's result depends on another's."""
     posteriors, failures = {}, {}
     known = history.known_on(as_of, settings.history_weeks)
-    for subject in subjects(catalogue, known, prior.trading, as_of, settings.own):
-        product = subject.product
+    for record in records(catalogue, known, prior.trading, as_of, settings.own):
         try:
-            _check_fittable(subject)
-            with np.errstate(over="raise", invalid="raise", divide="raise"):
-                fit = ProductFit(subject, prior)
-                fit.converge()
-            posteriors[product] = Posterior(fit, prior)
+            posteriors[record.product] = _posterior_of(record, prior, settings)
         except SellthroughError as error:
-            failures[product] = str(error)
-        except (np.linalg.LinAlgError, FloatingPointError):
-            failures[product] = (
-                "The demand fit broke down numerically. Look for extreme prices or quantities."
-            )
+            failures[record.product] = str(error)
     return Demand(catalogue, prior, settings, posteriors, failures)
 
 
-def _check_fittable(subject: Subject) -> None:
-    if subject.unpriced and subject.own is None:
+def _posterior_of(record: Record, prior: Prior, settings: DemandSettings) -> Posterior:
+    if record.unpriced and record.own is None:
         raise SellthroughError("None of its sales has a price. Load them with a price or revenue.")
-    response = subject.own_response()
-    if response is not None and response[0] / response[1] > _MOST_OWN_EXPONENT:
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            return Posterior(*fit_product(record, prior, settings.tolerances), prior)
+    except NUMERICAL_FAULTS as fault:
         raise SellthroughError(
-            "Under its parameters in [demand.products], nobody would buy at the list price. "
-            "Check the scale, which is a price, and the shape."
-        )
+            f"The demand fit did not converge: {fault}. Look for extreme prices or quantities."
+        ) from fault
 
 
 def _indices(values: ArrayLike) -> Ints:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.demand.availability import absent_zeros, closing_stock, earliest, latest, pick
+from core.demand.availability import absent_zeros, closing_stock, latest
 from core.demand.data import WEEK, Sales, StockCounts
-from core.demand.freaks import freaks
+from core.demand.outliers import Outlier, odd_prices, odd_quantities
+from core.demand.prices import after_a_sale, fill_prices
 from core.demand.trading import Trading
 
 
@@ -22,27 +23,43 @@ class Panel:
     price: Floats
     on_sale: Flags
     sold_out: Flags
-    freaks: Ints  # [stores] periods left out for a quantity that cannot be believed
+    opening_stock: Floats  # NaN where it is not known
+    closing_stock: Floats
+    quiet_weeks: Floats  # [stores] at the end, left out as too quiet, with the stock unknown
     covariates: Floats  # [stores, periods, covariates], standardised
+    outliers: tuple[Outlier, ...]
 
 
 def build_panel(
-    sales: Sales, counts: StockCounts, first_day: int, until: int, trading: Trading
+    sales: Sales,
+    counts: StockCounts,
+    first_day: int,
+    until: int,
+    trading: Trading,
+    regular_price: float,
 ) -> Panel:
-    """Lay out a product that was on sale from `first_day` to the day before `until`."""
+    """Lay out a product that was on sale from `first_day` to the day before `until`.
+
+    Rows whose price or quantity cannot be believed are left out.
+    """
     if not len(sales):
         return _empty_panel(trading.effects)
     stores = np.flatnonzero(np.bincount(np.concatenate([sales.store, counts.store])))
     # Daily rows, and weekly rows for each weekday that starts a week, need a table each.
     calendar = np.where(sales.days == 1, WEEK, sales.day % WEEK)
     kinds = np.flatnonzero(np.bincount(calendar))
-    parts = []
+    parts, odd_price = [], odd_prices(sales, regular_price)
     for kind in kinds:
         own = sales if len(kinds) == 1 else sales[calendar == kind]
         start, end = np.full(len(stores), float(first_day)), np.full(len(stores), float(until))
+        end = np.minimum(end, trading.closed[stores])
         if len(kinds) > 1:
             _keep_clear(start, end, stores, own, sales[calendar != kind])
-        parts.append(_lay_out(stores, own, counts, start, end, trading))
+        parts.append(
+            _lay_out(
+                stores, own, odd_price[calendar == kind], counts, start, end, trading, regular_price
+            )
+        )
     return _without_empty_lines(stores, parts)
 
 
@@ -55,13 +72,20 @@ def _keep_clear(start: Floats, end: Floats, stores: Ints, own: Sales, others: Sa
         elif theirs.max() < mine.min():
             start[place] = mine.min()
         elif theirs.min() > mine.max():
-            end[place] = mine.max()
+            end[place] = min(mine.max(), end[place])
         else:
             end[place] = start[place]
 
 
 def _lay_out(
-    stores: Ints, sales: Sales, counts: StockCounts, start: Floats, end: Floats, trading: Trading
+    stores: Ints,
+    sales: Sales,
+    odd_price: Flags,
+    counts: StockCounts,
+    start: Floats,
+    end: Floats,
+    trading: Trading,
+    regular_price: float,
 ) -> Panel:
     step, first = int(sales.days[0]), int(sales.day.min())
     first -= max(first - int(start.min()), 0) // step * step
@@ -79,24 +103,39 @@ def _lay_out(
     figures = _stock_figures(stores, counts, table(sales.on_hand, np.nan), first, step)
     closing = closing_stock(units, figures)
     on_sale = recorded & ((units > 0) | (closing != 0))
-    if not recorded.all():
+    standardised = table(trading.standardise(sales.covariates), 0.0)
+    stated, mispriced = table(sales.price, np.nan), table(odd_price.astype(np.float64), 0.0) > 0
+    promoted = trading.promoted(standardised)
+    price = fill_prices(np.where(mispriced, np.nan, stated), promoted, smooth=True)
+    unexplained = np.zeros(size, bool)
+    if not recorded.all() and (price > 0).any():
         # A count that comes later does not show since when a store without a row has had stock.
         stocked = (latest(recorded) >= 0) | (latest(figures > 0)[:, :-1] >= 0)
         unproven = ~stocked & ~recorded.any(axis=1, keepdims=True) & (closing > 0)
         possible = (stocked | (day >= opened[:, None])) & (day >= start[:, None])
         possible &= day + step <= end[:, None]
         stock, trade = np.where(unproven, np.nan, closing), trading.weeks_of_trade(day, days)
-        on_sale |= absent_zeros(units, recorded, possible, stock, trade)
+        withdrawn = after_a_sale(price / regular_price, recorded, trading.sale_ends_in(day, days))
+        listed = possible & ~(withdrawn & np.isnan(stock))
+        on_sale |= absent_zeros(units, recorded, listed, stock, trade, price)
+        last = np.maximum(latest(on_sale | recorded)[:, -1:], 0)
+        unexplained = possible & (np.arange(len(day)) > last) & np.isnan(closing) & stocked
 
-    standardised = table(trading.standardise(sales.covariates), 0.0)
-    price = fill_prices(table(sales.price, np.nan), on_sale, trading.promoted(standardised))
     covariates = trading.with_overlap(standardised)
     if (on_sale & ~recorded).any():
         typical = covariates.sum(axis=0) / np.maximum(recorded.sum(axis=0), 1)[:, None]
         covariates = np.where(recorded[..., None], covariates, typical)
-    on_sale &= price > 0
-    freak = freaks(units, price, on_sale, trading.promoted(standardised))
-    on_sale &= ~freak
+    on_sale &= (price > 0) & ~mispriced
+    miscounted = odd_quantities(units, price, on_sale, promoted)
+    on_sale &= ~miscounted
+    outliers = tuple(
+        Outlier(int(stores[store]), int(day[period]), column, float(values[store, period]))
+        for column, odd, values in (("price", mispriced, stated), ("units", miscounted, units))
+        for store, period in np.argwhere(odd)
+    )
+    # Stock that arrived within a period is judged by the close, which its sales cannot inflate.
+    before = np.column_stack([figures[:, 0], closing[:, :-1]])
+    opening = np.where(before > 0, np.fmax(before, closing), closing + units)
     return Panel(
         stores=stores,
         day=day,
@@ -105,8 +144,11 @@ def _lay_out(
         price=np.where(on_sale, price, np.nan),
         on_sale=on_sale,
         sold_out=on_sale & (closing == 0),
-        freaks=freak.sum(axis=1),
+        opening_stock=np.where(on_sale, opening, np.nan),
+        closing_stock=np.where(on_sale, closing, np.nan),
+        quiet_weeks=unexplained @ days / WEEK,
         covariates=covariates,
+        outliers=outliers,
     )
 
 
@@ -127,52 +169,43 @@ def _stock_figures(
     return figures
 
 
-def fill_prices(price: Floats, needed: Flags, promoted: Flags) -> Floats:
-    """Give a price to periods without one.
-
-    The store's own last ordinary price is the guess, unless the stores that shared that price
-    have since moved together: a slow store's empty weeks then follow the chain's markdown.
-    """
-    known = price > 0
-    if (known | ~needed).all() or not known.any():
-        return price
-    ordinary = known & ~promoted
-    ordinary |= known & ~ordinary.any(axis=1, keepdims=True)
-    before, after = latest(ordinary), earliest(ordinary)
-    source = np.where(before >= 0, before, after)
-    guess = pick(price, source)
-
-    ranked, count = np.sort(np.where(known, price, np.nan), axis=0), known.sum(axis=0)
-    middle = ranked[np.maximum(count - 1, 0) // 2, np.arange(len(count))][None]
-    agreeing = (np.abs(price - middle) <= 0.02 * middle).sum(axis=0)
-    unanimous = (agreeing >= 0.7 * count) & (count > 0)
-    priced = count[None] > 0
-    nearest = latest(priced)
-    chain = pick(middle, np.where(nearest >= 0, nearest, earliest(priced)))
-    chain_then = pick(np.broadcast_to(chain, price.shape), source)
-    # Where stores have mostly priced apart, one store's sale says nothing about another's price.
-    together = (agreeing - 1)[count > 1].sum() >= 0.85 * (count - 1)[count > 1].sum()
-    follows = (np.abs(guess - chain_then) <= 0.02 * guess) & (together | unanimous & (count > 3))
-    steady = pick(price, after) == guess
-    steady &= (before >= 0) & ~together
-    return np.where(known, price, np.where(np.isnan(guess) | follows & ~steady, chain, guess))
-
-
 def _without_empty_lines(stores: Ints, parts: list[Panel]) -> Panel:
     day, days = (np.concatenate([getattr(p, name) for p in parts]) for name in ("day", "days"))
     tables = {
         name: np.concatenate([getattr(part, name) for part in parts], axis=1)
-        for name in ("units", "price", "on_sale", "sold_out", "covariates")
+        for name in (
+            "units",
+            "price",
+            "on_sale",
+            "sold_out",
+            "opening_stock",
+            "closing_stock",
+            "covariates",
+        )
     }
     rows, columns = tables["on_sale"].any(axis=1), np.flatnonzero(tables["on_sale"].any(axis=0))
     columns = columns[np.argsort(2 * day[columns] + days[columns], kind="stable")]
     kept = {name: np.ascontiguousarray(table[rows][:, columns]) for name, table in tables.items()}
-    left_out = np.sum([part.freaks for part in parts], axis=0)[rows]
-    return Panel(stores[rows], day[columns], days[columns], freaks=left_out, **kept)
+    quiet = np.sum([part.quiet_weeks for part in parts], axis=0)[rows]
+    outliers = tuple(outlier for part in parts for outlier in part.outliers)
+    return Panel(
+        stores[rows], day[columns], days[columns], quiet_weeks=quiet, outliers=outliers, **kept
+    )
 
 
 def _empty_panel(covariates: int) -> Panel:
     index, table, flags = np.empty(0, np.int64), np.empty((0, 0)), np.empty((0, 0), bool)
     return Panel(
-        index, index, index, table, table, flags, flags, index, np.empty((0, 0, covariates))
+        index,
+        index,
+        index,
+        table,
+        table,
+        flags,
+        flags,
+        table,
+        table,
+        np.empty(0),
+        np.empty((0, 0, covariates)),
+        (),
     )

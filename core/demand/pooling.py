@@ -1,41 +1,32 @@
-"""Learning the prior from a sample of products: empirical Bayes with a Laplace approximation.
+"""Learning the prior from a sample of products, by empirical Bayes.
 
-Each round brings every product near its mode. A product then stands as a Gaussian message
-about its prior mean, so the chain's and the categories' terms and the calendar are solved
-together, by generalised least squares. That matters: price and age are nearly collinear, and
-updating them in turn would crawl. Each variance then moves by MacKay's rule,
-
-    variance = (squared estimates + weight * first guess) / (well-measured estimates + weight)
+The *plain* fit takes the variances and the Weibull shape as assumed. Its log posterior is concave,
+so it always has a mode. The full fit starts there and learns them too. If that fails, the plain fit
+is used, and `Prior.health` says so.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from core.arrays import Floats
-from core.demand.arrowhead import Arrowhead, invert
-from core.demand.basis import Basis, Spreads
+from core.demand.arrowhead import diagonals
+from core.demand.ascent import NUMERICAL_FAULTS, find_mode, maximise_evidence
+from core.demand.block import Block, in_blocks
+from core.demand.chain_fit import ChainFit, ChainModel
 from core.demand.data import WEEK, Catalogue, History
-from core.demand.likelihood import LEAST_DISPERSION, MOST_DISPERSION
-from core.demand.prior import Belief, Prior
-from core.demand.product import ProductFit
+from core.demand.evidence import measured_clustering
+from core.demand.prior import Category, Health, Prior
+from core.demand.record import Record, records
 from core.demand.settings import DemandSettings
-from core.demand.subject import subjects
+from core.demand.terms import OPTIONAL, STORE_LEVEL, Terms
 from core.demand.trading import Trading
+from core.demand.variances import NIL, Scales, Variances
 from core.errors import SellthroughError
 
-ROUNDS = 10
-_ROUGHLY = 10.0  # within a round, a step this short leaves a product near enough its mode
-_WEEKS_FOR_SEASONALITY = 58  # a year, and enough overlap to tell a season from a trend
-_ASSUMED_DISPERSION, _ITS_STRENGTH = 0.1, 50.0
-_CLUSTERING_DOUBT, _MOST_CLUSTERING = 1e4, 0.02
-_ASSUMED_CLUSTERING, _ITS_WEEKS = 0.01, 6.0
-_TAILS = 4.0
-_GUESS_WEIGHT = 4.0
-_DRIFT_GUESS_WEIGHT = 16.0  # a few weeks with a few campaigns would otherwise set it
-_TIED = "bends", "harmonics"  # terms that share one variance
+_WEEKS_OF_A_CUT = 6
+_SHAPE_STEPS = 4  # enough to cross the shape's range
+_SHAPE_PROBE = 0.3  # how far to either side, in logs, the evidence is sampled
 
 
 def pool(catalogue: Catalogue, sample: History, as_of: int, settings: DemandSettings) -> Prior:
@@ -46,217 +37,160 @@ def pool(catalogue: Catalogue, sample: History, as_of: int, settings: DemandSett
             f"There are no sales in the {settings.history_weeks} weeks before the as-of date, so "
             "demand cannot be estimated. Load sales, or choose another date."
         )
-    prior = _assumed_prior(catalogue, sample, as_of, settings)
-    products = subjects(catalogue, sample, prior.trading, as_of, {})
-    fits = [ProductFit(subject, prior) for subject in products if subject.panel.on_sale.any()]
-    if not fits:
-        return prior
-    for _ in range(ROUNDS):
-        for fit in fits:
-            fit.converge(tolerance=_ROUGHLY + fit.local.size / 4)
-        prior = _learn(prior, fits)
-        settled = replace(prior, store_doubt=np.zeros_like(prior.store_doubt))
-        for fit in fits:
-            fit.believe(settled)
-    return prior
+    trading = Trading.learn(sample.sales, catalogue)
+    assumed = settings.assumptions
+    seasonal = (
+        settings.ageing and trading.until - trading.first_day >= assumed.weeks_for_seasons * WEEK
+    )
+    terms = Terms(as_of, trading.effects, seasonal, settings.ageing, assumed)
+    found = [r for r in records(catalogue, sample, trading, as_of, {}) if r.panel.on_sale.any()]
+    names = list(dict.fromkeys(record.category for record in found))
+    model = _assumed_model(found, names, terms, trading, settings)
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            return _prior_of(*_best_fit(ChainFit.start(model, len(names))), names, trading)
+    except NUMERICAL_FAULTS as fault:
+        raise SellthroughError(
+            f"Demand cannot be estimated from these sales: {fault}. "
+            "Look for extreme prices or quantities."
+        ) from fault
 
 
-def _assumed_prior(
-    catalogue: Catalogue, sample: History, as_of: int, settings: DemandSettings
+def _best_fit(start: ChainFit) -> tuple[ChainFit, float, str | None]:
+    """The fit, the error of its log shape, and why it is the plain one if it is."""
+    tolerances, assumed = start.model.tolerances, start.model.terms.assumed
+    plain, value = find_mode(start, tolerances)
+    if not plain.fits:
+        return plain, assumed.shape_spread, None
+    try:
+        fit, _ = maximise_evidence(plain, value, tolerances)
+        # Clustering weighs the evidence, so the last climb must hold it fixed.
+        model = replace(fit.model, clustering=measured_clustering(fit.fits, assumed))
+        fit, value, shape_error = _with_best_shape(*find_mode(fit.under(model), tolerances))
+        fit = _with_optional_terms_shrunk(maximise_evidence(fit, value, tolerances)[0])
+    except NUMERICAL_FAULTS as fault:
+        return plain, assumed.shape_spread, str(fault)
+    return fit, shape_error, None
+
+
+def _assumed_model(
+    found: list[Record],
+    names: list[str | None],
+    terms: Terms,
+    trading: Trading,
+    settings: DemandSettings,
+) -> ChainModel:
+    weeks = terms.week(np.array([trading.first_day - WEEK, trading.until]), np.array(1))
+    blocks = [Block(group, terms, trading, weeks[0]) for group in in_blocks(found, terms) if group]
+    priors = [getattr(terms.assumed, name) for name in terms.names]
+    mean, deviation = np.array([(prior.mean, prior.chain) for prior in priors]).T
+    store_terms = np.zeros((len(trading.opened), len(terms.store_names)))
+    store_terms[:, STORE_LEVEL], mean[terms.responses] = _rough_levels(found, len(store_terms))
+    return ChainModel(
+        terms=terms,
+        tolerances=settings.tolerances,
+        blocks=blocks,
+        categories=[np.array([names.index(r.category) for r in b.records]) for b in blocks],
+        weeks=np.arange(weeks[0], weeks[1] + 1),
+        chain_mean=mean,
+        chain_variance=deviation**2,
+        shape=terms.assumed.shape,
+        clustering=terms.assumed.clustering,
+        variances=Variances.guessed(terms),
+        scales=[Scales.ones(len(b.records), len(mean), b.weeks.shape[1]) for b in blocks],
+        store_terms=store_terms,
+    )
+
+
+def _rough_levels(found: list[Record], stores: int) -> tuple[Floats, float]:
+    """Each store's log traffic against the average, and a typical pair's log units a week."""
+    total, count, levels = np.zeros(stores), np.zeros(stores), [0.0] * (not found)
+    for record in found:
+        panel = record.panel
+        level = np.log((panel.units.sum(axis=1) + 0.5) / (panel.on_sale @ panel.days / WEEK))
+        total[panel.stores] += level - level.mean()
+        count[panel.stores] += 1
+        levels.append(level.mean())
+    return total / (count + 0.1), float(np.mean(levels))
+
+
+def _with_best_shape(fit: ChainFit, value: float) -> tuple[ChainFit, float, float]:
+    """Climb to the top of parabolas through the evidence. Also gives the error of the log shape."""
+    assumed = fit.model.terms.assumed
+
+    def at(change: float, limits: tuple[float, float] = (0, np.inf)) -> tuple[ChainFit, float]:
+        shape = float(np.clip(fit.model.shape * np.exp(change), *limits))
+        return find_mode(fit.under(replace(fit.model, shape=shape)), fit.model.tolerances)
+
+    for _ in range(_SHAPE_STEPS):
+        lower, higher = at(-_SHAPE_PROBE)[1], at(_SHAPE_PROBE)[1]
+        curvature = max((2 * value - higher - lower) / _SHAPE_PROBE**2, assumed.shape_spread**-2)
+        step = (higher - lower) / (2 * _SHAPE_PROBE) / curvature
+        fit, value = at(np.clip(step, -2 * _SHAPE_PROBE, 2 * _SHAPE_PROBE), assumed.shape_range)
+        if abs(step) < _SHAPE_PROBE / 3 or fit.model.shape in assumed.shape_range:
+            break
+    return fit, value, curvature**-0.5
+
+
+def _with_optional_terms_shrunk(fit: ChainFit) -> ChainFit:
+    """Hold at nil each optional term that the sales could have shown and did not.
+
+    One that is only just shown is shrunk most of the way, so that no estimate jumps between runs.
+    """
+    assumed = fit.model.terms.assumed
+    for name in OPTIONAL:
+        model, term = fit.model, fit.model.terms.names.index(name)
+        estimate, variance = fit.shared[term], fit.hessian.covariance[term, term]
+        # A cut made in midweek has only part of its first week, so that burst may be negative.
+        plausible = estimate >= 0 or name == "short_burst"
+        if plausible and variance > assumed.measured_share * model.chain_variance[term]:
+            continue
+        mean, spread = model.chain_mean.copy(), model.chain_variance.copy()
+        shown = plausible * estimate**2 - assumed.least_errors**2 * variance
+        mean[term], spread[term] = 0, max(shown, NIL)
+        shrunk = replace(model, chain_mean=mean, chain_variance=spread)
+        fit, _ = find_mode(fit.under(shrunk), model.tolerances)
+    return fit
+
+
+def _health(fit: ChainFit, fault: str | None) -> Health:
+    terms, notes = fit.model.terms, []
+    left = np.array(terms.assumed.burst_retention)[:, None] ** np.arange(_WEEKS_OF_A_CUT)
+    elasticity = float(
+        fit.shared[: terms.responses][terms.price_responses] @ [1, *left.mean(axis=1)]
+    )
+    if fault:
+        notes.append(
+            f"The full demand model did not converge ({fault}), so the plain one was used."
+        )
+    least, most = terms.assumed.elasticity_range
+    if not least <= elasticity <= most:
+        notes.append(
+            f"The sales put the chain's elasticity at {elasticity:.2f}, which is implausible. "
+            f"Each product's was kept between {least:g} and {most:g}."
+        )
+    return Health(converged=True, plain=bool(fault), elasticity=elasticity, notes=tuple(notes))
+
+
+def _prior_of(
+    fit: ChainFit, shape_error: float, fault: str | None, names: list[str | None], trading: Trading
 ) -> Prior:
-    stores = len(catalogue.store_ids)
-    trading = Trading.learn(sample.sales, stores)
-    seasonal = trading.until - trading.first_day >= _WEEKS_FOR_SEASONALITY * WEEK
-    basis = Basis(as_of, trading.effects, seasonal and settings.ageing, settings.ageing)
-    spreads, terms = basis.assumed_spreads(), basis.assumed_terms()
-    terms[basis.responses] = np.log((sample.sales.units * WEEK / sample.sales.days).mean() + 0.01)
-    weeks = np.unique(basis.week(np.arange(trading.first_day - WEEK, trading.until), np.array(1)))
+    model, hessian, n = fit.model, fit.hessian, len(fit.model.chain_mean)
+    couplings = np.eye(n, len(fit.shared)) - hessian.coupling
+    categories = map(Category, fit.shared[:n] + fit.departures, couplings, hessian.block_inverse)
     return Prior(
         trading=trading,
-        basis=basis,
-        spreads=spreads,
-        dispersion=_ASSUMED_DISPERSION,
-        clustering=0.0,
-        chain=Belief(terms, np.diag(spreads.chain)),
-        categories={},
-        store_terms=np.zeros((stores, len(spreads.store))),
-        store_doubt=np.tile(spreads.store, (stores, 1)),
-        calendar_weeks=weeks,
-        calendar_weights=np.zeros(len(weeks)),
+        terms=model.terms,
+        shape=model.shape,
+        shape_error=shape_error,
+        clustering=model.clustering,
+        nil=model.chain_variance <= NIL,
+        variances=model.variances,
+        weeks=model.weeks,
+        shared=fit.shared,
+        covariance=hessian.covariance,
+        categories=dict(zip(names, categories, strict=True)),
+        store_terms=model.store_terms,
+        store_variance=diagonals(fit.store_posterior[0]).copy(),
+        health=_health(fit, fault),
     )
-
-
-def _learn(prior: Prior, fits: Sequence[ProductFit]) -> Prior:
-    information = [fit.information() for fit in fits]
-    pooled, shared_spreads = _pool_terms(prior, fits, information)
-    product, drift = _product_spreads(prior, pooled, fits, information)
-    store_terms, store_doubt, store, pair = _pool_stores(prior, fits)
-    spreads = replace(shared_spreads, product=product, drift=drift, store=store, pair=pair)
-    # The weights must still give the same calendar under the new variances.
-    kernels = prior.basis.calendar_kernels(prior.calendar_weeks, prior.calendar_weeks)
-    weights = np.linalg.solve(
-        np.einsum("k,kij", spreads.calendar, kernels), pooled.calendar(prior.calendar_weeks)
-    )
-    return replace(
-        pooled,
-        spreads=spreads,
-        calendar_weights=weights,
-        store_terms=store_terms,
-        store_doubt=store_doubt,
-        dispersion=_pool_dispersion(fits),
-        clustering=_pool_clustering(fits),
-    )
-
-
-def _pool_terms(
-    prior: Prior, fits: Sequence[ProductFit], information: Sequence[Floats]
-) -> tuple[Prior, Spreads]:
-    """Solve for the chain's terms, the categories' departures and the calendar."""
-    basis, spreads, weeks = prior.basis, prior.spreads, prior.calendar_weeks
-    assumed, guess = basis.assumed_terms(), basis.assumed_spreads()
-    names = list(dict.fromkeys(fit.subject.category for fit in fits))
-    n, width = len(assumed), len(assumed) + len(weeks)
-
-    cross, local = np.zeros((len(names), n, width)), np.zeros((len(names), n))
-    corner, shared = np.zeros((width, width)), np.zeros(width)
-    for fit, curvature in zip(fits, information, strict=True):
-        design = np.hstack([fit.loadings, np.eye(len(fit.mean))[:, fit.responses :]])
-        places = np.concatenate([np.arange(n), n + np.searchsorted(weeks, fit.weeks)])
-        gram = design.T @ curvature @ design
-        pull = fit.pull() + fit.skew()
-        target = design.T @ (pull + curvature @ (fit.mean - fit.loadings @ assumed))
-        category = names.index(fit.subject.category)
-        corner[np.ix_(places, places)] += gram
-        cross[category][:, places] += gram[:n]
-        shared[places] += target
-        local[category] += target[:n]
-
-    kernels = basis.calendar_kernels(weeks, weeks)
-    precision = invert(np.einsum("k,kij", spreads.calendar, kernels))
-    corner += block_diag(np.diag(1 / spreads.chain), precision)
-    system = Arrowhead(cross[:, :, :n] + np.diag(1 / spreads.category), cross, corner)
-    departures, solution = system.solve(local, shared)
-    chain, weights, covariance = solution[:n], precision @ solution[n:], system.covariance
-
-    through_chain = np.eye(n, width) - system.coupling
-    doubts = system.block_inverse + through_chain @ covariance @ through_chain.transpose(0, 2, 1)
-    pooled = replace(
-        prior,
-        chain=Belief(assumed + chain, covariance[:n, :n]),
-        categories={
-            name: Belief(assumed + chain + departure, doubt)
-            for name, departure, doubt in zip(names, departures, doubts, strict=True)
-        },
-        calendar_weights=weights,
-    )
-
-    tied = _ties(basis)
-    measured = (1 - system.local_variance() / spreads.category).sum(axis=0)
-    category_spread = _mackay(tied @ (departures**2).sum(axis=0), tied @ measured, guess.category)
-    measured = 1 - covariance.diagonal()[:n] / spreads.chain
-    chain_spread = _mackay(tied @ chain**2, tied @ measured, guess.chain)
-    curvature = precision - precision @ covariance[n:, n:] @ precision
-    evidence = _kernel_evidence(spreads.calendar, kernels, weights, curvature)
-    return pooled, replace(
-        spreads,
-        chain=np.where(np.isin(basis.term_names, [*_TIED, "trend"]), chain_spread, guess.chain),
-        category=category_spread,
-        calendar=_mackay(evidence[0], evidence[1], guess.calendar),
-    )
-
-
-def _product_spreads(
-    prior: Prior, pooled: Prior, fits: Sequence[ProductFit], information: Sequence[Floats]
-) -> tuple[Floats, Floats]:
-    """How far products stray from their category in each term, and from week to week."""
-    spreads, calendar = prior.spreads, pooled.calendar(prior.calendar_weeks)
-    terms, drift = np.zeros((2, len(spreads.product))), np.zeros((2, len(spreads.drift)))
-    for fit, curvature in zip(fits, information, strict=True):
-        n, belief = fit.responses, pooled.belief(fit.subject.category)
-        mean = fit.loadings @ belief.mean
-        mean[n:] += calendar[np.searchsorted(prior.calendar_weeks, fit.weeks)]
-        pull = fit.pull() - curvature @ (mean - fit.mean)
-        variance = prior.term_variance(fit.subject.category)
-        gram = fit.loadings.T @ curvature @ fit.loadings
-        # What went into measuring the category's own terms is not evidence of spread around them.
-        spent = np.minimum(((gram @ belief.covariance) * gram).sum(axis=1), gram.diagonal())
-        squares = (variance * (pull @ fit.loadings)) ** 2
-        terms += _tamed(np.array([squares, variance * (gram.diagonal() - spent)]), variance)
-        evidence = _kernel_evidence(spreads.drift, fit.kernels, pull[n:], curvature[n:, n:])
-        drift += _tamed(evidence, spreads.drift)
-    tied, guess = _ties(prior.basis), prior.basis.assumed_spreads()
-    product = _mackay(tied @ terms[0], tied @ terms[1], guess.product)
-    return product, _mackay(drift[0], drift[1], guess.drift, _DRIFT_GUESS_WEIGHT)
-
-
-def _pool_stores(prior: Prior, fits: Sequence[ProductFit]) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each store's terms over all products, their doubt, and the spreads of stores and pairs."""
-    spreads, guess = prior.spreads, prior.basis.assumed_spreads()
-    stores, width = prior.store_terms.shape
-    precision = np.concatenate([fit.local_precision for fit in fits])
-    inverse = np.concatenate([fit.system.block_inverse for fit in fits])
-    store = np.concatenate([fit.subject.panel.stores for fit in fits])
-    pull = np.concatenate([fit.local_pull() for fit in fits])
-    curvature = precision[:, None] * (np.eye(width) - precision[:, :, None] * inverse)
-
-    gram, target = np.zeros((stores, width, width)), np.zeros((stores, width))
-    np.add.at(gram, store, curvature)
-    np.add.at(target, store, pull)
-    target += np.einsum("sij,sj->si", gram, prior.store_terms)
-    covariance = np.linalg.inv(gram + np.diag(1 / spreads.store))
-    terms = np.einsum("sij,sj->si", covariance, target)
-    doubt = np.diagonal(covariance, axis1=1, axis2=2)
-    pull -= np.einsum("pij,pj->pi", curvature, (terms - prior.store_terms)[store])
-    # What all stores share belongs to the products, and would otherwise move there very slowly.
-    seen = np.unique(store)
-    terms[seen] -= terms[seen].mean(axis=0)
-
-    spent = ((curvature @ covariance[store]) * curvature).sum(axis=2)
-    measured = (np.diagonal(curvature, axis1=1, axis2=2) - spent) / precision
-    # The product's own terms use up one store's worth of each product's evidence.
-    free = 1 - len(fits) / len(store)
-    pair = _mackay(((pull / precision) ** 2).sum(axis=0), free * measured.sum(axis=0), guess.pair)
-    measured = (1 - doubt / spreads.store).sum(axis=0) * (1 - 1 / len(seen))
-    return terms, doubt, _mackay((terms**2).sum(axis=0), measured, guess.store), pair
-
-
-def _pool_dispersion(fits: Sequence[ProductFit]) -> float:
-    weighted, information = np.array([fit.dispersion_evidence for fit in fits]).T
-    # Products differ, so one very well measured product must not speak for all.
-    damping = 1 / (1 + information * (0.5 * fits[0].usual_dispersion + 0.01) ** 2)
-    total = weighted @ damping + _ITS_STRENGTH * _ASSUMED_DISPERSION
-    pooled = total / (information @ damping + _ITS_STRENGTH)
-    return float(np.clip(pooled, LEAST_DISPERSION, MOST_DISPERSION))
-
-
-def _pool_clustering(fits: Sequence[ProductFit]) -> float:
-    excess, per_unit = np.array([fit.clustering_evidence() for fit in fits]).sum(axis=0)
-    # A few weeks cannot show it, because the fit follows them all.
-    unproven = _ITS_WEEKS / (_ITS_WEEKS + np.mean([len(fit.weeks) for fit in fits]))
-    excess += unproven**2 * (_ASSUMED_CLUSTERING * per_unit - excess)
-    return float(np.clip(excess / (per_unit + _CLUSTERING_DOUBT), 0, _MOST_CLUSTERING))
-
-
-def _tamed(evidence: Floats, variance: Floats) -> Floats:
-    """Weigh one product's evidence as under Student's t, so that an odd one cannot set a spread."""
-    squares, measured = evidence
-    return np.asarray(evidence * (_TAILS + measured) / (_TAILS + squares / variance))
-
-
-def _kernel_evidence(variance: Floats, kernels: Floats, pull: Floats, curvature: Floats) -> Floats:
-    """For each kernel, the squared size of its estimate and how many values that measures."""
-    squares = variance**2 * (kernels @ pull @ pull)
-    return np.array([squares, variance * np.einsum("kij,ij->k", kernels, curvature)])
-
-
-def _mackay(
-    squares: Floats, measured: Floats, guess: Floats, weight: float = _GUESS_WEIGHT
-) -> Floats:
-    return (squares + weight * guess) / (np.maximum(measured, 0) + weight)
-
-
-def _ties(basis: Basis) -> Floats:
-    """[terms, terms]: 1 where two terms share a variance."""
-    names = np.array(basis.term_names)
-    alike = (names[:, None] == names) & np.isin(names, _TIED)
-    return np.asarray(np.maximum(alike, np.eye(len(names))))

@@ -1,193 +1,221 @@
-"""What a fitted product implies for any store, week and price, and how sure that is."""
+"""What a fitted product implies for any store, week and price."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.demand.basis import ELASTICITY, SHAPE, STORE_ELASTICITY, STORE_LEVEL, push
+from core.demand.availability import carried
+from core.demand.data import WEEK
 from core.demand.prior import Prior
-from core.demand.product import MOST_LOG_UNITS, ProductFit
-from core.demand.response import lift_by_shape, log_lift, weibull_scale
-
-INTERVAL = 0.1, 0.9
-_MOST_LOG_VARIANCE, _MOST_DOUBT_AHEAD = 2.0, 0.25
-_MOST_GROWTH = np.log(5.0)
-_LEAST_SHARE = 0.1  # of its product's elasticity that a store keeps, so that sales fall with price
+from core.demand.product_fit import ProductFit, given_terms
+from core.demand.response import Burst, depth, remembered, weibull
+from core.demand.terms import STORE_LEVEL
 
 
 class Curves(NamedTuple):
-    """The solvers' parameters. `arrival_rate` is shoppers a week, [stores, periods]."""
+    """The solvers' parameters, for a price that is set at the first period and then held.
 
-    arrival_rate: Floats
-    shape: Floats
-    scale: Floats
+    The scale differs by period while a burst lasts. Draws have a leading axis, [draws, ...].
+    """
+
+    arrival_rate: Floats  # [stores, periods] shoppers a week
+    shape: Floats  # [stores]
+    scale: Floats  # [stores, periods]
 
 
-class Forecast(NamedTuple):
-    """Demand in units, with an 80% interval. It takes no account of running out of stock."""
+class Error(NamedTuple):
+    """How far the truth is from the fit, in a number of draws."""
 
-    expected: Floats
-    low: Floats
-    high: Floats
+    coefficients: Floats  # [draws, stores, features]
+    path: Floats  # [draws, weeks]
+    log_shape: Floats  # [draws]
 
 
 class Posterior:
-    """Laplace's approximation around a converged fit."""
+    """A product at its mode. Stores are indices, and weeks count from the as-of date."""
 
-    def __init__(self, fit: ProductFit, prior: Prior) -> None:
-        self.fit, self.prior, self.subject = fit, prior, fit.subject
-        self.belief = prior.belief(fit.subject.category)
-        self.term_variance = prior.term_variance(fit.subject.category)
-        self.pull = fit.pull()
-        self.terms = self.belief.mean + self.term_variance * (self.pull @ fit.loadings)
-        self.flat_rate = fit.subject.own.arrival_rate if fit.subject.own else None
+    def __init__(self, fit: ProductFit, mean_terms: Floats, prior: Prior) -> None:
+        self.fit, self.prior, self.terms, self.mean_terms = fit, prior, prior.terms, mean_terms
+        self.record, self.weeks = fit.block.records[0], fit.block.weeks[0]
+        self.shape, self.own = fit.model.shape, fit.point.own[0].copy()
+        self.given = given_terms(self.record, prior)
+        given = np.flatnonzero(self.given)
+        self.own[given], self.dispersion = mean_terms[given], float(fit.model.dispersion[0])
+        self.term_variance = fit.model.term_variance * fit.model.scales.terms[0]
+        self.flat_rate = self.record.own.arrival_rate if self.record.own else None
 
     def places(self, stores: Ints) -> tuple[Ints, Flags]:
         """Which of `stores` have had the product on sale, and those stores' rows in the panel."""
-        seen = np.isin(stores, self.subject.panel.stores)
-        return np.searchsorted(self.subject.panel.stores, stores[seen]), seen
+        seen = np.isin(stores, self.record.panel.stores)
+        return np.searchsorted(self.record.panel.stores, stores[seen]), seen
 
-    def store_terms(self, stores: Ints) -> Floats:
+    def coefficients(self, stores: Ints) -> Floats:
+        """What multiplies each feature in each store, [stores, features]."""
         rows, seen = self.places(stores)
-        terms = self.prior.store_terms[stores]
-        terms[seen] = self.fit.local[rows]
-        return terms
+        local = self.prior.store_terms[stores]
+        local[seen] = self.fit.point.local[0, rows]
+        if self.record.own is not None:
+            local[:, self.terms.first_response] = 0
+        usual = np.zeros(len(stores))
+        usual[seen] = depth(self.fit.block.usual_share[0, rows], self.shape)
+        return self._with_falling_curve(self.terms.coefficients(self.own, local), usual)
 
-    def response(self, stores: Ints) -> tuple[Floats, float, float]:
-        """Each store's elasticity at the reference price, the shape, and the shape's slope."""
-        elasticity, shape, shape_slope = self.fit.response(self.fit.shared)
-        return elasticity * self.elasticity_shares(stores), shape, shape_slope
+    def path_prior(self, weeks: Ints) -> tuple[Floats, Floats]:
+        """The path's design in these weeks, and its prior covariance with the own vector."""
+        block, model, terms = self.fit.block, self.fit.model, self.terms
+        design = terms.path_design(weeks, self.record.launch, self.record.staple)
+        covariance = (design * self.term_variance) @ block.design[0].T
+        drift = np.tensordot(model.variances.drift, terms.drift_kernels(weeks, self.weeks), 1)
+        luck = model.scales.luck * model.variances.of_luck(block.campaign)
+        covariance[:, terms.responses :] += model.scales.drift * drift
+        covariance[:, terms.responses :] += luck * (weeks[:, None] == self.weeks)
+        return design, covariance
 
-    def elasticity_shares(self, stores: Ints) -> Floats:
-        """Each store's elasticity over the product's. An analyst's own is the same in all."""
-        departure = self.store_terms(stores)[:, STORE_ELASTICITY] * (self.subject.own is None)
-        return np.maximum(1 + departure, _LEAST_SHARE)
-
-    def curves(self, stores: Ints, day: Ints, days: Ints, covariates: Floats) -> Curves:
-        """`covariates` are standardised, [periods, covariates] or [stores, periods, covariates]."""
-        elasticity, shape, _ = self.response(stores)
-        scale = weibull_scale(self.subject.reference_price, elasticity, shape)
-        local, weeks = self.store_terms(stores), self.prior.basis.week(day, days)
-        effects = self.fit.shared[2 : self.fit.responses] + local[:, self._covariate_columns()]
-        recency = self.prior.basis.recency(weeks)
-        level = local[:, [STORE_LEVEL]] + local[:, 2 : 2 + len(recency)] @ recency
-        level = level + self.path(weeks) + (covariates * effects[:, None]).sum(axis=2)
-        rate = np.exp(np.minimum(level, MOST_LOG_UNITS) + (elasticity / shape)[:, None])
-        if self.flat_rate is not None:
-            rate[:] = self.flat_rate
-        busier = self.prior.trading.weeks_of_trade(day, days) * 7 / days
-        return Curves(rate * busier, np.full(len(stores), shape), scale)
+    def path_variance(self, weeks: Ints) -> Floats:
+        """The path's prior covariance among these distinct weeks, [weeks, weeks]."""
+        model, terms = self.fit.model, self.terms
+        design = terms.path_design(weeks, self.record.launch, self.record.staple)
+        drift = np.tensordot(model.variances.drift, terms.drift_kernels(weeks, weeks), 1)
+        luck = np.full(len(weeks), model.variances.luck[0])
+        seen = model.scales.luck * model.variances.of_luck(self.fit.block.campaign)
+        luck[np.isin(weeks, self.weeks)] = seen[0, np.isin(self.weeks, weeks)]
+        return np.asarray(
+            (design * self.term_variance) @ design.T + model.scales.drift * drift + np.diag(luck)
+        )
 
     def path(self, weeks: Ints) -> Floats:
-        """The log of mean weekly demand at the reference price, in an average store."""
-        fit, prior = self.fit, self.prior
-        weeks, back = np.unique(weeks, return_inverse=True)
-        terms, drift = self._week_terms(weeks), self._drift(weeks)
-        mode = terms @ self.terms + prior.calendar(weeks) + drift @ self.pull
-        # A week to come is log-normal around its mode, and its mean is wanted.
-        doubt = self._product_variance(terms, drift, self._average_store())
-        doubt += self._drift_variance(weeks)
-        if not len(fit.weeks):
-            return np.asarray(mode + np.minimum(doubt, _MOST_LOG_VARIANCE) / 2)[back]
-        # Doubt that comes of counting few sales is skewed, and leaves the mean at the mode.
-        doubt -= 1 / max(float(fit.residuals.weight.sum()), 1.0)
-        mean = mode + np.clip(doubt, 0, _MOST_DOUBT_AHEAD) / 2 * (weeks > fit.weeks[-1])
-        ceiling = fit.shared[fit.responses :].max() + _MOST_GROWTH
-        mean = np.minimum(mean, ceiling)
-        # A week that was seen keeps its own level, with whatever campaign went unrecorded in it.
-        mean[np.isin(weeks, fit.weeks)] = fit.shared[fit.responses :][np.isin(fit.weeks, weeks)]
-        return np.asarray(mean)[back]
+        """Log demand at the regular price in an average store. A week seen keeps its own luck.
 
-    def _average_store(self) -> Floats | float:
-        """How the stores' present level makes up for an error in the own vector."""
-        coupling = self.fit.system.coupling
-        if not len(coupling):
-            return 0.0
-        present = np.array(
-            [name in ("level", "drift") for name in self.prior.basis.store_term_names]
-        )
-        return np.asarray(coupling[:, present].sum(axis=1).mean(axis=0))
-
-    def forecast(
-        self, stores: Ints, day: Ints, days: Ints, price: Floats, covariates: Floats
-    ) -> Forecast:
-        """Demand for rows of a store, a period, a price and standardised covariates."""
-        from scipy.stats import nbinom  # slow to import, and a run's workers never need it
-
-        basis, n = self.prior.basis, self.fit.responses
-        weeks, (elasticity, shape, shape_slope) = basis.week(day, days), self.response(stores)
-        log_price = np.log(price / self.subject.reference_price)
-        lift = log_lift(log_price, elasticity, shape)
-        local = np.column_stack([np.ones(len(day)), 0 * lift, basis.recency(weeks).T, covariates])
-        level = (local * self.store_terms(stores)).sum(axis=1) + self.path(weeks)
-        level = np.minimum(level + covariates @ self.fit.shared[2:n], MOST_LOG_UNITS)
-        if self.flat_rate is not None:
-            level = np.log(max(self.flat_rate, 1e-300)) - elasticity / shape
-        mean = np.exp(level + lift) * self.prior.trading.weeks_of_trade(day, days)
-
-        terms = self._week_terms(weeks)
-        terms[:, 2:n] = covariates
-        if self.subject.own is None:
-            terms[:, ELASTICITY] = lift
-            local[:, STORE_ELASTICITY] = lift / self.elasticity_shares(stores)
-            terms[:, SHAPE] = shape_slope * lift_by_shape(log_price, elasticity, shape, lift)
-        doubt = self.variance(stores, local, terms, self._drift(weeks))
-        (rows, seen), regular = self.places(stores), np.zeros(len(stores))
-        regular[seen] = self.fit.regular[rows]
-        doubt += self.prior.spreads.drift[-1] * push(log_price - regular, covariates) ** 2
-        doubt = np.clip(doubt + self._drift_variance(weeks), 0, _MOST_LOG_VARIANCE)
-        size = 1 / ((1 + self.fit.dispersion) * np.exp(doubt * (self.flat_rate is None)) - 1)
-        low, high = nbinom.ppf(
-            np.array(INTERVAL)[:, None], size, size / (size + np.minimum(mean, 1e15))
-        )
-        return Forecast(mean, low, high)
-
-    def variance(
-        self, stores: Ints, local: Floats, terms: Floats, drift: Floats, *, whole: bool = True
-    ) -> Floats:
-        """The variance of sums of store terms and terms, weighted by the rows given.
-
-        `drift` is each sum's prior covariance with the own vector through the drift. Unless
-        `whole`, the category's terms are taken as known.
+        Ahead, it follows the seasons and any decline, but never counts on growth.
         """
-        (rows, seen), system = self.places(stores), self.fit.system
-        unseen = self.prior.spreads.pair + self.prior.store_doubt[stores]
-        within = (local**2 * unseen).sum(axis=1)
-        weights = local[seen]
-        within[seen] = np.einsum("ni,nij,nj->n", weights, system.block_inverse[rows], weights)
-        offset = np.zeros(drift.shape)
-        offset[seen] = np.einsum("ni,nig->ng", weights, system.coupling[rows])
-        return np.asarray(within + self._product_variance(terms, drift, offset, whole))
+        weeks, gradient = np.append(weeks, self.weeks[-1] + 1), self.fit.gradient[0]
+        design, covariance = self.path_prior(weeks)
+        path = design @ self.mean_terms + covariance @ gradient
+        terms = self.mean_terms + self.term_variance * (gradient @ self.fit.block.design[0])
+        but_for_seasons = path - design @ (terms * np.isin(self.terms.names, "harmonic"))
+        growth = np.maximum(but_for_seasons - but_for_seasons[-1], 0) * (weeks > weeks[-1])
+        return np.asarray(path - growth + self.prior.calendar(weeks))[:-1]
 
-    def _product_variance(
-        self, terms: Floats, drift: Floats, offset: Floats | float, whole: bool = True
-    ) -> Floats:
-        fit = self.fit
-        with_own = (terms * self.term_variance) @ fit.loadings.T + drift
-        regression = with_own @ fit.precision
-        unexplained = terms**2 @ self.term_variance - (regression * with_own).sum(axis=1)
-        spread = (regression - offset) @ fit.covariance
-        variance = unexplained + (spread * (regression - offset)).sum(axis=1)
-        borrowed = terms + (spread @ fit.precision - regression) @ fit.loadings
-        return np.asarray(
-            variance + whole * ((borrowed @ self.belief.covariance) * borrowed).sum(1)
+    def level(self, stores: Ints, weeks: Ints) -> Floats:
+        """Log demand but for price and covariates, [stores, weeks]."""
+        terms, coefficients = self.terms, self.coefficients(stores)
+        span = np.arange(min(weeks.min(), self.weeks[0]), max(weeks.max(), self.weeks[-1]) + 1)
+        level = self.path(span) + coefficients[:, [STORE_LEVEL]]
+        level += coefficients[:, 1 : terms.first_response] @ terms.recency(span)
+        panel, (rows, seen) = self.record.panel, self.places(stores)
+        if seen.any() and (self.own[terms.responses - 1] or panel.quiet_weeks.any()):
+            level[seen] += self._availability(span)[rows]
+        return np.asarray(level[:, weeks - span[0]])
+
+    def _availability(self, span: Ints) -> Floats:
+        """What running low, or going quiet, takes from log demand, [the panel's stores, weeks]."""
+        terms, block, panel = self.terms, self.fit.block, self.record.panel
+        coefficients, last = self.coefficients(panel.stores), int(self.weeks[-1] - span[0])
+        effect = np.zeros((len(panel.stores), len(span)))
+        weekly = block.by_week(block.features(self.shape)[0, :, -1]) / block.slots
+        effect[:, self.weeks - span[0]] = coefficients[:, -1:] * weekly
+        # Stock runs down as it would if the last price were held.
+        pace = np.exp(block.log_lift(*self.fit.point, self.shape)[0, :, -1] - effect[:, last])
+        growth = np.exp(np.diff(self.path(span[last:])))
+        stock, quiet = carried(panel.closing_stock)[:, -1], pace * panel.quiet_weeks
+        for week, change in enumerate(growth, start=last + 1):
+            pace = pace * change
+            left = np.exp(
+                coefficients[:, -1] * (terms.low_stock(stock) - block.allocation[0, :, 0])
+            )
+            sold = pace * left
+            # Transfers can mend any one store's range, so every store is given the chain's.
+            effect[:, week] = np.log(sold.sum() / pace.sum())
+            stock = stock * np.exp(-self.prior.trading.depletion * sold / np.maximum(stock, 1))
+        # The sales that a silence missed count against the pair's being on the shelf. So do the
+        # other stores', in the weeks when all were silent.
+        all_quiet = np.minimum(panel.quiet_weeks, -1 - self.weeks[-1])
+        together = quiet * all_quiet / np.maximum(panel.quiet_weeks, 1e-9)
+        missed = (quiet + together.sum() - together) * (panel.quiet_weeks > 0)
+        effect[:, span >= 0] -= np.log1p(missed / terms.assumed.missed_units)[:, None]
+        return effect
+
+    def used_to(self, stores: Ints, weeks: Ints, depths: Floats | None = None) -> Floats:
+        """The depth that shoppers are used to for each burst, [bursts, rows].
+
+        Rows are of a store and a week. Prices are as recorded and then held, except that `depths`,
+        [rows], says what they are from those weeks on.
+        """
+        block, (asked, store) = self.fit.block, np.unique(stores, return_inverse=True)
+        first, last = min(self.weeks[0], weeks.min()), max(self.weeks[-1], weeks.max())
+        recorded = block.by_week(depth(block.share[0], self.shape)) / block.slots
+        weekly, (rows, seen) = np.full((len(asked), last - first + 1), np.nan), self.places(asked)
+        weekly[:, self.weeks - first] = np.median(recorded, axis=0) if len(recorded) else 0
+        weekly[np.ix_(seen, self.weeks - first)] = recorded[rows]
+        cells = store * weekly.shape[1] + weeks - first
+        if depths is not None:
+            stated, place, count = np.unique(cells, return_inverse=True, return_counts=True)
+            weekly.flat[stated] = np.bincount(place, depths) / count
+        kept, weekly = self.terms.assumed.burst_retention, carried(weekly)
+        return np.stack([remembered(weekly, retention).take(cells) for retention in kept])
+
+    def burst(self, stores: Ints, week: int) -> Burst:
+        """The burst as this week opens."""
+        terms = self.terms
+        strength = terms.coefficients(self.own, np.zeros((1, 0)))[0, terms.bursts]
+        used_to = self.used_to(stores, np.full(len(stores), week))
+        retention = np.array(terms.assumed.burst_retention)
+        return Burst(strength, retention, used_to, self.record.regular_price, self.shape)
+
+    def curves(
+        self,
+        stores: Ints,
+        day: Ints,
+        days: Ints,
+        covariates: Floats,
+        *,
+        burst: bool = True,
+        error: Error | None = None,
+    ) -> Curves:
+        """`covariates` are standardised, [periods, covariates] or [stores, periods, covariates].
+
+        A burst is linear in the depth, so while it lasts the curve is still Weibull, but steeper.
+        """
+        terms, weeks, shape = (
+            self.terms,
+            self.terms.week(day, days),
+            np.full(len(stores), self.shape),
+        )
+        coefficients, level = self.coefficients(stores), self.level(stores, weeks)
+        used_to = self.used_to(stores, np.full(len(stores), weeks[0])).T
+        if error is not None:
+            drawn = self._with_falling_curve(coefficients + error.coefficients, used_to[:, -1])
+            change, coefficients = drawn - coefficients, drawn
+            level = level + error.path[:, None] + change[..., [STORE_LEVEL]]
+            level += change[..., 1 : terms.first_response] @ terms.recency(weeks)
+            shape = shape * np.exp(error.log_shape)[:, None]
+        level += (coefficients[..., None, terms.covariate_features] * covariates).sum(axis=-1)
+        left = burst * np.array(terms.assumed.burst_retention)[:, None] ** (weeks - weeks[0])
+        level -= (coefficients[..., terms.bursts] * used_to) @ left
+        elasticity = (
+            coefficients[..., [terms.first_response]] + coefficients[..., terms.bursts] @ left
+        )
+        rate, scale = weibull(level, elasticity, self.record.regular_price, shape[..., None])
+        if self.flat_rate is not None:
+            rate[:] = self.flat_rate
+        return Curves(
+            rate * self.prior.trading.weeks_of_trade(day, days) * WEEK / days, shape, scale
         )
 
-    def _week_terms(self, weeks: Ints) -> Floats:
-        return self.prior.basis.week_terms(weeks, self.subject.launch, self.subject.staple)
+    def _with_falling_curve(self, coefficients: Floats, pivot: Floats) -> Floats:
+        """Raise any elasticity at which sales would not fall with price in every week of a cut.
 
-    def _drift(self, weeks: Ints) -> Floats:
-        """The covariance of each week's drift with the own vector, [weeks, own vector]."""
-        kernels = self.prior.basis.drift_kernels(weeks, self.fit.weeks)
-        covariance = np.einsum("k,kij->ij", self.prior.spreads.drift[:-1], kernels)
-        return np.hstack([np.zeros((len(weeks), self.fit.responses)), covariance])
-
-    def _drift_variance(self, weeks: Ints) -> Floats:
-        at_once = self.prior.basis.drift_kernels(weeks[:1], weeks[:1]).ravel()
-        return np.asarray(
-            self.prior.spreads.drift[:-1] @ at_once + self.prior.calendar_doubt(weeks)
-        )
-
-    def _covariate_columns(self) -> Ints:
-        return self.fit.response_slopes[2:]
+        The curve turns about the depth `pivot`, [stores], where sales stay as they were.
+        """
+        if self.record.own is not None:
+            return coefficients
+        terms = self.terms
+        left = np.array(terms.assumed.burst_retention)[:, None] ** np.append(np.arange(8), np.inf)
+        weakest = coefficients[..., terms.first_response] + (
+            coefficients[..., terms.bursts] @ left
+        ).min(axis=-1)
+        raised = np.maximum(terms.assumed.elasticity_range[0] - weakest, 0)
+        coefficients[..., terms.first_response] += raised
+        coefficients[..., STORE_LEVEL] -= raised * pivot
+        return coefficients

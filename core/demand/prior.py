@@ -2,52 +2,81 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Ints
-from core.demand.basis import Basis, Spreads
+from core.arrays import Flags, Floats, Ints
+from core.demand.terms import Terms
 from core.demand.trading import Trading
+from core.demand.variances import Variances
 
 
-class Belief(NamedTuple):
-    """The terms of a category's typical product, and how uncertain they are."""
+class Health(NamedTuple):
+    """How the chain's fit went. `notes` are sentences for the analyst."""
 
-    mean: Floats
-    covariance: Floats
+    converged: bool  # the model that is used
+    plain: bool  # the full model failed, so the strength of pooling is assumed
+    elasticity: float  # the chain's, over a cut of 40% and its first six weeks
+    notes: tuple[str, ...]
+
+
+class Category(NamedTuple):
+    """The terms of a category's typical product.
+
+    Their error is `coupling` times that of the shared vector, plus an error of their own.
+    """
+
+    terms: Floats  # [terms]
+    coupling: Floats  # [terms, terms + weeks]
+    own_covariance: Floats  # [terms, terms]
 
 
 @dataclass(frozen=True)
 class Prior:
     trading: Trading
-    basis: Basis
-    spreads: Spreads
-    dispersion: float
-    clustering: float  # how much stores' errors in one week move together; see `ProductFit`
-    chain: Belief
-    categories: Mapping[str | None, Belief]
+    terms: Terms
+    shape: float
+    shape_error: float  # the standard deviation of its log
+    clustering: float
+    nil: Flags  # [terms] those that the sales showed no need of
+    variances: Variances
+    weeks: Ints  # the calendar's, consecutive
+    shared: Floats  # [terms + weeks] the chain's terms, then the calendar
+    covariance: Floats  # of `shared`
+    categories: Mapping[str | None, Category]
     store_terms: Floats  # [stores, store terms]
-    store_doubt: Floats  # [stores, store terms] the variance of those
-    calendar_weeks: Ints
-    calendar_weights: Floats  # [weeks] kernel weights, from which any week's effect follows
+    store_variance: Floats  # [stores, store terms] of the error in those
+    health: Health
 
-    def belief(self, category: str | None) -> Belief:
-        return self.categories.get(category, self.chain)
+    def category(self, name: str | None) -> Category:
+        """One that has not been seen is like the chain."""
+        n = len(self.terms.names)
+        chain = Category(self.shared[:n], np.eye(n, len(self.shared)), np.zeros((n, n)))
+        return self.categories.get(name, chain)
 
     def term_variance(self, category: str | None) -> Floats:
-        """How far a product may be from `belief`: further, if its category has not been seen."""
-        unseen = category not in self.categories
-        return self.spreads.product + self.spreads.category * unseen
+        """How far a product may be from its category: further, if that has not been seen."""
+        return self.variances.product + self.variances.category * (category not in self.categories)
+
+    def calendar_covariance(self, rows: Ints, columns: Ints) -> Floats:
+        kernels = self.terms.calendar_kernels(rows, columns)
+        return np.asarray(np.tensordot(self.variances.calendar, kernels, 1))
+
+    def calendar_design(self, weeks: Ints) -> Floats:
+        """[weeks, terms + weeks]: the calendar expected in any week, from the shared vector."""
+        weights = self.calendar_covariance(weeks, self.weeks) @ self._calendar_precision
+        return np.pad(weights, ((0, 0), (len(self.terms.names), 0)))
 
     def calendar(self, weeks: Ints) -> Floats:
-        """What the week adds to the log demand of every product."""
-        kernels = self.basis.calendar_kernels(weeks, self.calendar_weeks)
-        return np.asarray(self.spreads.calendar @ (kernels @ self.calendar_weights))
+        """What each week adds to the log demand of every product."""
+        return np.asarray(self.calendar_covariance(weeks, self.weeks) @ self._calendar_weights)
 
-    def calendar_doubt(self, weeks: Ints) -> Floats:
-        """The variance of `calendar` in weeks to come, given the last week seen."""
-        last = self.calendar_weeks[-1:]
-        correlation = self.basis.calendar_kernels(weeks, last)[:, :, 0]
-        active = self.basis.calendar_kernels(last, last)[:, :, 0]
-        return np.asarray(self.spreads.calendar @ (active - correlation**2)) * (weeks > last)
+    @cached_property
+    def _calendar_precision(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.calendar_covariance(self.weeks, self.weeks)))
+
+    @cached_property
+    def _calendar_weights(self) -> Floats:
+        return np.asarray(self._calendar_precision @ self.shared[len(self.terms.names) :])

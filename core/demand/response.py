@@ -1,51 +1,80 @@
 """The Weibull price response, in the terms that sales can tell apart.
 
 Sales show only rate * exp(-(p / scale) ** shape), and a few prices cannot separate the three. With
-x = p / reference and e the elasticity at the reference price, the same curve is
+x = p / regular price, the same curve is
 
-    log sales(p) = log sales(reference) - e * (x ** shape - 1) / shape
+    log sales(p) = log sales(regular) + elasticity * depth(x)
+    depth(x) = (1 - x ** shape) / (1 - 0.6 ** shape) * log(1 / 0.6)
 
-so the fit works with the level, log e and the shape, and the rate and scale follow from them.
+so `elasticity` is the average over a cut of 40%, whatever the shape, and log sales are linear in
+it. The rate and the scale follow.
+
+A cut also sells more at first than it does later. Shoppers remember the recent depth, and the
+*burst* is a further lift in proportion to how much deeper today's price is than that.
 """
+
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from core.arrays import Floats
 
-# Below a shape of about 0.5 the curve barely changes while its arrival rate grows without limit.
-LEAST_SHAPE, MOST_SHAPE = 0.5, 8.0
-_LOG_ELASTICITY_RANGE = np.log(0.01), np.log(30.0)
-_MOST_EXPONENT = 30.0
+_ANCHOR = 0.6
 
 
-def shape_from(free: float) -> tuple[float, float]:
-    """The shape that an unbounded parameter stands for, and its derivative."""
-    share, width = 0.5 + 0.5 * float(np.tanh(free / 2)), MOST_SHAPE - LEAST_SHAPE
-    return LEAST_SHAPE + width * share, width * share * (1 - share)
+def depth(share: Floats, shape: float) -> Floats:
+    """How deep a cut is, for prices as shares of the regular price: 0 at 1, and 0.51 at 0.6."""
+    return (1 - share**shape) * _height(shape)
 
 
-def free_from(shape: float) -> float:
-    return float(np.log((shape - LEAST_SHAPE) / (MOST_SHAPE - shape)))
+def point_elasticity(elasticity: Floats, share: Floats, shape: float) -> Floats:
+    """The percent of sales lost to a 1% rise from each share of the regular price."""
+    return elasticity * _height(shape) * shape * share**shape
 
 
-def elasticity_from(log_elasticity: float) -> float:
-    return float(np.exp(np.clip(log_elasticity, *_LOG_ELASTICITY_RANGE)))
+def weibull(
+    log_units: Floats, elasticity: Floats, regular_price: float, shape: Floats | float
+) -> tuple[Floats, Floats]:
+    """The arrival rate and the scale, from log sales at the regular price."""
+    hazard = elasticity * _height(shape)
+    return np.exp(log_units + hazard), regular_price * hazard ** (-1 / shape)
 
 
-def log_lift(log_price: Floats, elasticity: Floats | float, shape: float) -> Floats:
-    """Log sales at log(p / reference), less those at the reference.
+def remembered(weekly_depth: Floats, retention: float) -> Floats:
+    """The depth that shoppers are used to as each week opens, [..., weeks].
 
-    It is also its own derivative in log elasticity.
+    It is a moving average that starts at the first week's depth.
     """
-    return -elasticity / shape * np.expm1(np.minimum(shape * log_price, _MOST_EXPONENT))
+    weeks = np.arange(weekly_depth.shape[-1])
+    lag = weeks - weeks[:, None] - 1
+    weights = (1 - retention) * retention ** np.maximum(lag, 0) * (lag >= 0)
+    weights[0] += retention**weeks
+    return np.asarray(weekly_depth @ weights)
 
 
-def lift_by_shape(
-    log_price: Floats, elasticity: Floats | float, shape: float, lift: Floats
-) -> Floats:
-    """The derivative of `log_lift` in the shape."""
-    return (lift - elasticity / shape) * log_price - lift / shape
+@dataclass(frozen=True)
+class Burst:
+    """The lift that a cut has while it is new, week by week under any path of prices."""
+
+    strength: Floats  # [bursts]
+    retention: Floats  # [bursts]
+    used_to: Floats  # [bursts, stores]
+    regular_price: float
+    shape: float
+
+    def lift(self, prices: Floats) -> Floats:
+        """What this week's demand is multiplied by; both are [stores]."""
+        return np.asarray(np.exp(self.strength @ self._news(prices)))
+
+    def after(self, prices: Floats) -> Self:
+        """The burst once these prices have held for a week."""
+        learned = (1 - self.retention[:, None]) * self._news(prices)
+        return replace(self, used_to=self.used_to + learned)
+
+    def _news(self, prices: Floats) -> Floats:
+        return depth(prices / self.regular_price, self.shape) - self.used_to
 
 
-def weibull_scale(reference: float, elasticity: Floats, shape: float) -> Floats:
-    return np.asarray(reference * (shape / elasticity) ** (1 / shape))
+def _height(shape: Floats | float) -> Floats:
+    return np.asarray(-np.log(_ANCHOR) / (1 - _ANCHOR**shape))

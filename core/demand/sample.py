@@ -7,7 +7,7 @@ import numpy as np
 
 from core.demand.data import WEEK, Catalogue
 
-MOST_PRODUCTS = 240
+MOST_PRODUCTS = 400
 MOST_ROWS = 600_000
 
 

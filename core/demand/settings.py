@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from core.arrays import Flags, Floats
+from core.demand.assumptions import Assumptions, Tolerances
 
 PROMOTION = "promotion"
 
@@ -49,6 +50,8 @@ class DemandSettings:
     own: Mapping[str, OwnParameters] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
     ageing: bool = True  # off only to measure what the age terms are worth
+    assumptions: Assumptions = field(default_factory=Assumptions)
+    tolerances: Tolerances = field(default_factory=Tolerances)
 
     def promoted(self, covariates: Floats) -> Flags:
         """Which rows were promotions, from their covariates [rows, covariates]."""

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.demand.data import WEEK, Sales
+from core.demand.availability import IMPLAUSIBLE
+from core.demand.data import WEEK, Catalogue, Sales
+from core.demand.prices import sale_end_days
 
-# A silence is taken for absence, not for slow sales, once its chance is under exp(-7), 1 in 1,000.
-IMPLAUSIBLE = 7.0
 _UNITS_BEFORE_WEEKDAYS_COUNT = 5.0
 
 
@@ -19,23 +19,34 @@ class Trading:
     until: int  # the day after the last recorded period
     period_days: int  # what the latest rows cover: 1 or 7
     opened: Floats  # [stores] -inf if open all along, +inf if never seen to sell
+    closed: Floats  # [stores] the day from which a store's silence is not zero sales, or +inf
+    sale_ends: Ints  # the days on which chain-wide sales ended
+    depletion: float  # the share of units sold that deliveries have not made good
     weekday_shares: Floats  # [7] indexed by day number modulo 7
     covariates: Ints  # the columns that were ever recorded
     usual: Floats  # [covariates] the value on an ordinary day
     unit: Floats  # [covariates] a typical departure from it
 
     @classmethod
-    def learn(cls, sales: Sales, stores: int) -> Self:
+    def learn(cls, sales: Sales, catalogue: Catalogue) -> Self:
+        stores, reported_until = len(catalogue.store_ids), catalogue.reported_until
         first_day, until = int(sales.day.min()), int((sales.day + sales.days).max())
         recorded = np.flatnonzero(~np.isnan(sales.covariates).all(axis=0))
         scales = np.array([_usual_and_unit(sales.covariates[:, c]) for c in recorded]).reshape(
             -1, 2
         )
+        ends = sales.day + sales.days
+        # Closing is opening, with time run backwards.
+        closed = -_opening_days(sales.store, -ends, stores, -until, -first_day)
+        closed[closed == -np.inf] = np.inf
         return cls(
             first_day=first_day,
             until=until,
             period_days=int(sales.days[sales.day.argmax()]),
-            opened=_opening_days(sales, stores, first_day, until),
+            opened=_opening_days(sales.store, sales.day, stores, first_day, until),
+            closed=closed if reported_until is None else reported_until,
+            sale_ends=sale_end_days(sales, catalogue.list_price),
+            depletion=_depletion(sales),
             weekday_shares=_weekday_shares(
                 sales.day[sales.days == 1], sales.units[sales.days == 1]
             ),
@@ -49,6 +60,10 @@ class Trading:
         running = np.concatenate([[0.0], np.cumsum(np.tile(self.weekday_shares, 2))])
         start = day % WEEK
         return np.asarray(days // WEEK + running[start + days % WEEK] - running[start])
+
+    def sale_ends_in(self, day: Ints, days: Ints) -> Flags:
+        """Which periods hold the end of a chain-wide sale."""
+        return np.searchsorted(self.sale_ends, day) < np.searchsorted(self.sale_ends, day + days)
 
     @property
     def effects(self) -> int:
@@ -65,7 +80,7 @@ class Trading:
 
     def promoted(self, standardised: Floats) -> Flags:
         """Where any covariate that is usually absent was present."""
-        return np.asarray((standardised[..., self.usual == 0] > 0).any(axis=-1))
+        return np.asarray((standardised[..., np.flatnonzero(self.usual == 0)] > 0).any(axis=-1))
 
     def standardise(self, covariates: Floats) -> Floats:
         """[..., all covariates] as [..., recorded covariates], with 0 for usual or unknown."""
@@ -84,15 +99,23 @@ def _usual_and_unit(column: Floats) -> tuple[float, float]:
     return float(values.mean()), 2 * float(values.std()) or 1.0
 
 
-def _opening_days(sales: Sales, stores: int, first_day: int, until: int) -> Floats:
+def _opening_days(store: Ints, day: Ints, stores: int, first_day: int, until: int) -> Floats:
     first = np.full(stores, np.iinfo(np.int64).max)
-    np.minimum.at(first, sales.store, sales.day)
-    rows = np.bincount(sales.store, minlength=stores)
+    np.minimum.at(first, store, day)
+    rows = np.bincount(store, minlength=stores)
     opened = np.where(rows > 0, first, np.inf)
     seen = np.flatnonzero(rows)
     rows_missed = rows[seen] * (opened[seen] - first_day) / (until - opened[seen])
     opened[seen[rows_missed < IMPLAUSIBLE]] = -np.inf
     return opened
+
+
+def _depletion(sales: Sales) -> float:
+    sales = sales[~np.isnan(sales.on_hand)]
+    sales = sales[np.lexsort((sales.day, sales.store, sales.product))]
+    follows = (np.diff(sales.product) == 0) & (np.diff(sales.store) == 0)
+    fall, sold = -np.diff(sales.on_hand)[follows], sales.units[1:][follows]
+    return float((np.clip(fall, 0, sold).sum() + 1) / (sold.sum() + 1))
 
 
 def _weekday_shares(day: Ints, units: Floats) -> Floats:

@@ -116,7 +116,9 @@ def _stores(
     curves: tuple[Floats, Floats, Floats],
     as_of: date,
 ) -> list[Store]:
-    rates, shapes, scales = (figures.tolist() for figures in curves)
+    steady = np.ptp(curves[2].reshape(len(curves[2]), -1), axis=1).max(initial=0) == 0
+    rates, shapes = curves[0].tolist(), curves[1].tolist()
+    scales = (curves[2].reshape(len(rates), -1)[:, 0] if steady else curves[2]).tolist()
     sources = position.stores if position.stock_from is None else position.stock_from
     stores = []
     for i, (store, source) in enumerate(zip(position.stores, sources, strict=True)):

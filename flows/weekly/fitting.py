@@ -138,14 +138,15 @@ def _add_demand(
     lowest = np.full(len(stores), np.nan)
     prices[position.stores], lowest[position.stores] = position.prices, position.lowest_prices
     rate, shape, scale = demand.curves(product, stores, [day_number(chain.as_of)], [WEEK])
-    if not (np.isfinite(rate[:, 0] + shape + scale).all() and shape.min() > 0 < scale.min()):
+    rate, scale = rate[:, 0], scale[:, 0]
+    if not (np.isfinite(rate + shape + scale).all() and shape.min() > 0 < scale.min()):
         raise SellthroughError("its figures are too extreme to give a demand curve")
     trust, observed = demand.diagnose(product, stores, prices), demand.observed(product)
     rows.add(
         tables.DemandFit,
         catalogue.product_ids[product],
         store_id=catalogue.store_ids,
-        arrival_rate=rate[:, 0],
+        arrival_rate=rate,
         shape=shape,
         scale=scale,
         price=prices,

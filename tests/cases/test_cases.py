@@ -2,6 +2,7 @@
 
 import csv
 import io
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -186,3 +187,7 @@ def test_woo_variable_parents(case):
     case.load()
     products = case.rows("SELECT product_id, category FROM products ORDER BY 1")
     assert products == [["COAT-M", "Outerwear"], ["COAT-S", "Outerwear"], ["HAT-2", "Hats"]]
+
+
+def test_slow_sellers_late_in_season(case, prefect_server):
+    assert case.plan(date(2026, 6, 15)).headlines.status == "published"

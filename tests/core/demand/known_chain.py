@@ -102,7 +102,7 @@ def planned_units(demand, product, share=1.0, weeks=(0,)):
     starts = AS_OF + 7 * np.array(weeks)
     rate, shape, scale = demand.curves(product, stores, starts, np.full(len(starts), 7))
     price = share * demand.catalogue.list_price[product]
-    return rate * buying_chance(price, shape, scale)[:, None]
+    return rate * buying_chance(price, shape[:, None], scale)
 
 
 def diagnosed(demand, product, share=1.0):

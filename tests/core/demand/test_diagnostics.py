@@ -64,17 +64,25 @@ def test_a_chain_that_never_changed_a_price_is_told_that_the_response_is_assumed
     assert set(flags) == {(diagnostics.ONE_PRICE, diagnostics.UNCERTAIN)}
 
 
+def test_an_elasticity_of_28_is_neither_believed_nor_passed_over():
+    shares = 1 - (1 - varied_prices((6, 6, 12))) / 4
+    elasticity = np.array([28, 3, 3, 3, 3, 3])[:, None, None]
+    demand = known_chain(30 * lift(shares, elasticity), shares).fit()
+    steep, usual = diagnosed(demand, 0), diagnosed(demand, 1)
+    assert all(diagnostics.TOO_STEEP in flags for flags in steep.flags)
+    assert steep.elasticity.max() < 25
+    assert not any(usual.flags)
+
+
 def test_a_quantity_past_belief_is_flagged_but_a_rush_in_every_store_is_believed():
     means = np.full((2, 3, 12), 10)
     means[0, 1, 5] = means[1, :, 5] = 900
-    demand = known_chain(means).fit()
-    assert [diagnostics.FREAK in flags for flags in diagnosed(demand, 0).flags] == [0, 1, 0]
-    assert demand.posteriors[1].subject.panel.on_sale.all()
-
-
-def test_a_plan_is_far_below_only_if_no_store_has_been_near_its_price():
-    seen, planned = np.array([50, 30, np.nan]), np.array([25, 20, 20])
-    assert diagnostics.far_below(seen, planned).tolist() == [False, True, True]
+    chain = known_chain(means)
+    demand = chain.fit()
+    units = chain.sales.units.reshape(means.shape)[0, 1, 5]
+    named = f"{diagnostics.LEFT_OUT}: units {units:.0f} on 2024-08-16."
+    assert [named in flags for flags in diagnosed(demand, 0).flags] == [0, 1, 0]
+    assert not demand.outliers(1)
 
 
 def test_the_observed_points_lie_on_the_true_curve(demand):

@@ -2,13 +2,15 @@ import numpy as np
 import pytest
 from scipy.stats import nbinom
 
-from core.demand.likelihood import likelihood
+from core.demand.likelihood import Likelihood, Observed
 
-YES, NO = np.array([True]), np.array([False])
+YES, NO = np.array([[True]]), np.array([[False]])
 
 
-def at(log_mean, units, sold_out, dispersion):
-    return likelihood(np.array([log_mean]), np.array([units]), YES, sold_out, dispersion)
+def at(log_mean, units, sold_out, dispersion, on_sale=YES):
+    observed = Observed(np.array([[units]]), on_sale, sold_out)
+    total, score, weight = observed.likelihood(np.array([[log_mean]]), np.array([dispersion]))
+    return Likelihood(total[0], score[0], weight[0])
 
 
 @pytest.mark.parametrize("dispersion", [1e-3, 0.2, 3.0])
@@ -16,6 +18,7 @@ def at(log_mean, units, sold_out, dispersion):
 def test_it_is_scipy_s_negative_binomial_and_a_sell_out_is_its_tail(units, dispersion):
     low, high = (nbinom(1 / dispersion, 1 / (1 + dispersion * mean)) for mean in (3, 11))
     gain = at(np.log(11), units, NO, dispersion).total - at(np.log(3), units, NO, dispersion).total
+    assert at(np.log(3), units, NO, dispersion).total == pytest.approx(low.logpmf(units))
     assert gain == pytest.approx(high.logpmf(units) - low.logpmf(units))
     assert at(np.log(3), units, YES, dispersion).total == pytest.approx(low.logsf(units - 1))
 
@@ -32,5 +35,5 @@ def test_derivatives_match_finite_differences(log_mean, units, dispersion, sold_
 
 
 def test_a_period_that_was_not_on_sale_counts_for_nothing():
-    fit = likelihood(np.array([2.0]), np.zeros(1), NO, NO, 0.1)
+    fit = at(2.0, 0.0, NO, 0.1, on_sale=NO)
     assert (fit.total, fit.score[0], fit.weight[0]) == (0, 0, 0)

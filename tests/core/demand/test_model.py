@@ -43,7 +43,7 @@ def test_the_weibull_curve_is_recovered():
     demand = steady_chain(level=200).fit()
     rate, shape, scale = demand.curves(0, [0], [AS_OF], [7])
     assert shape[0] == pytest.approx(SHAPE, rel=0.1)
-    assert scale[0] == pytest.approx(LIST_PRICE * (SHAPE / ELASTICITY) ** (1 / SHAPE), rel=0.1)
+    assert scale[0, 0] == pytest.approx(LIST_PRICE * (SHAPE / ELASTICITY) ** (1 / SHAPE), rel=0.1)
     assert rate[0, 0] == pytest.approx(200 * np.exp(ELASTICITY / SHAPE), rel=0.2)
     for share in 1.0, 0.7, 0.5:
         assert mean_units(demand, share) == pytest.approx(200 * lift(share), rel=0.03)
@@ -70,7 +70,7 @@ def test_the_strength_of_pooling_is_learned():
     shares = varied_prices((12, 6, 12))
     alike = known_chain(20 * lift(shares), shares).fit()
     apart = known_chain(20 * lift(shares, np.geomspace(1, 5, 12)[:, None, None]), shares).fit()
-    assert apart.prior.spreads.product[0] > 5 * alike.prior.spreads.product[0]
+    assert apart.prior.variances.product[0] > 5 * alike.prior.variances.product[0]
     assert diagnosed(apart, 6).borrowed.mean() < diagnosed(alike, 6).borrowed.mean()
 
 

@@ -1,9 +1,11 @@
 """Which periods the fit counts, and at what price."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from core.demand import Sales, StockCounts
+from core.demand import Catalogue, Sales, StockCounts
 from core.demand.panel import build_panel
 from core.demand.trading import Trading
 from tests.core.demand.known_chain import rows_of
@@ -11,9 +13,13 @@ from tests.core.demand.known_chain import rows_of
 _ = np.nan
 
 
-def panel_of(sales, counts=None, until=None):
-    trading = Trading.learn(sales, sales.store.max() + 1)
-    return build_panel(sales, counts or StockCounts.none(), 0, until or trading.until, trading)
+def panel_of(sales, counts=None, until=None, reported_until=None):
+    stores, products = sales.store.max() + 1, sales.product.max() + 1
+    dates = np.full((2, products), np.nan)
+    names = ("",) * products, ("",) * stores, (None,) * products
+    catalogue = Catalogue(*names, np.full(products, 10.0), *dates, reported_until=reported_until)
+    trading, own = Trading.learn(sales, catalogue), sales[sales.product == 0]
+    return build_panel(own, counts or StockCounts.none(), 0, until or trading.until, trading, 10.0)
 
 
 def count(day, on_hand):
@@ -62,6 +68,30 @@ def test_a_restored_zero_takes_the_chain_s_markdown():
 def test_a_store_that_prices_apart_keeps_its_own_price():
     units, price = [[1, _, 1], [1, 1, 1], [1, 1, 1]], [[12, 12, 12], [10, 7, 7], [9, 9, 9]]
     assert panel_of(rows_of(units, price=price)).price[0].tolist() == [12, 12, 12]
+
+
+def test_one_shopper_s_coupon_is_not_the_price_of_the_weeks_after_it():
+    units = [[1, 1, _, _, _, 1], [1, _, 1, _, _, 1], [1, _, _, 1, _, 1]]
+    price = np.full((3, 6), 10.0)
+    price[0, 1] = 8.5
+    assert set(panel_of(rows_of(units, price=price)).price.ravel()) == {10}
+
+
+def test_a_silence_after_a_chain_wide_sale_says_nothing_of_the_cut():
+    def sold(product, units, price):
+        rows = rows_of([units], price=price)
+        return replace(rows, product=rows.product + product)
+
+    on_sale = [sold(product, [1, 1, 1, _, _], 6.0) for product in range(12)]
+    staple = sold(12, [9] * 5, 10.0)
+    assert panel_of(Sales.join([*on_sale, staple])).day.tolist() == [0, 7, 14]
+    assert panel_of(Sales.join([on_sale[0], staple])).day.tolist() == [0, 7, 14, 21, 28]
+
+
+def test_a_store_that_has_not_reported_has_no_zeros():
+    rows = rows_of([[1, _, 1, _], [1, 1, _, 1]])
+    panel = panel_of(rows, reported_until=np.array([21, np.inf]))
+    assert panel.on_sale.tolist() == [[True, True, True, False], [True] * 4]
 
 
 @pytest.mark.parametrize("first", [14, 17])

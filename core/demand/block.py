@@ -1,0 +1,159 @@
+"""Products of a similar size, padded to one shape so that they are fitted in the same arrays.
+
+Tables are [products, stores, periods]. Every week has the same number of periods, one for weekly
+rows and seven for daily, and the weeks are consecutive. Padding is never on sale, so it changes
+nothing.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.demand.availability import carried
+from core.demand.likelihood import Observed
+from core.demand.record import Record
+from core.demand.response import depth, remembered
+from core.demand.terms import STORE_LEVEL, Terms
+from core.demand.trading import Trading
+
+_CELLS_A_BLOCK = 30_000  # about what a processor's cache holds
+_MOST_PADDING = 1.3
+
+
+class Block:
+    def __init__(
+        self,
+        records: Sequence[Record],
+        terms: Terms,
+        trading: Trading,
+        first_week: int | None = None,
+    ) -> None:
+        """Padding goes before a product's first week, but not before `first_week`."""
+        self.records, self.terms = records, terms
+        weeks = [terms.week(record.panel.day, record.panel.days) for record in records]
+        span = max(_span(own) for own in weeks)
+        self.slots = max(int(np.unique(own, return_counts=True)[1].max(initial=1)) for own in weeks)
+        starts = np.array([own[-1] - span + 1 if len(own) else -1 for own in weeks])
+        self.weeks: Ints = np.maximum(starts, first_week or starts)[:, None] + np.arange(span)
+        size = len(records), max(len(r.panel.stores) for r in records), span * self.slots
+
+        self.stores: Ints = np.zeros(size[:2], np.int64)
+        units, trade = np.zeros(size), np.ones((size[0], 1, size[2]))
+        share, stock = np.full((2, *size), np.nan)
+        on_sale, sold_out = np.zeros((2, *size), bool)
+        covariates = np.zeros((*size, terms.covariates))
+        for n, (record, own) in enumerate(zip(records, weeks, strict=True)):
+            panel, rows = record.panel, slice(len(record.panel.stores))
+            place_in_week = np.arange(len(own)) - np.searchsorted(own, own)
+            columns = (own - self.weeks[n, 0]) * self.slots + place_in_week
+            self.stores[n, rows] = panel.stores
+            trade[n][:, columns] = trading.weeks_of_trade(panel.day, panel.days)
+            for table, values in (
+                (units, panel.units),
+                (share, panel.price / record.regular_price),
+                (stock, panel.opening_stock),
+                (on_sale, panel.on_sale),
+                (sold_out, panel.sold_out),
+                (covariates, panel.covariates),
+            ):
+                table[n][rows, columns] = values
+        self.observed, self.log_trade = Observed(units, on_sale, sold_out), np.log(trade)
+        self.share = np.nan_to_num(carried(share), nan=1.0)
+
+        # [products, stores, features, periods], but for those that depend on the shape.
+        self._features = np.zeros((*size[:2], terms.first_response + terms.responses, size[2]))
+        self._features[:, :, STORE_LEVEL] = 1
+        recency = terms.recency(self.weeks).repeat(self.slots, axis=-1)
+        self._features[:, :, 1 : terms.first_response] = recency[:, None]
+        self._features[:, :, terms.covariate_features] = covariates.mT
+        # Stores that sell more are given more, so their first figures must not count as evidence.
+        low_stock, stocked = terms.low_stock(carried(stock)), on_sale.any(axis=2, keepdims=True)
+        first = low_stock[..., :1]
+        self.allocation = first - first.sum(1, keepdims=True) / np.maximum(
+            stocked.sum(1, keepdims=True), 1
+        )
+        self._features[:, :, -1] = low_stock - self.allocation
+        self._shape = 0.0
+
+        weekly = units.sum(axis=2) / np.maximum((on_sale * trade).sum(axis=2), 1)
+        weights = weekly / (1 + terms.assumed.dispersion * weekly)
+        # [products]: the information in a usual week's sales, but for the best store's.
+        self.other_stores: Floats = weights.sum(axis=1) - weights.max(axis=1, initial=0)
+
+        self.usual_share = _medians(self.share, on_sale)
+        campaign = terms.campaign(np.log(self.usual_share[..., None] / self.share), covariates)
+        offered = np.maximum(self.by_week(1.0 * on_sale.sum(axis=1)), 1)
+        self.campaign = self.by_week((campaign * on_sale).sum(axis=1)) / offered
+
+        # [products, responses + weeks, terms]: how the terms set each product's prior mean.
+        responses = np.eye(terms.responses, len(terms.names))
+        self.design = np.stack(
+            [
+                np.vstack([responses, terms.path_design(own, record.launch, record.staple)])
+                for record, own in zip(records, self.weeks, strict=True)
+            ]
+        )
+        self.kernels = terms.drift_kernels(np.arange(span), np.arange(span))
+
+    def features(self, shape: float) -> Floats:
+        """What each coefficient multiplies, [products, stores, features, periods]."""
+        if shape != self._shape:
+            terms, self._shape = self.terms, shape
+            now = depth(self.share, shape)
+            weekly = self.by_week(now) / self.slots
+            self._features[:, :, terms.first_response] = now
+            for n, retention in enumerate(terms.assumed.burst_retention):
+                used_to = remembered(weekly, retention).repeat(self.slots, axis=-1)
+                self._features[:, :, terms.bursts.start + n] = now - used_to
+        return self._features
+
+    def log_lift(self, own: Floats, local: Floats, shape: float) -> Floats:
+        """Log mean demand over a week's trade, in each cell. It is linear in `own` and `local`."""
+        coefficients = self.terms.coefficients(own, local)[:, :, None]
+        path = own[:, None, self.terms.responses :].repeat(self.slots, axis=-1)
+        return np.asarray((coefficients @ self.features(shape))[:, :, 0] + path)
+
+    def by_week(self, values: Floats) -> Floats:
+        """Sum [..., periods] to [..., weeks]."""
+        if self.slots == 1:
+            return values
+        return np.asarray(values.reshape(*values.shape[:-1], -1, self.slots).sum(axis=-1))
+
+
+def in_blocks(records: Sequence[Record], terms: Terms) -> Iterator[list[Record]]:
+    """Group the products so that little of each block is padding."""
+
+    def size(record: Record) -> tuple[bool, int, int]:
+        panel = record.panel
+        return (
+            bool(panel.days.min() == 1),
+            _span(terms.week(panel.day, panel.days)),
+            len(panel.stores),
+        )
+
+    group: list[Record] = []
+    shortest = cells = 0
+    for (daily, weeks, stores), record in sorted(
+        ((size(record), record) for record in records), key=lambda sized: sized[0]
+    ):
+        if group and (
+            cells > _CELLS_A_BLOCK or not shortest <= weeks <= _MOST_PADDING * shortest + 2
+        ):
+            yield group
+            group = []
+        if not group:
+            shortest, cells = weeks, 0
+        group.append(record)
+        cells += weeks * (weeks + stores * (7 if daily else 1))
+    yield group
+
+
+def _span(weeks: Ints) -> int:
+    return int(weeks[-1] - weeks[0]) + 1 if len(weeks) else 1
+
+
+def _medians(values: Floats, present: np.ndarray) -> Floats:
+    """The upper median along the last axis of the values present; 1 where there is none."""
+    ranked, count = np.sort(np.where(present, values, np.inf)), present.sum(axis=-1, keepdims=True)
+    return np.where(count, np.take_along_axis(ranked, count // 2, axis=-1), 1.0)[..., 0]

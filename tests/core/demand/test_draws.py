@@ -1,0 +1,88 @@
+"""The posterior's sampler."""
+
+import numpy as np
+import pytest
+
+from core.demand import History, fit_demand
+from core.demand.draws import draw_errors, elasticity_variance
+from core.model.reservation import buying_chance
+from tests.core.demand.known_chain import (
+    AS_OF,
+    LIST_PRICE,
+    USUAL,
+    known_chain,
+    lift,
+    planned_units,
+    steady_chain,
+)
+
+STORES, WEEKS = np.arange(6), np.arange(4)
+
+
+def drawn_units(demand, product, share, count=400, seed=0):
+    """[draws, stores, weeks]"""
+    periods = AS_OF + 7 * WEEKS, 7 + 0 * WEEKS
+    rate, shape, scale = demand.draw_curves(product, STORES, *periods, count, seed)
+    return rate * buying_chance(share * LIST_PRICE, shape[..., None], scale)
+
+
+def drawn_lift(demand, product, **options):
+    cut, full = (drawn_units(demand, product, share, **options)[:, :, 0] for share in (0.6, 1.0))
+    return np.log(cut / full).mean(axis=1)
+
+
+@pytest.fixture(scope="module")
+def chain():
+    return steady_chain(dispersion=0.1)
+
+
+@pytest.fixture(scope="module")
+def demand(chain):
+    return chain.fit()
+
+
+def test_draws_lie_around_the_fit(demand):
+    middle = np.median(drawn_units(demand, 0, 0.7, 4000), axis=0)
+    np.testing.assert_allclose(middle, planned_units(demand, 0, 0.7, WEEKS), rtol=0.04)
+
+
+def test_a_seed_gives_the_same_draws_in_any_batch_and_another_seed_others(chain, demand):
+    own = History((3,), chain.sales[chain.sales.product == 3])
+    alone = fit_demand(chain.catalogue, own, demand.prior, AS_OF, USUAL)
+    np.testing.assert_array_equal(drawn_units(alone, 3, 0.7), drawn_units(demand, 3, 0.7))
+    assert (drawn_units(demand, 3, 0.7, seed=1) != drawn_units(demand, 3, 0.7)).all()
+
+
+def test_their_spread_is_the_posterior_s(demand):
+    posterior, terms = demand.posteriors[0], demand.prior.terms
+    errors = draw_errors(posterior, "P00", STORES, WEEKS, 8000, seed=0).coefficients
+    elasticity = errors[..., terms.first_response :] @ terms.price_responses
+    np.testing.assert_allclose(
+        elasticity.var(axis=0), elasticity_variance(posterior, STORES)[0], 0.06
+    )
+
+
+def test_a_borrowed_response_errs_together_and_a_measured_one_apart(demand):
+    def correlation(demand):
+        return np.corrcoef(drawn_lift(demand, 0), drawn_lift(demand, 1))[0, 1]
+
+    never_cut = known_chain(np.full((6, 6, 12), 20)).fit()
+    assert correlation(never_cut) > 0.8
+    assert correlation(demand) < 0.4
+
+
+@pytest.mark.slow
+def test_the_middle_four_fifths_of_draws_hold_the_truth_about_that_often():
+    held = []
+    for seed in range(12):
+        random = np.random.default_rng(seed)
+        shares = random.choice([1.0, 0.85, 0.7], (8, 6, 10))
+        elasticity = random.normal(3, 0.5, (8, 1, 1)) + random.normal(0, 0.2, (8, 6, 1))
+        level = 5 * random.lognormal(0, 0.5, (8, 1, 1)) * random.lognormal(0, 0.3, (8, 6, 1))
+        demand = known_chain(level * lift(shares, elasticity), shares, seed=seed).fit()
+        for product, truth in enumerate(level * lift(0.7, elasticity)):
+            low, high = np.quantile(
+                drawn_units(demand, product, 0.7, 200)[..., :1], [0.1, 0.9], axis=0
+            )
+            held.append((low < truth) & (truth < high))
+    assert 0.75 < np.mean(held) < 0.95
