@@ -52,7 +52,7 @@ def estimate(run_id: int, as_of: date, config: Config) -> Estimate:
         fits = fit_products(reading, as_of, config)
         for rows in fits:
             rows.write(writing, run_id)
-    return Estimate(fits.facts)
+    return Estimate(fits.facts, fits.prior.health)
 
 
 @flow(name="plan", flow_run_name="run {run_id}")

@@ -19,6 +19,7 @@ CHECKS: dict[str, Callable[[Evidence, CheckSettings], Finding]] = {
     "stock_accounted_for": data.stock_accounted_for,
     "prices_plausible": data.prices_plausible,
     "data_understood": data.data_understood,
+    "fit_converged": fit.fit_converged,
     "products_fitted": fit.products_fitted,
     "elasticities_plausible": fit.elasticities_plausible,
     "forecast_near_sales": fit.forecast_near_sales,

@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from core.arrays import Floats
+from core.demand.prior import Health
 from core.planning.facts import RunFacts
 from core.planning.track_record import RECENT_WEEKS
 from db import checks as stored
@@ -23,12 +24,14 @@ class Estimate:
     """What the fitting step found out, besides the rows that it stored."""
 
     facts: RunFacts
+    health: Health
 
 
 @dataclass(frozen=True)
 class Evidence:
     as_of: date
     facts: RunFacts
+    health: Health
     stores: int
     """How many are open, of those that are in the plan or have not reported."""
     share_counted: float
@@ -88,6 +91,7 @@ def gather_evidence(
     return Evidence(
         as_of=run.as_of,
         facts=estimate.facts,
+        health=estimate.health,
         stores=len(stores.difference(estimate.facts.closed)),
         share_counted=counted,
         products=products,

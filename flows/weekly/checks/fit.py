@@ -8,6 +8,7 @@ from flows.config.checks import CheckSettings
 from flows.weekly.checks.evidence import Evidence, recent_units
 from flows.weekly.checks.finding import (
     Finding,
+    Outcome,
     counted,
     failed,
     named,
@@ -16,6 +17,20 @@ from flows.weekly.checks.finding import (
     warning,
 )
 from flows.weekly.isolation import is_failure, is_fault
+
+
+def fit_converged(evidence: Evidence, limits: CheckSettings) -> Finding:
+    """The chain's fit, by its own account. A fallback to the plain model is always said."""
+    health = evidence.health
+    model = "The plain model, used because the full one failed," if health.plain else "The fit"
+    if not (health.converged and math.isfinite(health.elasticity)):
+        return Finding(Outcome.FAILED, " ".join([f"{model} did not converge.", *health.notes]))
+    found = f"{model} converged, with an elasticity of {health.elasticity:.2f} for the chain."
+    detail = " ".join([found, *health.notes])
+    # Too weak a response holds prices, which can be undone. Too strong a one cuts them.
+    if health.elasticity > limits.max_elasticity:
+        return failed(detail, "max_elasticity", limits.max_elasticity)
+    return warning(detail) if health.plain or health.notes else passed(detail)
 
 
 def products_fitted(evidence: Evidence, limits: CheckSettings) -> Finding:

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from core.demand.prior import Health
 from core.errors import SellthroughError
 from core.planning.facts import LeftOutStore, RunFacts, UnreportedStore
 from db.checks import PriceMoves, ProductFigures, StockBalance
@@ -53,6 +54,7 @@ def facts(missing_days=0, late=(), **others):
 
 SOUND = Evidence(
     as_of=AS_OF,
+    health=Health(True, False, 2.0, ()),
     stores=12,
     share_counted=0,
     own_parameters=(),
@@ -119,6 +121,11 @@ def test_sound_data_passes_without_a_remark(case):
         ("stock_accounted_for", "fails", "6.0 times as much", stock(600)),
         ("prices_plausible", "warns", "2 of 10 products", products(2, price=8000)),
         ("prices_plausible", "fails", "3 of 10", products(3, recent_prices=[0.8, 80, 80, 80, 80])),
+        ("fit_converged", "warns", "The plain model", {"health": Health(True, True, 2.0, ())}),
+        ("fit_converged", "warns", "Odd.", {"health": Health(True, False, 2.0, ("Odd.",))}),
+        ("fit_converged", "fails", "not converge", {"health": Health(False, True, 2.0, ())}),
+        ("fit_converged", "fails", "not converge", {"health": Health(True, False, math.nan, ())}),
+        ("fit_converged", "fails", "29.00", {"health": Health(True, False, 29.0, ())}),
         ("products_fitted", "warns", "P0: It could not be fitted", products(1, of=2, **NO_FIT)),
         ("products_fitted", "fails", "2 of 2", products(of=2, **NO_FIT)),
         ("products_fitted", "fails", "IndexError", products(3, **BUG)),
