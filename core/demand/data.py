@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
+from core.demand.size_names import size_order
 
 WEEK = 7
 _EPOCH = date(1970, 1, 1)
@@ -48,6 +50,40 @@ class Catalogue:
     """[stores]: what puts a store's sales prices on the tax basis of `list_price`; usually 1."""
     product_tax_factor: Floats | None = None
     """[products]: takes the place of a store's factor other than 1. NaN at the usual tax rate."""
+    style_ids: tuple[str | None, ...] | None = None
+    """[products]: the style that each is a size of, if any."""
+    sizes: tuple[str | None, ...] | None = None
+    """[products]: the name of each one's size, if any."""
+
+    @cached_property
+    def styles(self) -> tuple[tuple[int, ...], ...]:
+        """The products that share a price, smallest size first. Each product is in exactly one.
+
+        A product with no style stands alone. Sizes with different list prices cannot share a
+        ticket, so they make a style for each list price.
+        """
+        groups: dict[object, list[int]] = {}
+        for product, style_id in enumerate(self.style_ids or [None] * len(self.product_ids)):
+            key = (style_id, self.list_price[product]) if style_id else product
+            groups.setdefault(key, []).append(product)
+        return tuple(
+            tuple(sorted(group, key=lambda product: size_order(self.size_name(product))))
+            if len(group) > 1
+            else (group[0],)
+            for group in groups.values()
+        )
+
+    @cached_property
+    def style_of(self) -> Ints:
+        """[products]: each one's place in `styles`."""
+        places = np.empty(len(self.product_ids), np.int64)
+        for place, products in enumerate(self.styles):
+            places[list(products)] = place
+        return places
+
+    def size_name(self, product: int) -> str:
+        """The product's identifier stands in for a size that has no name."""
+        return (self.sizes and self.sizes[product]) or self.product_ids[product]
 
 
 @dataclass(frozen=True)
@@ -141,6 +177,20 @@ class Movements(_Rows):
 
 
 @dataclass(frozen=True)
+class Deliveries(_Rows):
+    """Units that reached `store`, or are due there, during `day`: after a count at its opening."""
+
+    units: Floats
+    sender: Ints  # the store that they come from, or -1 for a supplier
+    sent: Ints  # the day during which they leave the sender
+
+    @classmethod
+    def none(cls) -> Self:
+        index = np.empty(0, np.int64)
+        return cls(index, index, index, np.empty(0), index, index)
+
+
+@dataclass(frozen=True)
 class PriceChanges(_Rows):
     """Changes of ticket to `price`, at the opening of `day`."""
 
@@ -162,6 +212,8 @@ class History:
     # Products whose later rows are withheld, so that their silence is not read as zero sales.
     unrecorded_from: Mapping[int, int] = field(default_factory=dict)
     movements: Movements = field(default_factory=Movements.none)
+    # Every recorded delivery, past or due. Those that have arrived are in `movements` as well.
+    deliveries: Deliveries = field(default_factory=Deliveries.none)
 
     def known_on(self, as_of: int, weeks: int) -> Self:
         """The periods of the last `weeks` weeks that had ended when `as_of` opened."""
@@ -186,6 +238,7 @@ class History:
             self.counts[np.isin(self.counts.product, products)],
             self.unrecorded_from,
             self.movements[np.isin(self.movements.product, products)],
+            self.deliveries[np.isin(self.deliveries.product, products)],
         )
 
     @staticmethod
@@ -195,4 +248,5 @@ class History:
             Sales.join([part.sales for part in parts]),
             StockCounts.join([part.counts for part in parts]),
             movements=Movements.join([part.movements for part in parts]),
+            deliveries=Deliveries.join([part.deliveries for part in parts]),
         )

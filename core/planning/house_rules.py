@@ -11,6 +11,7 @@ Price = Annotated[float, Field(gt=0)]
 
 WHOLE_CHAIN = "chain"
 DEFAULT_TRANSFER_SHARE = 0.05
+PARCEL_RULES = ("shipment_cost", "max_destinations")  # a parcel holds many products
 
 
 class HouseRules(BaseModel):
@@ -43,6 +44,9 @@ class HouseRules(BaseModel):
     no_receive: list[str] = []
     min_shipment: Annotated[int, Field(ge=1)] = 1
     warehouses: list[str] = []
+    transfer_days: Annotated[int, Field(ge=0, le=365)] = 0
+    shipment_cost: Money = 0
+    max_destinations: Annotated[int, Field(ge=0)] | None = None
 
     def ladder(self, list_price: float) -> list[float]:
         """The prices that a store may change to, highest first. None is above the list price."""

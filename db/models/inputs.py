@@ -55,6 +55,8 @@ class Product(Base):
     season_start: Mapped[dt.date | None]
     season_end: Mapped[dt.date | None]
     current_price: Mapped[Decimal | None] = mapped_column(MONEY)  # chain-wide, and undated
+    style_id: Mapped[str | None]  # products that share one are its sizes
+    size: Mapped[str | None]
 
 
 class Sale(Base):
@@ -131,6 +133,24 @@ class StockMovement(Base):
     load_number: Mapped[int | None]
 
 
+class Delivery(Base):
+    """Stock that arrived or is due during `date`. `from_store_id` is empty for a supplier's."""
+
+    __tablename__ = "deliveries"
+    __table_args__ = (
+        CheckConstraint("units > 0", name="quantities"),
+        CheckConstraint("from_store_id <> store_id AND sent_on <= date", name="journey"),
+    )
+
+    product_id: Mapped[str] = mapped_column(primary_key=True)
+    store_id: Mapped[str] = mapped_column(primary_key=True)
+    date: Mapped[dt.date] = mapped_column(primary_key=True)
+    from_store_id: Mapped[str] = mapped_column(primary_key=True, server_default="")
+    units: Mapped[int]
+    sent_on: Mapped[dt.date | None]
+    load_number: Mapped[int | None]
+
+
 class Coverage(Base):
     """`days` days from `date` for which a load reported a store's sales, or counted its stock.
 
@@ -165,7 +185,9 @@ class Load(Base):
 
     __tablename__ = "loads"
     __table_args__ = (
-        CheckConstraint("kind IN ('stores', 'products', 'sales', 'inventory')", name="kind"),
+        CheckConstraint(
+            "kind IN ('stores', 'products', 'sales', 'inventory', 'deliveries')", name="kind"
+        ),
     )
 
     load_id: Mapped[int] = mapped_column(BigInteger, Identity(), primary_key=True)

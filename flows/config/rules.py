@@ -9,7 +9,7 @@ from pydantic import (
     model_validator,
 )
 
-from core.planning.house_rules import HouseRules
+from core.planning.house_rules import PARCEL_RULES, HouseRules
 from flows.config.section import Section
 
 
@@ -61,6 +61,17 @@ class RuleTable(Section, HouseRules):
 class RuleSettings(RuleTable):
     category: dict[str, RuleTable] = {}
     product: dict[str, RuleTable] = {}
+
+    @model_validator(mode="after")
+    def _parcels_are_chain_wide(self) -> Self:
+        for heading, table in self.tables().items():
+            for key in PARCEL_RULES:
+                if table is not self and key in table.model_fields_set:
+                    raise ValueError(
+                        f"{key} cannot be set under [{heading}], because a parcel holds all "
+                        "products together. Move it to [rules]."
+                    )
+        return self
 
     def for_product(self, product_id: str, category: str | None) -> HouseRules:
         """The chain's rules, overridden by the category's and then by the product's."""
