@@ -1,6 +1,7 @@
 """What is decided at a review: prices, and the shipments that move the stock."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,13 +18,33 @@ class Shipment(NamedTuple):
     units: int
 
 
+class SizeShipment(NamedTuple):
+    """The part of a `Shipment` that is of one size, by its position in `Problem.sizes`."""
+
+    source: int
+    destination: int
+    units: int
+    size: int
+
+
+def summed_over_sizes(shipments: Iterable[SizeShipment]) -> list[Shipment]:
+    units: Counter[tuple[int, int]] = Counter()
+    for each in shipments:
+        units[each.source, each.destination] += each.units
+    return sorted(Shipment(*route, total) for route, total in units.items())
+
+
 @dataclass(frozen=True)
 class Decision:
-    """Each store's stock after transfers, and its price for the coming period."""
+    """Each store's stock after transfers, and its price for the coming period. Units in transit
+    are in no store's stock.
+    """
 
     stock: list[int]
     prices: list[float]
     shipments: list[Shipment] = field(default_factory=list)
+    size_shipments: list[SizeShipment] = field(default_factory=list)
+    """The shipments by size. Empty for a plain problem."""
 
 
 class Decisions(NamedTuple):
@@ -34,7 +55,8 @@ class Decisions(NamedTuple):
     unit_values: Floats
     """Roughly what one more unit would be worth. It serves only to cut a simulation's noise."""
     shipments: Ints | None
-    """[paths, rows, 3]: rows of `Shipment`, padded with zeros. A quick decision may have None."""
+    """[paths, rows, 3]: rows of `Shipment`, padded with zeros. A quick decision may have None.
+    A sized problem always has them, as rows of `SizeShipment`."""
 
     @classmethod
     def of(cls, made: Sequence[Decision], salvage: float) -> "Decisions":
@@ -53,5 +75,9 @@ class Decisions(NamedTuple):
     def first(self) -> Decision:
         """The first path's decision, which must not be a quick one."""
         assert self.shipments is not None
-        shipments = sorted(Shipment(*row) for row in self.shipments[0].tolist() if row[2])
-        return Decision(self.stock[0].tolist(), self.prices[0].tolist(), shipments)
+        stock, prices = self.stock[0].tolist(), self.prices[0].tolist()
+        rows = sorted(self.shipments[0][self.shipments[0, :, 2] > 0].tolist())
+        if self.shipments.shape[2] == len(Shipment._fields):
+            return Decision(stock, prices, [Shipment(*row) for row in rows])
+        by_size = [SizeShipment(*row) for row in rows]
+        return Decision(stock, prices, summed_over_sizes(by_size), by_size)

@@ -45,6 +45,26 @@ class _Stated(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+class Delivery(_Stated):
+    """Units on order or in transit. They are not yet in the store's stock."""
+
+    time: NonNegative
+    """When they go on sale, counted from the first review in the time unit of the periods."""
+    units: Count
+    size: str | None = None
+    source: str | None = None
+    """The store that sent them, if one did."""
+
+
+class Receipt(_Stated):
+    """A transfer that has arrived, and so is in the store's stock. Its size is sent back to its
+    source only for a clear gain.
+    """
+
+    source: str
+    size: str | None = None
+
+
 class Store(_Stated):
     """A place that holds stock. One with an arrival rate of 0 is a warehouse."""
 
@@ -71,6 +91,12 @@ class Store(_Stated):
     """If set, the store keeps today's price at the first review, and this says why."""
     fulfilled_from: str | None = None
     """The store whose stock this one sells, as a web shop does. It has no stock of its own."""
+    stock_by_size: list[Count] | None = None
+    """In the order of `Problem.sizes`. It sums to `stock`."""
+    size_shares: list[NonNegative] | None = None
+    """How the store's shoppers divide among the sizes, in any unit. None divides them evenly."""
+    deliveries: list[Delivery] = Field(default_factory=list)
+    receipts: list[Receipt] = Field(default_factory=list)
 
     @property
     def required_price(self) -> float | None:
@@ -96,7 +122,13 @@ class Rules(_Stated):
     """The sell-through target: the most units expected to be left in the chain at the end."""
     transfers: bool = True
     min_shipment: Annotated[int, Field(ge=1)] = 1
-    """The fewest units that one store may send to another at a review."""
+    """The fewest units that one store may send to another at a review, all sizes together."""
+    transfer_time: NonNegative = 0
+    """How long a moved unit cannot be sold, in the time unit of the periods."""
+    shipment_cost: NonNegative = 0
+    """Paid for each parcel: once for each sender and receiver at a review."""
+    max_destinations: Count | None = None
+    """The most stores that one store sends to at a review."""
 
 
 class Problem(_Stated):
@@ -113,6 +145,13 @@ class Problem(_Stated):
     salvage: float = 0
     """Earned for each unit left at the end; below 0, it is a cost of disposal."""
     rules: Rules = Field(default_factory=Rules)
+    sizes: Annotated[list[str], Field(min_length=1)] | None = None
+    """The labels of a style's sizes. They share a price in each store."""
+    broken_range_loss: Annotated[float, Field(ge=0, le=1)] = 0
+    """The share of its demand that a store loses while its range of sizes is broken."""
+    key_sizes: Annotated[list[str], Field(min_length=1, max_length=3)] | None = None
+    """A range is broken when the first of these is out, or the second and third both are.
+    None takes the three sizes with the most shoppers in the chain."""
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
@@ -139,6 +178,40 @@ class Problem(_Stated):
         if any(review >= reviews for review in self.rules.frozen_reviews):
             raise ValueError(f"rules.frozen_reviews: the reviews are numbered 0 to {reviews - 1}.")
         return self
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        labels = self.sizes or []
+        for field, given in (("sizes", labels), ("key_sizes", self.key_sizes or [])):
+            if len(set(given)) < len(given) or not set(given) <= set(labels):
+                raise ValueError(f"{field} is {given}. Expected labels from sizes, each once.")
+        for index, store in enumerate(self.stores):
+            if fault := _size_fault(store, labels):
+                raise ValueError(f"stores.{index}.{fault}")
+        return self
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is the paper's model: one size, no deliveries, and moves that are instant
+        and paid for by the unit. Any other problem is *sized*, though it may have a single size.
+        """
+        rules = self.rules
+        in_parcels = rules.shipment_cost or rules.max_destinations is not None
+        slow_or_in_parcels = rules.transfers and (rules.transfer_time or in_parcels)
+        return not (self.sizes or slow_or_in_parcels or any(s.deliveries for s in self.stores))
+
+    def opening_stock_by_size(self) -> Ints:
+        """Units on hand, [stores, sizes]. A product without sizes has one."""
+        none = [0] * (len(self.sizes or "1") - 1)
+        rows = [store.stock_by_size or [store.stock, *none] for store in self.stores]
+        return np.array(rows, dtype=np.int64)
+
+    def size_shares(self) -> Floats:
+        """The share of each store's shoppers who want each size, [stores, sizes]."""
+        even = [1.0] * len(self.sizes or "1")
+        weights = np.array([store.size_shares or even for store in self.stores], dtype=np.float64)
+        shares: Floats = weights / weights.sum(axis=1, keepdims=True)
+        return shares
 
     def opening_stock(self) -> Ints:
         """Units on hand, [stores]."""
@@ -171,6 +244,25 @@ class Problem(_Stated):
         rows = [figure if isinstance(figure, list) else [figure] * reviews for figure in figures]
         cells = np.fromiter(chain.from_iterable(rows), np.float64, len(rows) * reviews)
         return cells.reshape(-1, reviews)
+
+
+def _size_fault(store: Store, labels: list[str]) -> str | None:
+    """What is wrong with the store's figures by size, starting with the field's name."""
+    for field in ("stock_by_size", "size_shares"):
+        figures = getattr(store, field)
+        if figures is not None and len(figures) != len(labels):
+            return f"{field} has {len(figures)} figures. Give one for each of {len(labels)} sizes."
+    if store.stock_by_size is None and store.stock and len(labels) > 1:
+        return "stock_by_size is missing. Give the units of each size."
+    if store.stock_by_size and sum(store.stock_by_size) != store.stock:
+        return f"stock_by_size sums to {sum(store.stock_by_size)}, but stock is {store.stock}."
+    if store.size_shares and not any(store.size_shares):
+        return "size_shares are all 0. Give at least one size a share."
+    for field in ("deliveries", "receipts"):
+        for index, item in enumerate(getattr(store, field)):
+            if item.size not in labels and (item.size is not None or len(labels) > 1):
+                return f"{field}.{index}.size is {item.size!r}. Expected one of sizes, {labels}."
+    return None
 
 
 def markdown_history(problem: Problem) -> tuple[Ints, Ints]:

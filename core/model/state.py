@@ -8,6 +8,7 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.model.decision import Decisions
 from core.model.problem import SAME_PRICE, Problem, markdown_history
+from core.model.sizes import SizedStock
 from core.model.zones import with_zone_prices, zones_of
 
 
@@ -23,6 +24,8 @@ class ChainState(NamedTuple):
     markdowns_taken: Ints
     reviews_since_markdown: Ints
     """`NEVER` or more where there has been none."""
+    sized: SizedStock | None = None
+    """Stock by size and in transit. None for a plain problem."""
 
     @classmethod
     def opening(cls, problem: Problem) -> "ChainState":
@@ -33,24 +36,36 @@ class ChainState(NamedTuple):
             free = np.isnan(problem.required_prices())
             prices = np.where(free, with_zone_prices(prices, zones), prices)
         taken, since = markdown_history(problem)
-        return cls(0, problem.opening_stock()[None], prices[None], taken[None], since[None])
+        sized = None if problem.is_plain else SizedStock.opening(problem)
+        return cls(0, problem.opening_stock()[None], prices[None], taken[None], since[None], sized)
+
+    @property
+    def by_store(self) -> tuple[Ints, Floats, Ints, Ints]:
+        return self.stock, self.prices, self.markdowns_taken, self.reviews_since_markdown
 
     @classmethod
     def join(cls, states: Sequence["ChainState"]) -> "ChainState":
         """The paths of several states at one review, end to end."""
         if len(states) == 1:
             return states[0]
-        columns = zip(*(state[1:] for state in states), strict=True)
-        return cls._make([states[0].review, *map(np.concatenate, columns)])
+        columns = zip(*(state.by_store for state in states), strict=True)
+        parts = [state.sized for state in states if state.sized]
+        sized = SizedStock._make(map(np.concatenate, zip(*parts, strict=True))) if parts else None
+        return cls._make([states[0].review, *map(np.concatenate, columns), sized])
 
     def take(self, paths: Ints) -> "ChainState":
-        return ChainState._make([self.review, *(np.take(part, paths, axis=0) for part in self[1:])])
+        parts = (np.take(part, paths, axis=0) for part in self.by_store)
+        sized = self.sized and SizedStock._make(part[paths] for part in self.sized)
+        return ChainState._make([self.review, *parts, sized])
 
-    def after(self, prices: Floats, stock: Ints) -> "ChainState":
+    def after(self, prices: Floats, stock: Ints | SizedStock) -> "ChainState":
         """The next review's state, once these prices have been charged and this stock is left."""
         cut = prices < self.prices * (1 - SAME_PRICE)
         since = self.reviews_since_markdown * ~cut + 1
-        return ChainState(self.review + 1, stock, prices, self.markdowns_taken + cut, since)
+        history = prices, self.markdowns_taken + cut, since
+        if isinstance(stock, SizedStock):
+            return ChainState(self.review + 1, stock.on_hand.sum(axis=2), *history, stock)
+        return ChainState(self.review + 1, stock, *history)
 
     def costs(self, problem: Problem, made: Decisions, same_price: float = SAME_PRICE) -> Floats:
         """What each store pays for the units that it receives and for a change of price."""

@@ -9,6 +9,7 @@ from core.errors import SellthroughError
 from core.model.decision import Decisions
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
+from core.model.sizes import SizedStock
 from core.model.state import ChainState
 
 
@@ -18,8 +19,10 @@ class World(Protocol):
     problem: Problem
     state: ChainState
 
-    def trade(self, made: Decisions) -> Ints:
-        """Run the period that `state` opens, and return the stock left, [paths, stores]."""
+    def trade(self, made: Decisions) -> Ints | SizedStock:
+        """Run the period that `state` opens, and return the stock left: [paths, stores], or by
+        size and in transit if the problem is sized.
+        """
         ...
 
 
@@ -58,7 +61,10 @@ def simulate(
 def _check_same_opening(believed: Problem, true: Problem) -> None:
     """A policy's tables reach no further than its own problem can lead."""
     if believed is not true:
-        parts = zip(ChainState.opening(believed)[1:], ChainState.opening(true)[1:], strict=True)
-        same = all(np.array_equal(*pair, equal_nan=True) for pair in parts)
+        states = ChainState.opening(believed), ChainState.opening(true)
+        ours, theirs = ([*state.by_store, *(state.sized or ())] for state in states)
+        same = len(ours) == len(theirs) and all(
+            np.array_equal(*pair, equal_nan=True) for pair in zip(ours, theirs, strict=True)
+        )
         if not same or len(believed.periods) != len(true.periods):
             raise SellthroughError("The world must have the policy's reviews, stock and prices.")
