@@ -1,5 +1,6 @@
 """Reading the products and stores, and what only the whole chain's rows can show about them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
@@ -89,10 +90,12 @@ def _read_lists(connection: Connection, store_ids: tuple[str, ...]) -> Catalogue
         Product.list_price,
         Product.season_start,
         Product.season_end,
+        Product.style_id,
+        Product.size,
     )
     # Sorted here, so that the order does not depend on the server's collation.
     products = sorted(connection.execute(columns), key=lambda product: product.product_id)
-    return Catalogue(
+    catalogue = Catalogue(
         product_ids=tuple(product.product_id for product in products),
         store_ids=store_ids,
         category=tuple(product.category for product in products),
@@ -100,6 +103,25 @@ def _read_lists(connection: Connection, store_ids: tuple[str, ...]) -> Catalogue
         season_start=_days([product.season_start for product in products]),
         season_end=_days([product.season_end for product in products]),
     )
+    style_ids = tuple(product.style_id for product in products)
+    if not any(style_ids):
+        return catalogue
+    sizes = tuple(product.size for product in products)
+    return _with_sizes_agreeing(replace(catalogue, style_ids=style_ids, sizes=sizes))
+
+
+def _with_sizes_agreeing(catalogue: Catalogue) -> Catalogue:
+    """A style has its sizes' commonest category, and a season that spans all of theirs."""
+    category = list(catalogue.category)
+    start, end = catalogue.season_start.copy(), catalogue.season_end.copy()
+    for style in (list(style) for style in catalogue.styles if len(style) > 1):
+        start[style], end[style] = np.fmin.reduce(start[style]), np.fmax.reduce(end[style])
+        if start[style[0]] > end[style[0]]:  # one size gave only a start, and another only an end
+            start[style] = np.nan
+        named = Counter(filter(None, (category[product] for product in style)))
+        for product in style:
+            category[product] = max(named, key=named.__getitem__, default=None)
+    return replace(catalogue, category=tuple(category), season_start=start, season_end=end)
 
 
 def _days(dates: Sequence[date | None]) -> Floats:

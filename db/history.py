@@ -10,13 +10,14 @@ from sqlalchemy import Connection, exists, select
 
 from core.arrays import Floats, Ints
 from core.demand import Catalogue, DemandSettings, History, Sales, StockCounts, day_number
-from core.demand.data import Movements
+from core.demand.data import Deliveries, Movements
 from core.planning.coupons import without_coupons
+from core.planning.deliveries import departure_days, with_deliveries
 from core.planning.stock import day_traded, nearest_opening, screen_stock
 from core.planning.tax import on_list_price_basis
 from db.bulk import driver
 from db.catalogue import WEEKS_FOR_POSITION, read_chain
-from db.models.inputs import Sale, StockMovement
+from db.models.inputs import Delivery, Sale, StockMovement
 
 __all__ = ["WEEKS_FOR_POSITION", "covariate_names", "read_catalogue", "read_history"]
 
@@ -30,7 +31,7 @@ _PACKED = """
             SELECT string_agg(int4send(store) || date_send(date) || {fields}, '')
             FROM {table}
             WHERE product_id = wanted.product_id AND store_id = known.store_id
-                AND date BETWEEN %(first)s AND %(as_of)s AND {complete}
+                AND date BETWEEN %(first)s AND %(last)s AND {complete}
         ) AS packed (pair)
     )
     FROM unnest(%(products)s::int[], %(product_ids)s::text[]) AS wanted (product, product_id)
@@ -57,11 +58,14 @@ def read_history(
     settings: DemandSettings,
     stores: Sequence[int] | None = None,
     weeks: int = WEEKS_FOR_POSITION,
+    transfer_days: int = 0,
 ) -> History:
     """The periods that ended before `as_of`, and the stock counts up to its opening.
 
     It reaches back `weeks` weeks or as far as the fit does, whichever is further. Prices are on
     the list price's tax basis and without coupons. A stock figure that means nothing is NaN.
+    Deliveries include those still due. A transfer that does not say when it left its sender is
+    taken to last `transfer_days`.
     """
     stores = range(len(catalogue.store_ids)) if stores is None else stores
     covariates = {f"covariate_{n}": name for n, name in enumerate(settings.covariates)}
@@ -72,6 +76,7 @@ def read_history(
         "store_ids": [catalogue.store_ids[store] for store in stores],
         "first": as_of - timedelta(weeks=max(weeks, settings.history_weeks)),
         "as_of": as_of,
+        "last": as_of,
         **covariates,
     }
     sales = on_list_price_basis(catalogue, _read_sales(connection, list(covariates), parameters))
@@ -82,6 +87,9 @@ def read_history(
         history = replace(
             history, movements=Movements(*keys, moved[:, 0].astype(np.int64), moved[:, 1])
         )
+    if connection.scalar(select(exists().select_from(Delivery))):
+        deliveries = _read_deliveries(connection, catalogue, transfer_days, parameters)
+        history = with_deliveries(history, deliveries, day_number(as_of))
     return screen_stock(catalogue, history, day_number(as_of))
 
 
@@ -102,6 +110,17 @@ def _read_counts(connection: Connection, parameters: dict[str, Any]) -> StockCou
     on_hand, price, invalid, hour = np.ascontiguousarray(table.T)
     day, offset = nearest_opening(day + day_traded(hour))
     return StockCounts(product, store, day, on_hand, price, _optional(invalid), offset)
+
+
+def _read_deliveries(
+    connection: Connection, catalogue: Catalogue, transfer_days: int, parameters: dict[str, Any]
+) -> Deliveries:
+    sender = "coalesce(array_position(%(senders)s::text[], from_store_id), 0) - 1"
+    figures = ["units", sender, "sent_on - DATE '1970-01-01'"]
+    parameters = parameters | {"last": date.max, "senders": list(catalogue.store_ids)}
+    keys, table = _read(connection, "deliveries", figures, "true", parameters)
+    sent = departure_days(keys[2], table[:, 2], transfer_days, day_number(parameters["as_of"]))
+    return Deliveries(*keys, table[:, 0].copy(), table[:, 1].astype(np.int64), sent)
 
 
 def _optional(column: Floats) -> Floats | None:

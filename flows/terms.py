@@ -2,14 +2,16 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
-from sqlalchemy import Connection, select
+import numpy as np
+from sqlalchemy import Connection, Row, select
 
-from core.demand.data import Catalogue
+from core.demand.data import Catalogue, calendar_date
 from core.errors import SellthroughError
 from core.planning.build_problem import Outlet, Terms
 from core.planning.facts import RunFacts
-from core.planning.house_rules import WHOLE_CHAIN
+from core.planning.house_rules import WHOLE_CHAIN, HouseRules
 from db.models.inputs import Product, Store
 from flows.config.rules import RuleSettings
 from flows.config.section import suggestion
@@ -18,7 +20,10 @@ from flows.config.section import suggestion
 def read_terms(
     connection: Connection, catalogue: Catalogue, rules: RuleSettings
 ) -> tuple[list[Terms | None], list[Outlet]]:
-    """Both in the catalogue's order. A product without a season's end has no terms."""
+    """Both in the catalogue's order. A product without a season's end has no terms.
+
+    The sizes of a style all have the same terms.
+    """
     stores = {row.store_id: row for row in connection.execute(select(Store))}
     outlets = []
     for store in map(stores.__getitem__, catalogue.store_ids):
@@ -29,19 +34,52 @@ def read_terms(
 
     products = {row.product_id: row for row in connection.execute(select(Product))}
     terms = [
-        Terms(
-            list_price=float(product.list_price),
-            unit_cost=None if product.unit_cost is None else float(product.unit_cost),
-            salvage=float(product.salvage_value or 0),
-            season_end=product.season_end,
-            rules=rules.for_product(product.product_id, product.category),
-            current_price=None if product.current_price is None else float(product.current_price),
+        _style_terms(
+            catalogue, style[0], [products[catalogue.product_ids[p]] for p in style], rules
         )
-        if product.season_end
-        else None
-        for product in map(products.__getitem__, catalogue.product_ids)
+        for style in catalogue.styles
     ]
-    return terms, outlets
+    return [terms[style] for style in catalogue.style_of], outlets
+
+
+def _style_terms(
+    catalogue: Catalogue, first: int, sizes: Sequence[Row[Any]], rules: RuleSettings
+) -> Terms | None:
+    """The highest cost keeps every size above a floor. The lowest price never causes a rise."""
+    if np.isnan(catalogue.season_end[first]):
+        return None
+
+    def stated(column: str) -> list[float]:
+        return [float(value) for size in sizes if (value := getattr(size, column)) is not None]
+
+    salvage = stated("salvage_value") or [0.0]
+    return Terms(
+        list_price=float(sizes[0].list_price),
+        unit_cost=max(stated("unit_cost"), default=None),
+        salvage=round(sum(salvage) / len(salvage), 6),
+        season_end=calendar_date(catalogue.season_end[first]),
+        rules=_style_rules(sizes, catalogue.category[first], rules),
+        current_price=min(stated("current_price"), default=None),
+    )
+
+
+def _style_rules(
+    sizes: Sequence[Row[Any]], category: str | None, rules: RuleSettings
+) -> HouseRules:
+    """A table that names the style, or any of its sizes, covers them all."""
+    names = dict.fromkeys([sizes[0].style_id, *(size.product_id for size in sizes)])
+    named = [name for name in names if name in rules.product]
+    stated: dict[str, tuple[str, Any]] = {}
+    for name in named:
+        for key, value in rules.product[name].stated().items():
+            other, known = stated.setdefault(key, (name, value))
+            if known != value:
+                raise SellthroughError(
+                    f'rules.product."{other}" and rules.product."{name}" disagree on {key}, but '
+                    f'are planned together as the style "{sizes[0].style_id}". Keep one table.'
+                )
+    chosen = rules.for_product(named[0] if named else sizes[0].product_id, category)
+    return chosen.model_copy(update={key: value for key, (_, value) in stated.items()})
 
 
 def hold_unreported(
@@ -61,7 +99,8 @@ def hold_unreported(
 def _check_names(rules: RuleSettings, catalogue: Catalogue, outlets: Sequence[Outlet]) -> None:
     """A rule under a misspelt name would otherwise be ignored without a word."""
     _require("rules.category", "category", rules.category, set(filter(None, catalogue.category)))
-    _require("rules.product", "product", rules.product, set(catalogue.product_ids))
+    products = {*catalogue.product_ids, *filter(None, catalogue.style_ids or ())}
+    _require("rules.product", "product", rules.product, products)
     attributes = {name for outlet in outlets for name in outlet.attributes} | {WHOLE_CHAIN}
     for heading, table in rules.tables().items():
         for key in ("no_send", "no_receive", "warehouses"):

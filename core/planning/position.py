@@ -6,11 +6,26 @@ import numpy as np
 
 from core.arrays import Flags, Floats, Ints
 from core.demand.data import WEEK, Movements, Sales, StockCounts
+from core.planning.deliveries import Due, Received
 from core.planning.price_evidence import discounted_for_all
 from core.planning.stock import stock_on
 from core.planning.tickets import PriceHints, ticket_path
 
 _LOWEST_PRICE_DAYS = 30  # the period of the EU's rule on announcing price reductions
+
+
+@dataclass(frozen=True)
+class SizePosition:
+    """A style's sizes, smallest first. Arrays are [the position's stores, sizes]."""
+
+    products: tuple[int, ...]
+    names: tuple[str, ...]
+    stock: Ints
+    prices: Floats
+    """The style's ticket, except where a size is known to have a higher one."""
+    lowest_prices: Floats
+    unknown: Flags
+    """The size sells with no usable stock figure. Its stock is taken as 0."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +48,15 @@ class Position:
     """The lowest ticket or promotion price of the last 30 days."""
     unconfirmed: Flags | None = None
     """The store's last sale was well below its ticket, and nothing shows whether that was cut."""
+    sizes: SizePosition | None = None
+    """For a style of several sizes. `stock` is then their sum."""
+    due: Due | None = None
+    received: Received | None = None
+
+    @property
+    def supply(self) -> int:
+        """The chain's units on hand, on order and in transit."""
+        return int(self.stock.sum()) + (0 if self.due is None else int(self.due.units.sum()))
 
 
 def position_on(
@@ -56,8 +80,37 @@ def position_on(
     recorded = np.concatenate([sales.store, counts.store, movements.store])
     size = 1 + int(recorded.max(initial=-1))
     source = np.arange(size) if stock_from is None else stock_from
-    size = len(source)
-    stock = stock_on(as_of, source, sales, counts, movements)
+    return position_with_stock(
+        as_of,
+        stock_on(as_of, source, sales, counts, movements),
+        sales,
+        counts,
+        promoted,
+        list_price,
+        season_start,
+        movements=movements,
+        stock_from=stock_from,
+        hints=hints,
+    )
+
+
+def position_with_stock(
+    as_of: int,
+    stock: Floats,
+    sales: Sales,
+    counts: StockCounts,
+    promoted: Flags,
+    list_price: float,
+    season_start: float,
+    *,
+    movements: Movements,
+    stock_from: Ints | None,
+    hints: PriceHints | None,
+) -> Position:
+    """The same, given the `stock` of every store, with NaN where it is not known."""
+    size = len(stock)
+    source = np.arange(size) if stock_from is None else stock_from
+    recorded = np.concatenate([sales.store, counts.store, movements.store])
     on_record = np.bincount(recorded, minlength=size) > 0
     stores = np.flatnonzero(on_record & ~np.isnan(stock[source]))
 

@@ -38,6 +38,10 @@ class StockParameters(BaseModel):
     """Half is enough if the day's counts list this share across the chain, and never a zero."""
     chain_wide_gap_share: Share = 0.9
     """A product missing from every store's count is gone only if they list this share."""
+    booking_days: Count = 3
+    """A receipt booked this near to a delivery's date is that delivery."""
+    unknown_size_share: Share = 0.5
+    """A store is planned while sizes of unknown stock make at most this share of its sales."""
 
 
 STOCK = StockParameters()
