@@ -36,10 +36,10 @@ class StorePrior(NamedTuple):
 class Assumptions(Parameters):
     """The priors of the demand model. core/demand/terms.py says what each term is."""
 
-    elasticity: TermPrior = TermPrior(1.6, 0.8, 0.4, 0.3)
+    elasticity: TermPrior = TermPrior(1.3, 0.8, 0.4, 0.3)
     covariate: TermPrior = TermPrior(0.0, 0.5, 0.15, 0.15)
-    short_burst: TermPrior = TermPrior(0.6, 0.8, 0.0, 0.0)
-    long_burst: TermPrior = TermPrior(0.4, 0.8, 0.0, 0.0)
+    short_burst: TermPrior = TermPrior(0.8, 0.8, 0.0, 0.0)
+    long_burst: TermPrior = TermPrior(0.2, 0.8, 0.0, 0.0)
     low_stock: TermPrior = TermPrior(0.0, 0.5, 0.0, 0.0)
     level: TermPrior = TermPrior(0.0, 4.0, 0.7, 0.7)
     fade: TermPrior = TermPrior(0.0, 0.08, 0.01, 0.015)
@@ -84,8 +84,11 @@ class Assumptions(Parameters):
     the second, in standard errors, of nil."""
 
     shape: Positive = 2.2
-    shape_spread: Positive = 0.6
+    shape_spread: Positive = 0.45
     """The standard deviation of the log of the Weibull shape."""
+    untried_shape: Positive = 1.3
+    tried_cut: Share = 0.1
+    """Until some product has had such a cut, a lower shape is assumed: small cuts promise less."""
     product_shape_spread: Positive = 0.2
     """The same among products. It only widens the intervals."""
     shape_range: tuple[Positive, Positive] = 0.5, 5.0

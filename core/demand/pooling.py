@@ -38,12 +38,8 @@ def pool(catalogue: Catalogue, sample: History, as_of: int, settings: DemandSett
             "demand cannot be estimated. Load sales, or choose another date."
         )
     trading = Trading.learn(sample.sales, catalogue)
-    assumed = settings.assumptions
-    seasonal = (
-        settings.ageing and trading.until - trading.first_day >= assumed.weeks_for_seasons * WEEK
-    )
-    terms = Terms(as_of, trading.effects, seasonal, settings.ageing, assumed)
     found = [r for r in records(catalogue, sample, trading, as_of, {}) if r.panel.on_sale.any()]
+    terms = _terms(found, trading, as_of, settings)
     names = list(dict.fromkeys(record.category for record in found))
     model = _assumed_model(found, names, terms, trading, settings)
     try:
@@ -54,6 +50,14 @@ def pool(catalogue: Catalogue, sample: History, as_of: int, settings: DemandSett
             f"Demand cannot be estimated from these sales: {fault}. "
             "Look for extreme prices or quantities."
         ) from fault
+
+
+def _terms(found: list[Record], trading: Trading, as_of: int, settings: DemandSettings) -> Terms:
+    assumed, prices = settings.assumptions, (record.panel.price for record in found)
+    if all(np.nanmin(own) > (1 - assumed.tried_cut) * np.nanmax(own) for own in prices):
+        assumed = assumed.model_copy(update={"shape": assumed.untried_shape})
+    seasonal = trading.until - trading.first_day >= assumed.weeks_for_seasons * WEEK
+    return Terms(as_of, trading.effects, seasonal and settings.ageing, settings.ageing, assumed)
 
 
 def _best_fit(start: ChainFit) -> tuple[ChainFit, float, str | None]:
