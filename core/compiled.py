@@ -11,8 +11,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+# Products may be fused and sums reordered; NaN and infinity are kept.
+_FAST = {"contract", "reassoc", "nsz", "arcp"}
 
 
 def kernel(function: Function) -> Function:
@@ -28,13 +32,19 @@ def allocating_kernel(function: Function) -> Function:
     return _compiled(function, makes_arrays=True)
 
 
+def subroutine(function: Function) -> Function:
+    """For kernels to call, and compiled only as part of them, which is much quicker where the
+    arguments are many. It may make no array. Python runs it uncompiled.
+    """
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": _FAST, "_nrt": False}
+    return cast(Function, register_jitable(**options)(function))
+
+
 def _compiled(function: Function, *, makes_arrays: bool) -> Function:
-    """Products may be fused and sums reordered; NaN and infinity are kept."""
     # numba's annotations leave out these two options, which its own `register_jitable` uses.
     lean: dict[str, Any] = {"no_cfunc_wrapper": True, "_nrt": makes_arrays}
-    fast = {"contract", "reassoc", "nsz", "arcp"}
     function.__qualname__ = _cache_name(function)
-    compile_lazily = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fast, **lean)
+    compile_lazily = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST, **lean)
     return cast(Function, compile_lazily(function))
 
 

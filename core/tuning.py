@@ -4,7 +4,15 @@ and none can break a rule or a bound. Floating-point tolerances stay beside thei
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+)
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 
@@ -45,6 +53,8 @@ class BoundTuning(_Tuning):
     most_pooled_units: PositiveInt = 20_000  # past this, the fluid bound is within about 0.02%
     decay_ratio: Share = 0.55  # first guess: a review's fall in market price over the next one's
     most_decay: PositiveFloat = 3.0
+    unit_worths: Annotated[int, Field(ge=2)] = 40  # tried for each size of a sized problem
+    most_size_units: PositiveInt = 200  # in a store that cannot trade; past this, the fluid form
     # Zones' side payments. Two rounds left lookahead 3.5% under the bound on grocery products.
     most_zone_rounds: PositiveInt = 6
     least_round_gain: Share = 1e-3
@@ -72,6 +82,23 @@ class LookaheadTuning(_Tuning):
     most_lot_spread: Share = 0.05
 
 
+class SizedTuning(_Tuning):
+    """A policy for sized problems. The margins were tuned on seeds 0 to 5 of the chain in
+    `benchmarks/sized_chain.py`, and the rest set by judgement. "The price" is the stores' mean.
+    """
+
+    unit_margin: NonNegativeFloat = 0.06  # of the price
+    parcel_margin: NonNegativeFloat = 3.0  # times the parcel's cost,
+    most_margin: NonNegativeFloat = 0.7  # but no more than this times the price
+    reviews_for_full_margin: PositiveInt = 3  # with fewer chances left to move, both shrink
+    least_margin: PositiveFloat = 1e-3  # of the price: above the error in a unit's value
+    return_margin: NonNegativeFloat = 0.15  # of the price: the "clear gain" of a unit sent back
+    patience: NonNegativeInt = 0
+    # When a path of prices may change: as shares of the later reviews, where 0 is the next.
+    switch_shares: tuple[Annotated[float, Field(ge=0, lt=1)], ...] = ()
+    free_price_rungs: PositiveInt = 24
+
+
 class ExactLimits(_Tuning):
     """What the two-store program may take: about 800 MB, and under a minute."""
 
@@ -96,6 +123,9 @@ class SimulationSize(_Tuning):
     plan_decisions: PositiveInt = 20_000  # paths x stores x reviews for a plan
     fewest_plan_paths: Annotated[int, Field(ge=2)] = 16
     most_plan_paths: PositiveInt = 400
+    sized_plan_decisions: PositiveInt = 6_000  # the same for a sized plan, appraised or not
+    fewest_sized_paths: Annotated[int, Field(ge=2)] = 8
+    most_sized_paths: PositiveInt = 100
     appraisal_multiple: PositiveInt = 4
     first_paths: Annotated[int, Field(ge=2)] = 200  # `evaluate` adds to these until it is precise
     most_paths: PositiveInt = 4_000_000
@@ -121,4 +151,5 @@ QUICK = Effort(knapsack_steps=100_000, zone_trials=8)
 BOUND = BoundTuning()
 POLICY_MARKET = BoundTuning(most_passes=30, tolerance=2e-5)  # a policy needs fewer digits
 LOOKAHEAD, EXACT, PRICE_GRID = LookaheadTuning(), ExactLimits(), PriceGridSize()
+SIZED_HEUR1, SIZED_LOOKAHEAD = SizedTuning(), SizedTuning(switch_shares=(0, 0.35, 0.7))
 SIMULATION, TARGET = SimulationSize(), TargetSearch()

@@ -7,7 +7,7 @@ from core.bounds.pooled import pooled_bound
 from core.errors import SellthroughError
 from core.model.decision import Decision
 from core.model.policy import Policy
-from core.model.problem import Problem, RuleClash, Rules, Store
+from core.model.problem import Delivery, Problem, Receipt, RuleClash, Rules, Store
 from core.model.reservation import Exponential, Uniform, Weibull
 from core.planning.opening_stock import best_opening_stock
 from core.policies.registry import solve
@@ -17,9 +17,11 @@ from core.store.continuous import solve_continuous
 
 __all__ = [
     "Decision",
+    "Delivery",
     "Exponential",
     "Policy",
     "Problem",
+    "Receipt",
     "RuleClash",
     "Rules",
     "SellthroughError",

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from core.planning.plan import project
-from sellthrough.api import Problem, SellthroughError, evaluate, solve, upper_bound
+from sellthrough.api import Decision, Problem, SellthroughError, evaluate, solve, upper_bound
 
 _MOST_FAULTS = 10
 
@@ -59,12 +59,21 @@ def solution(problem: Problem, policy_name: str, seed: int) -> dict[str, Any]:
                 ids, decision.stock, decision.prices, projected[1:].T.round(4).tolist(), strict=True
             )
         ],
-        "transfers": [
-            {"from": ids[source], "to": ids[destination], "units": int(units)}
-            for source, destination, units in decision.shipments
-        ],
+        "transfers": _transfers(problem, decision),
         "notes": policy.notes,
     }
+
+
+def _transfers(problem: Problem, decision: Decision) -> list[dict[str, Any]]:
+    ids = [store.id for store in problem.stores]
+    transfers: dict[tuple[int, int], dict[str, Any]] = {
+        (source, destination): {"from": ids[source], "to": ids[destination], "units": int(units)}
+        for source, destination, units in decision.shipments
+    }
+    if problem.sizes:
+        for source, destination, units, size in decision.size_shipments:
+            transfers[source, destination].setdefault("sizes", {})[problem.sizes[size]] = units
+    return list(transfers.values())
 
 
 def as_json(answer: dict[str, Any]) -> str:

@@ -16,6 +16,8 @@ m found, on every unit of stock. Why it stays valid:
   target are dropped, which can only raise it.
 - Free prices are optimised continuously, without the rules that tie one price to the next.
 - Stock too deep for that pass is bounded by the fluid form instead.
+
+A sized problem has the bound of `sized.py`, and this one too if parcels are all that it adds.
 """
 
 import numpy as np
@@ -23,6 +25,7 @@ import numpy as np
 from core.arrays import Floats
 from core.bounds.fluid import fluid_bound
 from core.bounds.market_search import MarketPrices, search_market
+from core.bounds.sized import sized_bound
 from core.bounds.zone_payments import better_payments
 from core.model.free_prices import highest_useful_prices, price_grid, without_price_rules
 from core.model.network import Network, network_of
@@ -39,6 +42,10 @@ _ROUNDING = 1e-10
 
 def lagrangian_bound(problem: Problem, tuning: BoundTuning = BOUND) -> float:
     """An upper bound on the net revenue that any policy can expect."""
+    if not problem.is_plain:
+        free = problem.rules.model_copy(update={"shipment_cost": 0, "max_destinations": None})
+        relaxed = problem.model_copy(update={"rules": free})
+        return min(sized_bound(problem), lagrangian_bound(relaxed) if relaxed.is_plain else np.inf)
     if problem.ladder is None:
         problem = without_price_rules(problem)
     ladder = search_ladder(problem, tuning) if problem.ladder is None else LadderPricing(problem)

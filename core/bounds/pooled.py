@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from core.model.problem import Problem
 from core.model.reservation import Weibull
+from core.model.sizes import SizedStock
 from core.store.continuous import (
     PeriodDemand,
     most_sales,
@@ -24,7 +25,7 @@ _ROUNDING = 1e-11
 def pooled_bound(problem: Problem) -> float:
     """A value that no policy's expected net revenue exceeds."""
     season = pooled_season(problem)
-    stock = int(problem.opening_stock().sum())
+    stock = int(SizedStock.opening(problem).supply().sum())
     margin = _fluid_margin(season, stock, problem.salvage)
     if stock < min(most_sales(season, problem.salvage), BOUND.most_pooled_units + 1):
         units = unit_values(season, stock, problem.salvage) - problem.salvage

@@ -34,6 +34,13 @@ def summed_over_sizes(shipments: Iterable[SizeShipment]) -> list[Shipment]:
     return sorted(Shipment(*route, total) for route, total in units.items())
 
 
+def shared_by_units(amounts: Sequence[float], shipments: Sequence[SizeShipment]) -> list[float]:
+    """Share out among the shipments an amount for each of `summed_over_sizes(shipments)`."""
+    routes = zip(summed_over_sizes(shipments), amounts, strict=True)
+    a_unit = {route[:2]: amount / route.units for route, amount in routes}
+    return [a_unit[each[:2]] * each.units for each in shipments]
+
+
 @dataclass(frozen=True)
 class Decision:
     """Each store's stock after transfers, and its price for the coming period. Units in transit

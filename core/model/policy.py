@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from core.arrays import Floats, Ints
 from core.errors import SellthroughError
 from core.model.decision import Decision, Decisions
 from core.model.problem import NEVER, SAME_PRICE, Problem, markdown_history
+from core.model.sizes import SizedStock, key_sizes
 from core.model.state import ChainState
 
 Counts = Sequence[int] | Ints
@@ -56,6 +57,18 @@ class BatchPolicy(ABC):
         """The net revenue expected under `problem`, if solving it gave that exactly."""
         return None
 
+    def shipment_gains(self) -> list[float] | None:
+        """What the policy's values would lose without each of the first review's shipments, net of
+        the cost of its units. None if it cannot say.
+        """
+        return None
+
+    def parcel_costs(self) -> Floats | None:
+        """Where parcels are shared with other styles, what this one pays for each route: now and
+        at later reviews, [2, stores, stores].
+        """
+        return None
+
     def covers(self, state: ChainState) -> bool:
         """Whether `act` can decide in a state of one path, which may be any that a caller gives."""
         return True
@@ -72,18 +85,29 @@ class BatchPolicy(ABC):
     def decide(
         self,
         review: int,
-        stock: Counts,
+        stock: Counts | Sequence[Counts],
         prices: Prices | None = None,
         markdowns_taken: Counts | None = None,
         reviews_since_markdown: Gaps | None = None,
+        earlier: Sequence[Decision] = (),
     ) -> Decision:
-        """Decide at a review (0 is the first). The other arguments have a figure for each store.
+        """Decide at a review (0 is the first). The next four have a figure for each store.
 
-        The last two matter only under rules that count markdowns or space them out. Without them,
-        a price below the opening one counts as one markdown, made at the first review.
+        The last two of them matter only under rules that count markdowns or space them out. Without
+        them, a price below the opening one counts as one markdown, made at the first review.
+
+        With sizes, each store's `stock` is a list by size. It leaves out what is due now or later:
+        the problem's deliveries, and the shipments of the `earlier` reviews' decisions, in order.
         """
-        problem = self.problem
-        state = _checked(problem, review, stock, prices, markdowns_taken, reviews_since_markdown)
+        problem, history = self.problem, (markdowns_taken, reviews_since_markdown)
+        if review not in range(len(problem.periods)):
+            raise SellthroughError(f"review is {review}. Expected 0 to {len(problem.periods) - 1}.")
+        if problem.is_plain:
+            state = _checked(problem, review, cast(Counts, stock), prices, *history)
+        else:
+            sized = SizedStock.at_review(problem, review, stock, earlier)
+            state = _checked(problem, review, sized.on_hand[0].sum(axis=1), prices, *history)
+            state = state._replace(sized=sized)
         if self.covers(state):
             return self.act(state).first()
         return self.solved_for(_rest_of_season(problem, state)).opening.first()
@@ -105,8 +129,6 @@ def _checked(
             )
         return array
 
-    if review not in range(len(problem.periods)):
-        raise SellthroughError(f"review is {review}. Expected 0 to {len(problem.periods) - 1}.")
     units = by_store("stock", stock)
     if not (np.isfinite(units) & (units >= 0) & (units == np.floor(units))).all():
         raise SellthroughError(f"stock is {units.tolist()}. Expected whole numbers, 0 or more.")
@@ -132,14 +154,17 @@ def _checked(
 def _rest_of_season(problem: Problem, state: ChainState) -> Problem:
     """The problem whose first review is this state's."""
     review, stores = state.review, []
+    stated = state.sized and state.sized.as_fields(problem, review)
     for i, store in enumerate(problem.stores):
         changes: dict[str, object] = {
             "stock": int(state.stock[0, i]),
             "price": None if np.isnan(state.prices[0, i]) else float(state.prices[0, i]),
             "markdowns_taken": int(state.markdowns_taken[0, i]),
             "reviews_since_markdown": max(int(state.reviews_since_markdown[0, i]), 1),
-            **{name: figure[review:] for name, figure in store if isinstance(figure, list)},
+            **(stated[i] if stated else {}),
         }
+        for name, figure in (("arrival_rate", store.arrival_rate), ("scale", store.scale)):
+            changes[name] = figure[review:] if isinstance(figure, list) else figure
         if review:  # an override is spent, but its store stays out of its zone
             changes |= {"fixed_price": None, "hold_reason": None}
             if store.zone is not None and store.required_price:
@@ -147,5 +172,9 @@ def _rest_of_season(problem: Problem, state: ChainState) -> Problem:
         stores.append(store.model_copy(update=changes))
     frozen = [index - review for index in problem.rules.frozen_reviews if index >= review]
     rules = problem.rules.model_copy(update={"frozen_reviews": frozen})
-    periods = problem.periods[review:]
-    return problem.model_copy(update={"periods": periods, "stores": stores, "rules": rules})
+    changes = {"periods": problem.periods[review:], "stores": stores, "rules": rules}
+    if problem.sizes:
+        changes["key_sizes"] = [problem.sizes[at] for at in key_sizes(problem)]
+    elif stated:  # it stays sized, though its last delivery may have come
+        changes["sizes"] = ["one size"]
+    return problem.model_copy(update=changes)

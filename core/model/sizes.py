@@ -1,10 +1,13 @@
 """Stock by size and in transit, the moments at which it arrives, and when a range is broken."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
+from core.errors import SellthroughError
+from core.model.decision import Decision
 from core.model.problem import Delivery, Problem, Receipt
 
 NO_STORE = -1
@@ -98,6 +101,53 @@ class SizedStock(NamedTuple):
         for place, found in sources.items():
             came_from[place][: len(found)] = sorted(found)
         return cls(on_hand[None], in_transit[None, :, :-1].copy(), came_from[None])
+
+    @classmethod
+    def at_review(
+        cls, problem: Problem, review: int, on_hand: Any, earlier: Sequence[Decision]
+    ) -> "SizedStock":
+        """One path, from a caller's count of the shelves and the earlier reviews' decisions."""
+        stock, timeline = cls.opening(problem), Timeline.of(problem)
+        stores, sizes = stock.on_hand.shape[1:]
+        try:
+            units = np.array(on_hand, np.float64).reshape(stores, -1)
+        except ValueError:
+            units = np.empty(0)
+        if review == 0 and np.array_equal(units.ravel(), problem.opening_stock()):
+            units = stock.on_hand[0].astype(np.float64)
+        whole = np.isfinite(units) & (units >= 0) & (units == np.floor(units))
+        if units.shape != (stores, sizes) or not whole.all():
+            raise SellthroughError(
+                f"stock is {on_hand}. Expected whole numbers, 0 or more: for each of the "
+                f"{stores} stores, a list of its {sizes} sizes."
+            )
+        if earlier and len(earlier) != review:
+            raise SellthroughError(f"earlier has {len(earlier)} decisions. Expected {review}.")
+        for made, landing in zip(earlier, timeline.landing, strict=False):
+            rows = np.array(made.size_shipments, np.int64).reshape(1, -1, 4)
+            stock = stock.after_sending(rows, landing)
+        stock.in_transit[:, :, : timeline.first[review]] = 0
+        return stock._replace(on_hand=units.astype(np.int64)[None])
+
+    def as_fields(self, problem: Problem, review: int) -> list[dict[str, object]]:
+        """The first path as each `Store`'s fields, in a problem that starts at `review`."""
+        timeline, labels = Timeline.of(problem), problem.sizes or [None]
+        times = (timeline.starts - timeline.starts[timeline.first[review]]).tolist()
+        ids = [store.id for store in problem.stores]
+        return [
+            {
+                "stock_by_size": on_hand.tolist(),
+                "deliveries": [
+                    Delivery(time=times[step], units=int(due[step, size]), size=labels[size])
+                    for step, size in np.argwhere(due)
+                ],
+                "receipts": [
+                    Receipt(source=ids[sources[size, place]], size=labels[size])
+                    for size, place in np.argwhere(sources != NO_STORE)
+                ],
+            }
+            for on_hand, due, sources in zip(*(part[0] for part in self), strict=True)
+        ]
 
     def after_sending(self, shipments: Ints, landing: int) -> "SizedStock":
         """Put `Decisions.shipments` in transit until the step `landing`."""

@@ -38,6 +38,8 @@ def best_opening_stock(
             f"unit_cost is {unit_cost}. Expected a number above the salvage value of "
             f"{problem.salvage:g}, since otherwise no purchase is too large."
         )
+    if not problem.is_plain:
+        raise SellthroughError("best_opening_stock takes no sizes, deliveries, transit or parcels.")
     if problem.rules.max_leftover is not None:
         raise SellthroughError("rules.max_leftover depends on the stock bought. Leave it out.")
 

@@ -1,24 +1,47 @@
 """One product's plan: this review's decision, the season projected, and what it is all worth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from core.arrays import Floats
 from core.bounds.lagrangian import bound_at, lagrangian_bound
-from core.model.decision import Shipment
+from core.model.decision import Decision, Shipment, SizeShipment, shared_by_units
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem, RuleClash
+from core.model.sizes import SizedStock
 from core.policies.lookahead import LookaheadPolicy
-from core.policies.registry import solve
-from core.policies.target import PenalisedPolicy, without_target
+from core.policies.registry import solve, solve_dispatched
+from core.policies.sized import SizedPolicy
+from core.policies.target import PenalisedPolicy, Projected, without_target
 from core.simulation.evaluate import Value
 from core.simulation.simulator import simulate
-from core.simulation.worlds import Projection, RandomSeasons, paths_for
+from core.simulation.sized_worlds import SizedProjection, SizedSeasons
+from core.simulation.worlds import RandomSeasons, paths_for, projection_of, seasons_for
 from core.store.poisson import expected_sales, mean_demand
+from core.store.sized import held_values_by_size
+from core.transfers.parcels import Dispatch, ParcelPlan, choose_parcels
+from core.transfers.style_moves import StyleMoves
 from core.tuning import SIMULATION
 
 _ROUNDING = 1e-8
+
+
+@dataclass(frozen=True)
+class SizePlan:
+    """A `ProductPlan`'s figures, each with a last axis for the sizes."""
+
+    opening_stock: Floats
+    """On the shelf as each period opens, so without what is in transit."""
+    expected_units: Floats
+    expected_revenue: Floats
+    stock_low: Floats
+    stock_high: Floats
+    """With what is on order or in transit."""
+    hold_values: Floats
+    store_values: Floats
+    shipments: list[SizeShipment]
 
 
 @dataclass(frozen=True)
@@ -49,75 +72,147 @@ class ProductPlan:
     target_cost: float | None
     """What meeting `max_leftover` takes from `value`."""
     notes: list[str]
+    by_size: SizePlan | None = None
+    """None for a plain problem."""
+    shipment_gains: list[float] | None = None
+    """What each of `by_size.shipments` adds, or of `shipments` if there are none by size: net of
+    its units' costs, and before its parcel's. None if the policy cannot say."""
 
 
-def plan_product(problem: Problem, policy_name: str, seed: int, *, appraise: bool) -> ProductPlan:
-    """Solve a problem under the named policy, and simulate it from `seed`.
+def value_moves(problem: Problem, policy_name: str) -> StyleMoves:
+    """A sized problem's possible moves under the named policy, for `choose_parcels`.
 
-    `appraise` adds the bound and lookahead's value, and simulates more seasons.
+    Under a sell-through target, the values count the penalty on leftovers that meets it.
     """
     policy = solve(problem, policy_name)
-    paths = paths_for(problem) * (SIMULATION.appraisal_multiple if appraise else 1)
-    seasons = RandomSeasons(problem, paths, seed)
+    policy = policy.inner if isinstance(policy, PenalisedPolicy) else policy
+    if not isinstance(policy, SizedPolicy):
+        raise ValueError("A plain problem's moves go in no parcel. Plan it by itself.")
+    return policy.possible_moves()
+
+
+def decide_together(
+    problems: Sequence[Problem], policy_name: str
+) -> tuple[list[Decision], ParcelPlan]:
+    """Each problem's first decision, with shared parcels. The plan numbers the sized ones only."""
+    parcels = choose_parcels([value_moves(p, policy_name) for p in problems if not p.is_plain])
+    dispatches = iter(parcels.styles)
+    policies = (
+        solve_dispatched(problem, policy_name, None if problem.is_plain else next(dispatches))
+        for problem in problems
+    )
+    return [policy.opening.first() for policy in policies], parcels
+
+
+def plan_product(
+    problem: Problem,
+    policy_name: str,
+    seed: int,
+    *,
+    appraise: bool,
+    dispatch: Dispatch | None = None,
+) -> ProductPlan:
+    """Solve a problem under the named policy, and simulate it from `seed`.
+
+    `appraise` adds the bound and lookahead's value, and simulates a plain problem more often.
+    `dispatch` gives a sized problem its first shipments, which lookahead's value then keeps too.
+    """
+    policy = solve_dispatched(problem, policy_name, dispatch)
+    paths = paths_for(problem)
+    paths *= SIMULATION.appraisal_multiple if appraise and problem.is_plain else 1
+    seasons = seasons_for(policy, paths, seed)
     projection = project(policy, seasons)
     value, notes = _value(policy, seasons), list(policy.notes)
 
     mean, bound, lookahead_value, target_cost = value.mean, None, None, None
     if appraise:
-        lookahead = policy if policy_name == "lookahead" else _lookahead(problem)
+        lookahead = policy if policy_name == "lookahead" else _lookahead(problem, dispatch)
         bound = _bound(problem, lookahead, seasons.chain_stock[-1].mean())
         mean = _within(bound, value)
         if lookahead is policy:
             lookahead_value = mean
         elif lookahead is not None:
-            lookahead_value = _within(bound, _value(lookahead, RandomSeasons(problem, paths, seed)))
+            lookahead_value = _within(bound, _value(lookahead, seasons_for(lookahead, paths, seed)))
     if isinstance(policy, PenalisedPolicy):
         target_cost = 0.0
         if policy.penalty:
-            free = solve(without_target(problem), policy_name)
-            target_cost = max(_value(free, RandomSeasons(problem, paths, seed)).mean - mean, 0.0)
+            free = solve_dispatched(without_target(problem), policy_name, dispatch)
+            target_cost = max(_value(free, seasons_for(free, paths, seed)).mean - mean, 0.0)
     if value.mean - mean > _ROUNDING * abs(mean):
         notes.append(
             f"The simulated value, {value.mean:,.2f}, passed the bound by chance, and is given as "
             "the bound."
         )
 
-    projected = np.append(projection.opening_stock.sum(axis=1), projection.left.sum())
-    low, high = np.quantile(seasons.chain_stock, [0.1, 0.9], axis=1, method="median_unbiased")
+    made, gains, by_size = policy.opening.first(), policy.shipment_gains(), None
+    today = problem.opening_prices()  # a store with no price holds the first that it is given
+    held = np.where(np.isnan(today), projection.prices[0], today)
+    if isinstance(projection, SizedProjection) and isinstance(seasons, SizedSeasons):
+        by_size = _by_size(projection, seasons, held, made.size_shipments)
+        projected = np.sum(projection.supply_by_size, axis=1)
+        gains = shared_by_units(gains or [], made.size_shipments)
+    else:
+        projected = np.append(projection.opening_stock.sum(axis=1), projection.left.sum())
+    low, high = _band(np.array(seasons.chain_stock), projected)
     return ProductPlan(
         prices=projection.prices,
         opening_stock=projection.opening_stock,
         expected_units=projection.units,
         expected_revenue=projection.prices * projection.units,
-        stock_low=np.minimum(low, projected),
-        stock_high=np.maximum(high, projected),
-        shipments=policy.opening.first().shipments,
+        stock_low=low,
+        stock_high=high,
+        shipments=made.shipments,
         value=mean,
         standard_error=value.standard_error,
-        hold_values=_hold_values(problem, projection.prices[0]),
+        hold_values=by_size.hold_values.sum(axis=1) if by_size else _hold_values(problem, held),
         store_values=seasons.revenue.mean(axis=0),
         bound=bound,
         lookahead_value=lookahead_value,
         target_cost=target_cost,
         notes=notes,
+        by_size=by_size,
+        shipment_gains=gains,
     )
 
 
-def project(policy: BatchPolicy, *others: RandomSeasons) -> Projection:
+def project(policy: BatchPolicy, *others: RandomSeasons | SizedSeasons) -> Projected:
     """The path of prices that a plan shows. `others` are simulated along with it."""
-    projection = simulate(policy, Projection(policy.problem), *others)
+    projection = simulate(policy, projection_of(policy.problem), *others)
     return policy.projection if isinstance(policy, PenalisedPolicy) else projection
 
 
-def _lookahead(problem: Problem) -> BatchPolicy | None:
+def _by_size(
+    projection: SizedProjection, seasons: SizedSeasons, held: Floats, shipments: list[SizeShipment]
+) -> SizePlan:
+    on_hand, due, _ = SizedStock.opening(seasons.problem)
+    low, high = _band(np.array(seasons.stock_by_size), np.array(projection.supply_by_size))
+    return SizePlan(
+        opening_stock=projection.stock_by_size,
+        expected_units=projection.units_by_size,
+        expected_revenue=projection.prices[:, :, None] * projection.units_by_size,
+        stock_low=low,
+        stock_high=high,
+        hold_values=held_values_by_size(seasons.problem, held, on_hand[0], due[0]),
+        store_values=seasons.revenue_by_size.mean(axis=0),
+        shipments=shipments,
+    )
+
+
+def _band(simulated: Floats, projected: Floats) -> tuple[Floats, Floats]:
+    """`simulated` has paths as its second axis."""
+    low, high = np.quantile(simulated, [0.1, 0.9], axis=1, method="median_unbiased")
+    return np.minimum(low, projected), np.maximum(high, projected)
+
+
+def _lookahead(problem: Problem, dispatch: Dispatch | None) -> BatchPolicy | None:
     """None in the rare case that lookahead misses a sell-through target that the plan meets."""
     try:
-        return solve(problem, "lookahead")
+        return solve_dispatched(problem, "lookahead", dispatch)
     except RuleClash:
         return None
 
 
-def _value(policy: BatchPolicy, seasons: RandomSeasons) -> Value:
+def _value(policy: BatchPolicy, seasons: RandomSeasons | SizedSeasons) -> Value:
     """Exact if the policy knows it, and otherwise from `seasons`, played to their end."""
     if (known := policy.exact_value()) is not None:
         return Value(known, 0.0)
@@ -144,10 +239,8 @@ def _bound(problem: Problem, lookahead: BatchPolicy | None, leftover: float) -> 
     return lagrangian_bound(problem)
 
 
-def _hold_values(problem: Problem, first_prices: Floats) -> Floats:
-    """A store with no price today holds the first that it is given."""
-    today, stock = problem.opening_prices(), problem.opening_stock()
-    prices = np.where(np.isnan(today), first_prices, today)
+def _hold_values(problem: Problem, prices: Floats) -> Floats:
+    stock = problem.opening_stock()
     means = mean_demand(problem.shoppers(), problem.shapes(), problem.scales(), prices[:, None])
     sales = expected_sales(means.sum(axis=(1, 2)), stock)
     return prices * sales + problem.salvage * (stock - sales)

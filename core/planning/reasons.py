@@ -1,9 +1,10 @@
 """Each store's recommendation and its reason, in a line."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from core.model.problem import Problem
 from core.model.reservation import buying_chance
+from core.model.sizes import key_sizes, range_is_broken
 from core.planning.plan import ProductPlan
 
 
@@ -18,11 +19,16 @@ def reasons(problem: Problem, plan: ProductPlan) -> list[str]:
     lines, served = [], defaultdict(list)
     for store in problem.stores:
         served[store.fulfilled_from].append(store.id)
+    sent, received = Counter[int](), Counter[int]()
+    for source, destination, units in plan.shipments:
+        sent[source] += units
+        received[destination] += units
+    broken = range_is_broken(problem.opening_stock_by_size(), key_sizes(problem))
     for i, store in enumerate(problem.stores):
-        stock = round(plan.opening_stock[0, i])
         action = _action(today[i], plan.prices[0, i], store.fixed_price is not None)
+        action += _move("send", sent[i]) + _move("receive", received[i])
         if store.hold_reason and store.fixed_price is None:
-            lines.append(f"{action}{_move(stock - store.stock)}: {store.hold_reason}.")
+            lines.append(f"{action}: {store.hold_reason}.")
             continue
         if store.fulfilled_from is not None:
             situation = f"it sells the stock of {store.fulfilled_from}"
@@ -33,12 +39,16 @@ def reasons(problem: Problem, plan: ProductPlan) -> list[str]:
         elif store.stock == 0:
             situation = "sold out"
         else:
-            situation = f"{_cover(store.stock, weekly_units[i])} of cover with {weeks_left} left"
+            pace = weekly_units[i] * (1 - problem.broken_range_loss * broken[i])
+            situation = f"{_cover(store.stock, pace)} of cover with {weeks_left} left"
+            situation += ", and key sizes out" if broken[i] else ""
+        if due := sum(delivery.units for delivery in store.deliveries):
+            situation += f", with {due:,} due"
         # A store that sends stock, or shares a zone's price, gives way for the chain's sake.
         gives_way = plan.store_values[i] < plan.hold_values[i] - 0.005
         gives_way |= store.fulfilled_from is not None or bool(served[store.id])
         worth = chain if gives_way else _worth("store", plan.store_values[i], plan.hold_values[i])
-        lines.append(f"{action}{_move(stock - store.stock)}: {situation}; {worth}.")
+        lines.append(f"{action}: {situation}; {worth}.")
     return lines
 
 
@@ -51,10 +61,8 @@ def _action(today: float, price: float, overridden: bool) -> str:
     return f"{'Mark down' if price < today else 'Raise'} {change:.{0 if change >= 1 else 1}f}%"
 
 
-def _move(received: int) -> str:
-    if received == 0:
-        return ""
-    return f" and {'receive' if received > 0 else 'send'} {abs(received):,}"
+def _move(verb: str, units: int) -> str:
+    return f" and {verb} {units:,}" if units else ""
 
 
 def _cover(stock: int, weekly_units: float) -> str:

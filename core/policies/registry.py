@@ -1,5 +1,7 @@
 """The policies by name. A new one needs a file of its own and a line here."""
 
+from functools import partial
+
 from core.errors import SellthroughError
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
@@ -7,13 +9,20 @@ from core.policies.exact import exact_policy
 from core.policies.heur1 import Heur1Policy
 from core.policies.lookahead import LookaheadPolicy
 from core.policies.periodic import PeriodicPolicy
+from core.policies.sized import SizedHeur1, SizedLookahead, SizedPeriodic, SizedPolicy
 from core.policies.target import Factory, meet_target
+from core.transfers.parcels import Dispatch
 
 POLICIES: dict[str, Factory] = {
     "heur1": Heur1Policy,
     "periodic": PeriodicPolicy,
     "lookahead": LookaheadPolicy,
     "exact": exact_policy,
+}
+SIZED_POLICIES: dict[str, type[SizedPolicy]] = {
+    "heur1": SizedHeur1,
+    "periodic": SizedPeriodic,
+    "lookahead": SizedLookahead,
 }
 
 
@@ -22,6 +31,11 @@ def solve(problem: Problem, policy: str = "heur1") -> BatchPolicy:
 
     Raises RuleClash if the problem's rules cannot all be met.
     """
+    return solve_dispatched(problem, policy, None)
+
+
+def solve_dispatched(problem: Problem, policy: str, dispatch: Dispatch | None) -> BatchPolicy:
+    """`solve`, where a sized problem's first shipments may be given by the chain's parcels."""
     if policy not in POLICIES:
         raise SellthroughError(f"There is no policy {policy!r}. Choose from {', '.join(POLICIES)}.")
     if any(store.fulfilled_from is not None for store in problem.stores):
@@ -29,6 +43,14 @@ def solve(problem: Problem, policy: str = "heur1") -> BatchPolicy:
             "Only a run can plan a store with fulfilled_from. Add its shoppers to the store whose "
             "stock it sells, and leave it out."
         )
+    factory = POLICIES[policy]
+    if not problem.is_plain:
+        if policy not in SIZED_POLICIES:
+            raise SellthroughError(
+                f"The policy {policy!r} cannot plan sizes, deliveries, transit or parcels. "
+                f"Choose from {', '.join(SIZED_POLICIES)}."
+            )
+        factory = partial(SIZED_POLICIES[policy], dispatch=dispatch)
     if problem.rules.max_leftover is not None:
-        return meet_target(problem, POLICIES[policy], problem.rules.max_leftover)
-    return POLICIES[policy](problem)
+        return meet_target(problem, factory, problem.rules.max_leftover)
+    return factory(problem)

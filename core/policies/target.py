@@ -15,7 +15,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from core.arrays import Ints
+from core.arrays import Floats, Ints
 from core.model.clashes import target_clash
 from core.model.decision import Decisions
 from core.model.free_prices import is_continuous
@@ -23,10 +23,12 @@ from core.model.policy import BatchPolicy
 from core.model.problem import Problem
 from core.model.state import ChainState
 from core.simulation.simulator import simulate
-from core.simulation.worlds import Projection, RandomSeasons, paths_for
+from core.simulation.sized_worlds import SizedProjection
+from core.simulation.worlds import Projection, paths_for, projection_of, seasons_for
 from core.tuning import TARGET
 
 Factory = Callable[[Problem], BatchPolicy]
+Projected = Projection | SizedProjection
 Found = TypeVar("Found")
 
 
@@ -50,6 +52,12 @@ class PenalisedPolicy(BatchPolicy):
     def price_state(self, state: ChainState) -> Ints:
         return self.inner.price_state(state)
 
+    def shipment_gains(self) -> list[float] | None:
+        return self.inner.shipment_gains()
+
+    def parcel_costs(self) -> Floats | None:
+        return self.inner.parcel_costs()
+
     def covers(self, state: ChainState) -> bool:
         return self.inner.covers(state)
 
@@ -57,13 +65,13 @@ class PenalisedPolicy(BatchPolicy):
         return self.inner.solved_for(without_target(problem, self.penalty))
 
     @cached_property
-    def projection(self) -> Projection:
+    def projection(self) -> Projected:
         """The path of prices to show in a plan. `meet_target` may replace it."""
-        return simulate(self, Projection(self.problem))
+        return simulate(self, projection_of(self.problem))
 
     def leftover(self) -> float:
         """The simulated mean of the units left at the end, plus its standard error."""
-        seasons = simulate(self, RandomSeasons(self.problem, 2 * paths_for(self.problem), seed=0))
+        seasons = simulate(self, seasons_for(self, 2 * paths_for(self.problem), seed=0))
         left = seasons.chain_stock[-1]
         return float(left.mean() + left.std() / np.sqrt(len(left)))
 
@@ -95,18 +103,18 @@ def meet_target(problem: Problem, factory: Factory, most: float) -> PenalisedPol
     return policy
 
 
-def _projection_within(most: float, policy: PenalisedPolicy, factory: Factory) -> Projection | None:
+def _projection_within(most: float, policy: PenalisedPolicy, factory: Factory) -> Projected | None:
     """A projection that opens with the policy's decision and meets the target, if there is one."""
     problem, opening = policy.problem, policy.opening
     if problem.ladder is None and not is_continuous(problem):
         return None  # the grid that stands in for a ladder moves with the penalty
     stocks = zip(problem.stores, opening.stock[0].tolist(), strict=True)
     stores = [store.model_copy(update={"stock": units}) for store, units in stocks]
-    shipped = problem.model_copy(update={"stores": stores})
+    shipped = problem.model_copy(update={"stores": stores}) if problem.is_plain else problem
 
-    def projected(penalty: float) -> tuple[Projection, float]:
+    def projected(penalty: float) -> tuple[Projected, float]:
         steeper = factory(without_target(shipped, penalty))
-        projection = simulate(steeper, Projection(shipped), opening=opening)
+        projection = simulate(steeper, projection_of(shipped), opening=opening)
         return projection, projection.left.sum()
 
     projection, left = _least_penalty(problem, projected, most, policy.penalty)

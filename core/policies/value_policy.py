@@ -1,6 +1,7 @@
 """What HEUR1, periodic review and lookahead share. They differ only in how they value stock."""
 
 from abc import abstractmethod
+from collections import Counter
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from core.model.policy import BatchPolicy
 from core.model.problem import Problem
 from core.model.state import ChainState
 from core.policies.choice import Choice, Chooser
-from core.policies.value_table import ValueTable, read_choice
+from core.policies.value_table import ValueTable, level_values, read_choice
 from core.store.free_price import FreePricing
 from core.store.grid import StockGrid
 from core.store.ladder import Market
@@ -53,6 +54,30 @@ class ValuePolicy(BatchPolicy):
         if shipments is None and not quick:
             shipments = shipments_between(self.network, state.stock, stock)
         return Decisions(stock, prices, unit_values, shipments)
+
+    def shipment_gains(self) -> list[float]:
+        state, made = ChainState.opening(self.problem), self.opening
+        shipments = made.first().shipments
+        if not shipments:
+            return []
+        # Each shipment is taken back at both its ends, on paths that change no store twice.
+        uses, places = Counter[int](), []
+        for source, destination, units in shipments:
+            uses.update((source, destination))
+            places += [(uses[source], source, units), (uses[destination], destination, -units)]
+        path, store, change = np.array(places).T
+        stock = made.stock.repeat(path.max() + 1, axis=0)
+        stock[path, store] += change
+        price_state = self.price_state(state)
+        table = self.values(0, state.stock, price_state, quick=False)
+        table = table._replace(first_row=table.first_row.repeat(len(stock), axis=0))
+        values = level_values(self.moves.table, table, price_state.repeat(len(stock), 0), stock)
+        for zone in self.moves.zones:  # its price stays as it was chosen
+            other = self.moves.table.prices[zone.stores] != made.prices[0, zone.stores, None]
+            values[:, zone.stores] = np.where(other, -np.inf, values[:, zone.stores])
+        best = values.max(axis=2)
+        gains = (best[0, store] - best[path, store]).reshape(-1, 2).sum(axis=1)
+        return [float(gain) for gain in gains - self.problem.transfer_cost * change[::2]]
 
     def price_state(self, state: ChainState) -> Ints:
         return self.moves.price_state(state)

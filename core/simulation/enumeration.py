@@ -59,6 +59,8 @@ def expected_prices(policy: Policy) -> Floats:
 
     Raises SellthroughError for a chain with too many states to enumerate.
     """
+    if not policy.problem.is_plain:
+        raise SellthroughError("expected_prices takes no sizes, deliveries, transit or parcels.")
     season = enumerate_season(batched(policy), most_states=2_000_000)
     if season is None:
         raise SellthroughError("The chain has too many states for an exact path of prices.")

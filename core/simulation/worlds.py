@@ -7,9 +7,11 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.model.decision import Decisions
 from core.model.network import network_of
+from core.model.policy import BatchPolicy
 from core.model.problem import Problem
 from core.model.reservation import buying_chance
 from core.model.state import ChainState
+from core.simulation.sized_worlds import SizedProjection, SizedSeasons
 from core.store.poisson import expected_sales, sell
 from core.tuning import SIMULATION
 
@@ -22,8 +24,11 @@ def demand_of(problem: Problem) -> Callable[[int, Floats], Floats]:
 
 def paths_for(problem: Problem) -> int:
     """A small chain needs more paths than a large one, whose luck averages out over its stores."""
-    affordable = SIMULATION.plan_decisions // (len(problem.stores) * len(problem.periods))
-    return min(max(affordable, SIMULATION.fewest_plan_paths), SIMULATION.most_plan_paths)
+    size, a_path = SIMULATION, len(problem.stores) * len(problem.periods)
+    if problem.is_plain:
+        return min(max(size.plan_decisions // a_path, size.fewest_plan_paths), size.most_plan_paths)
+    affordable = size.sized_plan_decisions // a_path
+    return min(max(affordable, size.fewest_sized_paths), size.most_sized_paths)
 
 
 class RandomSeasons:
@@ -86,3 +91,16 @@ class Projection:
         self.prices[review], self.opening_stock[review] = prices, stock
         self.units[review] = stock - self.left
         return np.array([np.floor(self.left + 0.5)], np.int64)
+
+
+def seasons_for(
+    policy: BatchPolicy, paths: int, seed: int | np.random.Generator
+) -> RandomSeasons | SizedSeasons:
+    """Random seasons of the policy's own problem."""
+    if policy.problem.is_plain:
+        return RandomSeasons(policy.problem, paths, seed)
+    return SizedSeasons(policy.problem, paths, seed, policy.parcel_costs())
+
+
+def projection_of(problem: Problem) -> Projection | SizedProjection:
+    return Projection(problem) if problem.is_plain else SizedProjection(problem)

@@ -1,0 +1,181 @@
+"""HEUR1, periodic review and lookahead for a sized problem.
+
+R_i is what store i expects from its vector of sizes, with units in transit on sale only from their
+arrival. HEUR1 takes it at the best price held to the season's end. Lookahead and periodic review
+take the best path with one later markdown, and so do not cut before they need to.
+
+A move made now forgoes a better-informed one later. So while later moves remain possible, each
+unit and each parcel must earn a margin above its cost.
+"""
+
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.errors import SellthroughError
+from core.model.decision import Decisions
+from core.model.free_prices import price_grid
+from core.model.moves import allowed_moves
+from core.model.network import network_of
+from core.model.policy import BatchPolicy
+from core.model.problem import Problem
+from core.model.sizes import Timeline
+from core.model.state import ChainState
+from core.store.sized import Holdings, PricePaths, StyleDemand
+from core.transfers.parcels import Dispatch, choose_parcels
+from core.transfers.style_moves import StyleMoves, Terms
+from core.tuning import SIZED_HEUR1, SIZED_LOOKAHEAD, SizedTuning
+
+
+class SizedPolicy(BatchPolicy):
+    """With a `dispatch`, the first review's shipments are given and only its prices are chosen."""
+
+    tuning: ClassVar[SizedTuning]
+    transfers: ClassVar[bool] = True
+
+    def __init__(self, problem: Problem, dispatch: Dispatch | None = None) -> None:
+        super().__init__(problem)
+        rungs = None if problem.ladder else price_grid(problem, self.tuning.free_price_rungs)
+        self.moves, self.timeline = allowed_moves(problem, rungs), Timeline.of(problem)
+        self.network, self.dispatch = network_of(problem, transfers=self.transfers), dispatch
+        self.demand = StyleDemand.of(problem, self.moves.table.prices, self.timeline)
+        self.store_ids = tuple(store.id for store in problem.stores)
+        self.notes += self.moves.notes
+        if dispatch:
+            _check_dispatch(problem, dispatch, self.timeline)
+
+    def parcel_costs(self) -> Floats | None:
+        if not self.dispatch:
+            return None
+        now = np.zeros_like(self._later_costs)
+        for each, cost in zip(self.dispatch.shipments, self.dispatch.parcel_costs, strict=True):
+            now[each.source, each.destination] += cost
+        return np.stack([now, self._later_costs])
+
+    @cached_property
+    def _later_costs(self) -> Floats:
+        whole, stores = float(self.problem.rules.shipment_cost), len(self.store_ids)
+        if self.dispatch and self.dispatch.later:
+            return self.dispatch.later.costs(self.store_ids, whole)
+        return np.full((stores, stores), whole)
+
+    def possible_moves(self) -> StyleMoves:
+        """The moves open at the first review, valued."""
+        state = ChainState.opening(self.problem)
+        moves = self._unmoved(state, self.price_state(state), 0)
+        if moves.can_move:
+            moves.value_stores()
+        return moves
+
+    def act(self, state: ChainState, *, quick: bool = False) -> Decisions:
+        price_state, review = self.price_state(state), state.review
+        stock, prices, rows = np.empty_like(state.stock), np.empty(state.stock.shape), []
+        for path in range(len(stock)):
+            moves = self._unmoved(state, price_state, path)
+            if review == 0 and self.dispatch:
+                moves.send(self.dispatch.shipments)
+            elif moves.can_move:
+                moves.value_stores()
+                if quick:
+                    moves.allocate(self._tolls(moves))
+                else:
+                    moves.send(choose_parcels([moves]).styles[0].shipments)
+            stock[path], prices[path] = moves.shelf_stock(), moves.prices()
+            rows.append(moves.rows())
+        shipments = np.zeros((len(rows), max(map(len, rows)), 4), np.int64)
+        for padded, own in zip(shipments, rows, strict=True):
+            padded[: len(own)] = own
+        return Decisions(stock, prices, (prices + self.problem.salvage) / 2, shipments)
+
+    def shipment_gains(self) -> list[float]:
+        state, made = ChainState.opening(self.problem), self.opening.first()
+        if not made.shipments:
+            return []
+        moves = self._unmoved(state, self.price_state(state), 0)
+        moves.send(made.size_shipments)
+        moves.value_stores()
+        return [float(gain) for gain in moves.gains(prune=False)[1]]
+
+    def price_state(self, state: ChainState) -> Ints:
+        return self.moves.price_state(state)
+
+    def covers(self, state: ChainState) -> bool:
+        return self.moves.can_reach(self.problem, state)
+
+    def _unmoved(self, state: ChainState, price_state: Ints, path: int) -> StyleMoves:
+        assert state.sized is not None
+        on_hand, due, came_from = (part[path] for part in state.sized)
+        review, timeline, frozen = state.review, self.timeline, self.moves.table.frozen
+        steps = int(timeline.first[review]), int(timeline.landing[review])
+        held = Holdings(on_hand.copy(), np.zeros_like(on_hand), due, *steps)
+        paths = PricePaths.of(self.moves, review, price_state[path], self._switches[review])
+        zones = [zone.stores for zone in self.moves.zones if not frozen[review, zone.stores[0]]]
+        terms = self._terms(review, state.prices[path], on_hand, came_from)
+        return StyleMoves(self.store_ids, self.demand, held, paths, terms, zones)
+
+    @cached_property
+    def _switches(self) -> list[Ints]:
+        """For each review, the later ones at which a path of prices may change."""
+        reviews, frozen = len(self.problem.periods), self.problem.rules.frozen_reviews
+        found = []
+        for review in range(reviews):
+            later = [each for each in range(review + 1, reviews) if each not in frozen]
+            at = {int(share * len(later)) for share in self.tuning.switch_shares if later}
+            found.append(np.array([later[place] for place in sorted(at)], np.int64))
+        return found
+
+    def _terms(self, review: int, prices: Floats, on_hand: Ints, came_from: Ints) -> Terms:
+        rules, tuning, network = self.problem.rules, self.tuning, self.network
+        in_time = self.timeline.landing[review:] < self.timeline.steps
+        may_move = bool(in_time[0]) and rules.max_destinations != 0
+        price = float(prices.mean())
+        if np.isnan(price):
+            price = float(np.median(self.problem.scales()))
+        waiting = min(int(in_time[1:].sum()) / tuning.reviews_for_full_margin, 1.0)
+        parcel_margin = min(tuning.parcel_margin * rules.shipment_cost, tuning.most_margin * price)
+        return Terms(
+            region=network.region,
+            may_send=network.may_send & may_move,
+            may_receive=network.may_receive & may_move,
+            on_hand=on_hand,
+            came_from=came_from,
+            unit_cost=float(self.problem.transfer_cost),
+            unit_margin=price * max(waiting * tuning.unit_margin, tuning.least_margin),
+            return_margin=price * tuning.return_margin,
+            parcel_cost=float(rules.shipment_cost),
+            parcel_margin=waiting * parcel_margin,
+            min_shipment=rules.min_shipment,
+            max_destinations=rules.max_destinations or 2**31,
+            patience=tuning.patience,
+        )
+
+    def _tolls(self, moves: StyleMoves) -> Floats:
+        """A style that pays a share of a parcel is asked for that share of its margin."""
+        terms = moves.terms
+        asked = 1 + terms.parcel_margin / terms.parcel_cost if terms.parcel_cost else 1.0
+        return np.where(moves.routes(), asked * self._later_costs, np.inf)
+
+
+class SizedHeur1(SizedPolicy):
+    tuning = SIZED_HEUR1
+
+
+class SizedLookahead(SizedPolicy):
+    tuning = SIZED_LOOKAHEAD
+
+
+class SizedPeriodic(SizedLookahead):
+    transfers = False
+
+
+def _check_dispatch(problem: Problem, dispatch: Dispatch, timeline: Timeline) -> None:
+    left = problem.opening_stock_by_size()
+    for source, _, units, size in dispatch.shipments:
+        left[source, size] -= units
+    if (left < 0).any():
+        store = problem.stores[np.argwhere(left < 0)[0, 0]].id
+        raise SellthroughError(f"The shipments take more from store {store} than it has on hand.")
+    if dispatch.shipments and timeline.landing[0] == timeline.steps:
+        raise SellthroughError("The shipments would arrive after the season's end.")
