@@ -52,7 +52,7 @@ def learn_prior(
 def read_sample(
     connection: Connection, catalogue: Catalogue, as_of: date, settings: DemandSettings
 ) -> History:
-    """The history of a bounded number of products.
+    """The history of a bounded number of products, with each style whole and counted once.
 
     Where products are so large that few would fit, each is read for some of the stores, in turn.
     """
@@ -65,9 +65,11 @@ def read_sample(
             break
         batch = order[start : start + _PRODUCTS_A_READ]
         window = sorted((first_store + n) % stores for n in range(width))
-        parts.append(read_history(connection, catalogue, batch, as_of, settings, window, weeks=0))
+        sizes = [size for first in batch for size in catalogue.styles[catalogue.style_of[first]]]
+        parts.append(read_history(connection, catalogue, sizes, as_of, settings, window, weeks=0))
         sales, first_store = parts[-1].sales, first_store + width
-        products, rows = products + len(np.unique(sales.product)), rows + len(sales)
+        products += len(np.unique(catalogue.style_of[sales.product]))
+        rows += len(sales)
         room = MOST_ROWS / min(_FEWEST_PRODUCTS, len(order)) * len(batch)
         if len(sales) > room:
             width = max(int(width * room / len(sales)), min(_FEWEST_STORES, stores))
@@ -78,7 +80,7 @@ def check_names(connection: Connection, catalogue: Catalogue, settings: DemandSe
     """Refuse a name in [demand] that matches nothing, which would otherwise pass unnoticed."""
     events = settings.events
     products = [*settings.own, *(product for event in events for product in event.products)]
-    _check("product", products, catalogue.product_ids)
+    _check("product", products, [*catalogue.product_ids, *filter(None, catalogue.style_ids or ())])
     categories = sorted({category for category in catalogue.category if category})
     _check("category", (name for event in events for name in event.categories), categories)
     wanted = [name for name in settings.covariates if name != PROMOTION]

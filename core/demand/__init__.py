@@ -16,6 +16,7 @@ from core.demand.posterior import Curves
 from core.demand.prior import Prior
 from core.demand.response import Burst
 from core.demand.settings import DemandSettings
+from core.demand.size_curves import SizeCurve
 
 __all__ = [
     "Burst",
@@ -29,6 +30,7 @@ __all__ = [
     "ObservedCurve",
     "Prior",
     "Sales",
+    "SizeCurve",
     "StockCounts",
     "calendar_date",
     "day_number",

@@ -41,6 +41,7 @@ class Assumptions(Parameters):
     short_burst: TermPrior = TermPrior(0.8, 0.8, 0.0, 0.0)
     long_burst: TermPrior = TermPrior(0.2, 0.8, 0.0, 0.0)
     low_stock: TermPrior = TermPrior(0.0, 0.5, 0.0, 0.0)
+    broken_range: TermPrior = TermPrior(0.0, 0.5, 0.1, 0.0)
     level: TermPrior = TermPrior(0.0, 4.0, 0.7, 0.7)
     fade: TermPrior = TermPrior(0.0, 0.08, 0.01, 0.015)
     trend: TermPrior = TermPrior(0.0, 0.005, 0.002, 0.002)

@@ -6,6 +6,7 @@ Arrays are [stores, periods], with the periods consecutive.
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
+from core.demand.data import WEEK, StockCounts
 
 # A silence is taken for absence, not for slow sales, once its chance is under exp(-7), 1 in 1,000.
 IMPLAUSIBLE = 7.0
@@ -44,6 +45,23 @@ def carried(values: Floats) -> Floats:
     return np.take_along_axis(rows, source, axis=1).reshape(values.shape)
 
 
+def stock_figures(
+    stores: Ints, counts: StockCounts, on_hand: Floats, first: int, step: int
+) -> Floats:
+    """Stock before the first period and at each close, [stores, 1 + periods]."""
+    figures = np.full((len(stores), on_hand.shape[1] + 1), np.nan)
+    counts = counts[np.argsort(counts.day, kind="stable")]
+    # A count within a period stands for its close. One made long after the season says nothing.
+    column = np.maximum(-((first - counts.day) // step), 0)
+    column[(column >= figures.shape[1]) & (counts.day < first + on_hand.shape[1] * step + WEEK)] = (
+        figures.shape[1] - 1
+    )
+    kept = column < figures.shape[1]
+    figures[np.searchsorted(stores, counts.store[kept]), column[kept]] = counts.on_hand[kept]
+    np.copyto(figures[:, 1:], on_hand, where=~np.isnan(on_hand))
+    return figures
+
+
 def closing_stock(units: Floats, figures: Floats) -> Floats:
     """Stock at each period's close, NaN where it cannot be told.
 
@@ -79,7 +97,7 @@ def absent_zeros(
     if not absent.any():
         return absent
     expected = _rough_mean(units, recorded, absent, trade) * _price_allowance(price, recorded)
-    surprise = np.log1p(_ASSUMED_DISPERSION * expected) / _ASSUMED_DISPERSION * absent
+    surprise = _surprise(expected) * absent
     anywhere = np.atleast_2d(recorded.any(axis=0))
     everywhere = (surprise * (latest(recorded) >= 0)).sum(axis=0, keepdims=True)
     # Judged period by period, so that stock which has stopped selling does count against the rate.
@@ -87,6 +105,16 @@ def absent_zeros(
     plausible = _run_totals(surprise, recorded) < IMPLAUSIBLE
     plausible &= anywhere | (_run_totals(everywhere, anywhere) < IMPLAUSIBLE)
     return np.asarray(absent & ~feed_gap & (plausible | (closing > 0)))
+
+
+def implausible_silences(expected: Floats, silent: Flags) -> Flags:
+    """The runs of silent periods in which too many sales were `expected` for it to be chance."""
+    return np.asarray(silent & (_run_totals(_surprise(expected) * silent, ~silent) >= IMPLAUSIBLE))
+
+
+def _surprise(expected: Floats) -> Floats:
+    """Minus the log of the chance that nothing sells."""
+    return np.log1p(_ASSUMED_DISPERSION * expected) / _ASSUMED_DISPERSION
 
 
 def _price_allowance(price: Floats, recorded: Flags) -> Floats:

@@ -11,11 +11,13 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.demand.availability import carried
-from core.demand.likelihood import Observed
+from core.demand.likelihood import Observed, Parts
+from core.demand.panel import Panel
 from core.demand.record import Record
 from core.demand.response import depth, remembered
-from core.demand.terms import STORE_LEVEL, Terms
+from core.demand.terms import BROKEN_RANGE, STORE_LEVEL, Terms
 from core.demand.trading import Trading
+from core.model.sizes import range_is_broken
 
 _CELLS_A_BLOCK = 30_000  # about what a processor's cache holds
 _MOST_PADDING = 1.3
@@ -39,9 +41,10 @@ class Block:
         size = len(records), max(len(r.panel.stores) for r in records), span * self.slots
 
         self.stores: Ints = np.zeros(size[:2], np.int64)
-        units, trade = np.zeros(size), np.ones((size[0], 1, size[2]))
+        units, trade = np.zeros(size), np.ones(size)
         share, stock = np.full((2, *size), np.nan)
-        on_sale, sold_out = np.zeros((2, *size), bool)
+        on_sale, sold_out, broken = np.zeros((3, *size), bool)
+        split = []
         covariates = np.zeros((*size, terms.covariates))
         for n, (record, own) in enumerate(zip(records, weeks, strict=True)):
             panel, rows = record.panel, slice(len(record.panel.stores))
@@ -58,7 +61,14 @@ class Block:
                 (covariates, panel.covariates),
             ):
                 table[n][rows, columns] = values
-        self.observed, self.log_trade = Observed(units, on_sale, sold_out), np.log(trade)
+            if (curve := record.size_curve) and len(panel.stores):
+                cells = (n * size[1] + np.arange(len(panel.stores))[:, None]) * size[2] + columns
+                offered, parts = _by_size(panel, curve.shares[panel.stores], cells)
+                trade[n][rows, columns] *= offered
+                split.append(parts)
+                key = np.array(curve.key_sizes)
+                broken[n][rows, columns] = range_is_broken(1 * panel.size_on_sale, key)
+        self.observed, self.log_trade = Observed(units, on_sale, sold_out, split), np.log(trade)
         self.share = np.nan_to_num(carried(share), nan=1.0)
 
         # [products, stores, features, periods], but for those that depend on the shape.
@@ -67,6 +77,8 @@ class Block:
         recency = terms.recency(self.weeks).repeat(self.slots, axis=-1)
         self._features[:, :, 1 : terms.first_response] = recency[:, None]
         self._features[:, :, terms.covariate_features] = covariates.mT
+        if terms.sized:
+            self._features[:, :, BROKEN_RANGE] = -1.0 * broken
         # Stores that sell more are given more, so their first figures must not count as evidence.
         low_stock, stocked = terms.low_stock(carried(stock)), on_sale.any(axis=2, keepdims=True)
         first = low_stock[..., :1]
@@ -147,6 +159,25 @@ def in_blocks(records: Sequence[Record], terms: Terms) -> Iterator[list[Record]]
         group.append(record)
         cells += weeks * (weeks + stores * (7 if daily else 1))
     yield group
+
+
+def _by_size(panel: Panel, shares: Floats, cells: Ints) -> tuple[Floats, Parts]:
+    """Roughly the share of each cell's shoppers whose size was there, and the cells' parts.
+
+    The parts' shares are exact. They are stated against the rough ones, which so cancel out.
+    """
+    units, sold_out = panel.size_units, panel.size_sold_out
+    lasted = panel.size_on_sale & ~sold_out
+    of_lasted = (lasted * shares[:, None]).sum(axis=2)
+    offered = of_lasted + (sold_out * units / (units + 1) * shares[:, None]).sum(axis=2)
+    exact, (store, period, size) = of_lasted > 0, np.nonzero(sold_out)
+    share = np.append(of_lasted[exact], shares[store, size])
+    return np.where(offered > 0, offered, 1), Parts(
+        cell=np.append(cells[exact], cells[store, period]),
+        units=np.append((units * lasted).sum(axis=2)[exact], units[sold_out]),
+        log_share=np.log(share / np.append(offered[exact], offered[store, period])),
+        sold_out=np.arange(len(share)) >= exact.sum(),
+    )
 
 
 def _span(weeks: Ints) -> int:

@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainc
 
 from core.arrays import Floats, Ints
 from core.demand.draws import draw_errors
 from core.demand.posterior import Posterior
 from core.demand.response import depth
+from core.demand.size_curves import SizeCurve
 
 INTERVAL = 0.1, 0.9
 _DRAWS = 200
@@ -23,11 +25,18 @@ class Forecast(NamedTuple):
 
 
 def forecast(
-    posterior: Posterior, stores: Ints, day: Ints, days: Ints, price: Floats, covariates: Floats
+    posterior: Posterior,
+    product: int,
+    stores: Ints,
+    day: Ints,
+    days: Ints,
+    price: Floats,
+    covariates: Floats,
 ) -> Forecast:
     """Arguments are [rows], and the covariates standardised, [rows, covariates].
 
-    A store's rows are read as its path of prices, so a cut's burst fades from one to the next.
+    A store's rows are read as its path of prices, so a cut's burst fades from one to the next. For
+    a style, `product` says which of its sizes.
     """
     from scipy.stats import nbinom  # slow to import, and a run's workers never need it
 
@@ -35,11 +44,16 @@ def forecast(
     share = price / posterior.record.regular_price
     now = depth(share, posterior.shape)
     bursts = now - posterior.used_to(stores, weeks, now)
-    # The last feature, low stock, is left at 0 because the level allows for it.
-    columns = np.ones(len(now)), terms.recency(weeks).T, now, covariates, bursts.T, 0 * now
+    # The last features, low stock and a broken range, are allowed for elsewhere.
+    stock = np.zeros((len(now), 1 + terms.sized))
+    columns = np.ones(len(now)), terms.recency(weeks).T, now, covariates, bursts.T, stock
     features = np.column_stack(columns)
     mean = _weekly_mean(posterior, stores, weeks, features)
     mean *= posterior.prior.trading.weeks_of_trade(day, days)
+    if curve := posterior.record.size_curve:
+        size = curve.products.index(product)
+        broken = _chance_of_broken_range(posterior, curve, size, stores, weeks)
+        mean *= curve.shares[stores, size] * (1 - posterior.broken_loss * broken)
 
     variance = _log_variance(posterior, stores, weeks, features)
     (rows, seen), usual = posterior.places(stores), np.ones(len(stores))
@@ -48,9 +62,9 @@ def forecast(
         posterior.prior.variances.luck[1] * terms.campaign(np.log(usual / share), covariates) ** 2
     )
     variance = np.minimum(variance, _MOST_LOG_VARIANCE) * (posterior.flat_rate is None)
-    size = 1 / ((1 + posterior.dispersion) * np.exp(variance) - 1)
+    trials = 1 / ((1 + posterior.dispersion) * np.exp(variance) - 1)
     low, high = nbinom.ppf(
-        np.array(INTERVAL)[:, None], size, size / (size + np.minimum(mean, 1e15))
+        np.array(INTERVAL)[:, None], trials, trials / (trials + np.minimum(mean, 1e15))
     )
     return Forecast(mean, low, high)
 
@@ -64,6 +78,34 @@ def _weekly_mean(posterior: Posterior, stores: Ints, weeks: Ints, features: Floa
     lift = (features * coefficients)[:, first:].sum(axis=1)
     span = np.arange(weeks.min(), weeks.max() + 1)
     return np.asarray(np.exp(posterior.level(asked, span)[store, weeks - span[0]] + lift))
+
+
+def _chance_of_broken_range(
+    posterior: Posterior, curve: SizeCurve, size: int, stores: Ints, weeks: Ints
+) -> Floats:
+    """As each row's week opens, given that `size` is on the shelf.
+
+    Each size runs down as it would if the last price were held, less what deliveries make good.
+    """
+    panel, terms, (rows, seen) = posterior.record.panel, posterior.terms, posterior.places(stores)
+    chance = np.zeros(len(stores))
+    if not seen.any() or not posterior.broken_loss:
+        return chance
+    recorded = terms.week(panel.day, panel.days)
+    ahead = np.arange(recorded[-1] + 1, max(weeks.max(), recorded[-1] + 1) + 1)
+    held = depth(posterior.fit.block.share[0, :, -1:], posterior.shape)
+    lift = posterior.coefficients(panel.stores)[:, [terms.first_response]] * held
+    weekly = np.exp(posterior.level(panel.stores, ahead) + lift)
+    wanted = (weekly.cumsum(axis=1) - weekly)[..., None] * curve.shares[panel.stores, None]
+    stock = panel.size_stock[:, -1:]
+    gone = np.nan_to_num(np.where(stock == 0, 1, gammainc(stock, wanted)))
+    out = np.hstack([panel.size_stock == 0, gone * posterior.prior.trading.depletion])
+    out[:, : len(recorded)] *= panel.size_units == 0
+    out[..., size] = 0
+    first, *others = (out[..., key] for key in curve.key_sizes)
+    broken = 1 - (1 - first) * (1 - (others[0] * others[1] if len(others) == 2 else 0))
+    chance[seen] = broken[rows, np.searchsorted(np.append(recorded, ahead), weeks[seen])]
+    return chance
 
 
 def _log_variance(posterior: Posterior, stores: Ints, weeks: Ints, features: Floats) -> Floats:

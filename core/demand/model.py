@@ -15,15 +15,19 @@ from core.demand.outliers import Outlier
 from core.demand.posterior import Curves, Posterior
 from core.demand.prior import Prior
 from core.demand.product_fit import fit_product
-from core.demand.record import Record, records
+from core.demand.record import Record, names_of, records
 from core.demand.response import Burst
 from core.demand.settings import DemandSettings
+from core.demand.size_curves import SizeCurve
 from core.errors import SellthroughError
 
 
 @dataclass(frozen=True)
 class Demand:
-    """Products and stores are indices into the catalogue; periods start on day numbers."""
+    """Products and stores are indices into the catalogue; periods start on day numbers.
+
+    Any size of a style stands for the whole style with a full range, except in `forecast`.
+    """
 
     catalogue: Catalogue
     prior: Prior
@@ -65,9 +69,18 @@ class Demand:
         """
         posterior, stores = self._posterior(product), _indices(stores)
         day, days = _indices(period_starts), _indices(period_days)
-        name, weeks = self.catalogue.product_ids[product], self.prior.terms.week(day, days)
+        name = self.catalogue.product_ids[posterior.record.products[0]]
+        weeks = self.prior.terms.week(day, days)
         error = draw_errors(posterior, name, stores, weeks, count, seed)
         return posterior.curves(stores, day, days, self._effects(product, day, days), error=error)
+
+    def sizes(self, product: int, stores: ArrayLike) -> SizeCurve | None:
+        """How the style's demand divides among its sizes in these stores; None without sizes."""
+        posterior = self._posterior(product)
+        if (curve := posterior.record.size_curve) is None:
+            return None
+        shares = curve.shares[_indices(stores)]
+        return curve._replace(shares=shares, broken_loss=posterior.broken_loss)
 
     def burst(self, product: int, stores: Ints, day: int) -> Burst:
         """What to add to curves without a burst, to follow any path of prices from `day`."""
@@ -81,14 +94,14 @@ class Demand:
     def forecast(
         self, product: int, stores: Ints, day: Ints, days: Ints, price: Floats, covariates: Floats
     ) -> Forecast:
-        """Demand for each row. A covariate that is NaN is taken as the plan takes it."""
+        """Each row's demand for this one size. A NaN covariate is taken as the plan takes it."""
         trading = self.prior.trading
         stated = ~np.isnan(covariates[:, trading.covariates])
         standard = np.where(
             stated, trading.standardise(covariates), self._planned(product, day, days)
         )
         effects = trading.with_overlap(standard)
-        return forecast(self._posterior(product), stores, day, days, price, effects)
+        return forecast(self._posterior(product), product, stores, day, days, price, effects)
 
     def diagnose(self, product: int, stores: ArrayLike, prices: ArrayLike) -> Diagnostics:
         current = np.asarray(prices, dtype=np.float64)
@@ -125,7 +138,9 @@ class Demand:
         trading, catalogue = self.prior.trading, self.catalogue
         planned = np.zeros((len(day), len(trading.covariates)))
         for event in self.settings.events:
-            if event.covers(catalogue.product_ids[product], catalogue.category[product]):
+            if any(
+                event.covers(n, catalogue.category[product]) for n in names_of(catalogue, product)
+            ):
                 values = np.array([event.values.get(c, np.nan) for c in self.settings.covariates])
                 overlap = np.minimum(day + days, event.end + 1) - np.maximum(day, event.start)
                 added = np.outer(np.maximum(overlap, 0) / days, trading.standardise(values))
@@ -136,14 +151,19 @@ class Demand:
 def fit_demand(
     catalogue: Catalogue, history: History, prior: Prior, as_of: int, settings: DemandSettings
 ) -> Demand:
-    """Update the prior with each product's own sales. No product's result depends on another's."""
-    posteriors, failures = {}, {}
+    """Update the prior with each product's own sales. No product's result depends on another's.
+
+    The sizes of a style are fitted together, so `history` must hold all of them.
+    """
+    posteriors: dict[int, Posterior] = {}
+    failures: dict[int, str] = {}
     known = history.known_on(as_of, settings.history_weeks)
     for record in records(catalogue, known, prior.trading, as_of, settings.own):
         try:
-            posteriors[record.product] = _posterior_of(record, prior, settings)
+            posterior = _posterior_of(record.with_size_curve(prior.sizes), prior, settings)
+            posteriors |= dict.fromkeys(record.products, posterior)
         except SellthroughError as error:
-            failures[record.product] = str(error)
+            failures |= dict.fromkeys(record.products, str(error))
     return Demand(catalogue, prior, settings, posteriors, failures)
 
 

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.demand.availability import absent_zeros, closing_stock, latest
+from core.demand.availability import absent_zeros, closing_stock, latest, stock_figures
 from core.demand.data import WEEK, Sales, StockCounts
 from core.demand.outliers import Outlier, odd_prices, odd_quantities
 from core.demand.prices import after_a_sale, fill_prices
+from core.demand.size_tables import SizeRows, size_tables
 from core.demand.trading import Trading
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Tables are [stores, periods]. A cell that was not on sale has no units and a NaN price."""
+    """Tables are [stores, periods]. A cell that was not on sale has no units and a NaN price.
+
+    A style's tables are of its sizes together, except that its stock is kept only by size.
+    """
 
     stores: Ints
     day: Ints
@@ -28,6 +32,17 @@ class Panel:
     quiet_weeks: Floats  # [stores] at the end, left out as too quiet, with the stock unknown
     covariates: Floats  # [stores, periods, covariates], standardised
     outliers: tuple[Outlier, ...]
+    size_units: Floats  # [stores, periods, sizes]; a product without sizes has none
+    size_stock: Floats  # the same, at the close
+
+    @property
+    def size_on_sale(self) -> Flags:
+        had_stock = (self.size_units > 0) | (self.size_stock != 0)
+        return np.asarray(self.on_sale[..., None] & had_stock)
+
+    @property
+    def size_sold_out(self) -> Flags:
+        return np.asarray((self.size_units > 0) & (self.size_stock == 0))
 
 
 def build_panel(
@@ -37,16 +52,18 @@ def build_panel(
     until: int,
     trading: Trading,
     regular_price: float,
+    by_size: SizeRows | None = None,
 ) -> Panel:
     """Lay out a product that was on sale from `first_day` to the day before `until`.
 
-    Rows whose price or quantity cannot be believed are left out.
+    Rows whose price or quantity cannot be believed are left out. For a style, `sales` are the
+    sums of `by_size`.
     """
     if not len(sales):
         return _empty_panel(trading.effects)
     stores = np.flatnonzero(np.bincount(np.concatenate([sales.store, counts.store])))
     # Daily rows, and weekly rows for each weekday that starts a week, need a table each.
-    calendar = np.where(sales.days == 1, WEEK, sales.day % WEEK)
+    calendar = _calendar(sales)
     kinds = np.flatnonzero(np.bincount(calendar))
     parts, odd_price = [], odd_prices(sales, regular_price)
     for kind in kinds:
@@ -55,12 +72,14 @@ def build_panel(
         end = np.minimum(end, trading.closed[stores])
         if len(kinds) > 1:
             _keep_clear(start, end, stores, own, sales[calendar != kind])
-        parts.append(
-            _lay_out(
-                stores, own, odd_price[calendar == kind], counts, start, end, trading, regular_price
-            )
-        )
+        sizes = by_size and by_size._replace(sales=by_size.sales[_calendar(by_size.sales) == kind])
+        odd = odd_price[calendar == kind]
+        parts.append(_lay_out(stores, own, odd, counts, start, end, trading, regular_price, sizes))
     return _without_empty_lines(stores, parts)
+
+
+def _calendar(sales: Sales) -> Ints:
+    return np.where(sales.days == 1, WEEK, sales.day % WEEK)
 
 
 def _keep_clear(start: Floats, end: Floats, stores: Ints, own: Sales, others: Sales) -> None:
@@ -86,6 +105,7 @@ def _lay_out(
     end: Floats,
     trading: Trading,
     regular_price: float,
+    by_size: SizeRows | None,
 ) -> Panel:
     step, first = int(sales.days[0]), int(sales.day.min())
     first -= max(first - int(start.min()), 0) // step * step
@@ -100,8 +120,12 @@ def _lay_out(
         return filled
 
     units, recorded = table(sales.units, 0.0), table(np.ones(len(sales)), 0.0) > 0
-    figures = _stock_figures(stores, counts, table(sales.on_hand, np.nan), first, step)
-    closing = closing_stock(units, figures)
+    if by_size is None:
+        figures = stock_figures(stores, counts, table(sales.on_hand, np.nan), first, step)
+        closing, (size_units, size_stock) = closing_stock(units, figures), np.empty((2, *size, 0))
+    else:
+        size_units, size_stock, figures = tables = size_tables(by_size, stores, day, step)
+        closing = tables.style_closing
     on_sale = recorded & ((units > 0) | (closing != 0))
     standardised = table(trading.standardise(sales.covariates), 0.0)
     stated, mispriced = table(sales.price, np.nan), table(odd_price.astype(np.float64), 0.0) > 0
@@ -136,6 +160,7 @@ def _lay_out(
     # Stock that arrived within a period is judged by the close, which its sales cannot inflate.
     before = np.column_stack([figures[:, 0], closing[:, :-1]])
     opening = np.where(before > 0, np.fmax(before, closing), closing + units)
+    in_total = on_sale & (by_size is None)
     return Panel(
         stores=stores,
         day=day,
@@ -144,29 +169,14 @@ def _lay_out(
         price=np.where(on_sale, price, np.nan),
         on_sale=on_sale,
         sold_out=on_sale & (closing == 0),
-        opening_stock=np.where(on_sale, opening, np.nan),
-        closing_stock=np.where(on_sale, closing, np.nan),
+        opening_stock=np.where(in_total, opening, np.nan),
+        closing_stock=np.where(in_total, closing, np.nan),
         quiet_weeks=unexplained @ days / WEEK,
         covariates=covariates,
         outliers=outliers,
+        size_units=size_units * on_sale[..., None],
+        size_stock=size_stock,
     )
-
-
-def _stock_figures(
-    stores: Ints, counts: StockCounts, on_hand: Floats, first: int, step: int
-) -> Floats:
-    """Stock before the first period and at each close, [stores, 1 + periods]."""
-    figures = np.full((len(stores), on_hand.shape[1] + 1), np.nan)
-    counts = counts[np.argsort(counts.day, kind="stable")]
-    # A count within a period stands for its close. One made long after the season says nothing.
-    column = np.maximum(-((first - counts.day) // step), 0)
-    column[(column >= figures.shape[1]) & (counts.day < first + on_hand.shape[1] * step + WEEK)] = (
-        figures.shape[1] - 1
-    )
-    kept = column < figures.shape[1]
-    figures[np.searchsorted(stores, counts.store[kept]), column[kept]] = counts.on_hand[kept]
-    np.copyto(figures[:, 1:], on_hand, where=~np.isnan(on_hand))
-    return figures
 
 
 def _without_empty_lines(stores: Ints, parts: list[Panel]) -> Panel:
@@ -181,6 +191,8 @@ def _without_empty_lines(stores: Ints, parts: list[Panel]) -> Panel:
             "opening_stock",
             "closing_stock",
             "covariates",
+            "size_units",
+            "size_stock",
         )
     }
     rows, columns = tables["on_sale"].any(axis=1), np.flatnonzero(tables["on_sale"].any(axis=0))
@@ -208,4 +220,6 @@ def _empty_panel(covariates: int) -> Panel:
         np.empty(0),
         np.empty((0, 0, covariates)),
         (),
+        np.empty((0, 0, 0)),
+        np.empty((0, 0, 0)),
     )

@@ -19,7 +19,8 @@ from core.demand.evidence import measured_clustering
 from core.demand.prior import Category, Health, Prior
 from core.demand.record import Record, records
 from core.demand.settings import DemandSettings
-from core.demand.terms import OPTIONAL, STORE_LEVEL, Terms
+from core.demand.size_curves import SizePrior
+from core.demand.terms import STORE_LEVEL, Terms
 from core.demand.trading import Trading
 from core.demand.variances import NIL, Scales, Variances
 from core.errors import SellthroughError
@@ -39,12 +40,15 @@ def pool(catalogue: Catalogue, sample: History, as_of: int, settings: DemandSett
         )
     trading = Trading.learn(sample.sales, catalogue)
     found = [r for r in records(catalogue, sample, trading, as_of, {}) if r.panel.on_sale.any()]
+    styles = [sales for record in found if (sales := record.by_size)]
+    sizes = SizePrior.learn(styles, len(catalogue.store_ids))
+    found = [record.with_size_curve(sizes) for record in found]
     terms = _terms(found, trading, as_of, settings)
     names = list(dict.fromkeys(record.category for record in found))
     model = _assumed_model(found, names, terms, trading, settings)
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            return _prior_of(*_best_fit(ChainFit.start(model, len(names))), names, trading)
+            return _prior_of(*_best_fit(ChainFit.start(model, len(names))), names, trading, sizes)
     except NUMERICAL_FAULTS as fault:
         raise SellthroughError(
             f"Demand cannot be estimated from these sales: {fault}. "
@@ -57,7 +61,10 @@ def _terms(found: list[Record], trading: Trading, as_of: int, settings: DemandSe
     if all(np.nanmin(own) > (1 - assumed.tried_cut) * np.nanmax(own) for own in prices):
         assumed = assumed.model_copy(update={"shape": assumed.untried_shape})
     seasonal = trading.until - trading.first_day >= assumed.weeks_for_seasons * WEEK
-    return Terms(as_of, trading.effects, seasonal and settings.ageing, settings.ageing, assumed)
+    sized = any(record.size_curve for record in found)
+    return Terms(
+        as_of, trading.effects, seasonal and settings.ageing, settings.ageing, assumed, sized
+    )
 
 
 def _best_fit(start: ChainFit) -> tuple[ChainFit, float, str | None]:
@@ -142,12 +149,14 @@ def _with_optional_terms_shrunk(fit: ChainFit) -> ChainFit:
     One that is only just shown is shrunk most of the way, so that no estimate jumps between runs.
     """
     assumed = fit.model.terms.assumed
-    for name in OPTIONAL:
+    for name in fit.model.terms.optional:
         model, term = fit.model, fit.model.terms.names.index(name)
         estimate, variance = fit.shared[term], fit.hessian.covariance[term, term]
         # A cut made in midweek has only part of its first week, so that burst may be negative.
         plausible = estimate >= 0 or name == "short_burst"
-        if plausible and variance > assumed.measured_share * model.chain_variance[term]:
+        unmeasured = variance > assumed.measured_share * model.chain_variance[term]
+        # Stock is moved to mend broken ranges, so their loss is never taken on trust.
+        if plausible and unmeasured and name != "broken_range":
             continue
         mean, spread = model.chain_mean.copy(), model.chain_variance.copy()
         shown = plausible * estimate**2 - assumed.least_errors**2 * variance
@@ -177,7 +186,12 @@ def _health(fit: ChainFit, fault: str | None) -> Health:
 
 
 def _prior_of(
-    fit: ChainFit, shape_error: float, fault: str | None, names: list[str | None], trading: Trading
+    fit: ChainFit,
+    shape_error: float,
+    fault: str | None,
+    names: list[str | None],
+    trading: Trading,
+    sizes: SizePrior,
 ) -> Prior:
     model, hessian, n = fit.model, fit.hessian, len(fit.model.chain_mean)
     couplings = np.eye(n, len(fit.shared)) - hessian.coupling
@@ -197,4 +211,5 @@ def _prior_of(
         store_terms=model.store_terms,
         store_variance=diagonals(fit.store_posterior[0]).copy(),
         health=_health(fit, fault),
+        sizes=sizes,
     )

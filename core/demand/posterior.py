@@ -10,7 +10,7 @@ from core.demand.data import WEEK
 from core.demand.prior import Prior
 from core.demand.product_fit import ProductFit, given_terms
 from core.demand.response import Burst, depth, remembered, weibull
-from core.demand.terms import STORE_LEVEL
+from core.demand.terms import BROKEN_RANGE, STORE_LEVEL
 
 
 class Curves(NamedTuple):
@@ -44,6 +44,12 @@ class Posterior:
         self.own[given], self.dispersion = mean_terms[given], float(fit.model.dispersion[0])
         self.term_variance = fit.model.term_variance * fit.model.scales.terms[0]
         self.flat_rate = self.record.own.arrival_rate if self.record.own else None
+
+    @property
+    def broken_loss(self) -> float:
+        """The share of its demand that a store loses while its range of sizes is broken."""
+        strength = self.own[: self.terms.responses][BROKEN_RANGE] if self.terms.sized else 0.0
+        return float(1 - np.exp(-max(strength, 0)))
 
     def places(self, stores: Ints) -> tuple[Ints, Flags]:
         """Which of `stores` have had the product on sale, and those stores' rows in the panel."""
@@ -98,7 +104,7 @@ class Posterior:
         return np.asarray(path - growth + self.prior.calendar(weeks))[:-1]
 
     def level(self, stores: Ints, weeks: Ints) -> Floats:
-        """Log demand but for price and covariates, [stores, weeks]."""
+        """Log demand but for price and covariates, [stores, weeks]. A style has a full range."""
         terms, coefficients = self.terms, self.coefficients(stores)
         span = np.arange(min(weeks.min(), self.weeks[0]), max(weeks.max(), self.weeks[-1]) + 1)
         level = self.path(span) + coefficients[:, [STORE_LEVEL]]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
+from core.demand.size_curves import SizePrior
 from core.demand.terms import Terms
 from core.demand.trading import Trading
 from core.demand.variances import Variances
@@ -49,6 +50,7 @@ class Prior:
     store_terms: Floats  # [stores, store terms]
     store_variance: Floats  # [stores, store terms] of the error in those
     health: Health
+    sizes: SizePrior
 
     def category(self, name: str | None) -> Category:
         """One that has not been seen is like the chain."""

@@ -15,7 +15,7 @@ from core.demand.objective import BlockFit, BlockModel, Point
 from core.demand.prior import Prior
 from core.demand.record import Record
 from core.demand.response import point_elasticity
-from core.demand.terms import ELASTICITY, OPTIONAL
+from core.demand.terms import ELASTICITY
 from core.demand.variances import NIL, Scales
 from core.errors import SellthroughError
 
@@ -92,7 +92,8 @@ def fit_product(record: Record, prior: Prior, tolerances: Tolerances) -> tuple[P
 
 def given_terms(record: Record, prior: Prior) -> Flags:
     """The terms that are not fitted, [terms]: those held at nil, and an analyst's response."""
-    by_analyst = np.isin(prior.terms.names, ["elasticity", *OPTIONAL]) & (record.own is not None)
+    replaced = "elasticity", "short_burst", "long_burst", "low_stock"
+    by_analyst = np.isin(prior.terms.names, replaced) & (record.own is not None)
     return np.asarray(prior.nil | by_analyst)
 
 

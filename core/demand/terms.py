@@ -5,8 +5,8 @@ A product's log demand in a store and period is
     path(week) + store level + store drift * recency + sum of response * feature
 
 The *responses* are to price (the elasticity), to each covariate, to a recent cut (the two bursts)
-and to low stock. The *path* is the product's log demand in each week, at its regular price and in
-an average store:
+and to low stock or, for a style with sizes, to a broken range. The *path* is the product's log
+demand in each week, at its regular price and in an average store:
 
     path = level + fade * age + bends(age) + harmonics + the chain's calendar + drift + luck
 
@@ -26,14 +26,15 @@ from core.demand.data import WEEK
 
 ELASTICITY = 0  # among the terms
 STORE_LEVEL = 0  # among the store terms
-OPTIONAL = "short_burst", "long_burst", "low_stock"  # these may be nil
+BROKEN_RANGE = -2  # among the features or the responses, if there are sizes
 
 _YEAR_WEEKS = 365.25 / WEEK
 
 
 @dataclass(frozen=True)
 class Terms:
-    """The features run: store level, store drifts, elasticity, covariates, bursts, low stock.
+    """The features run: store level, store drifts, elasticity, covariates, bursts, a broken
+    range if any product has sizes, and low stock.
 
     The store terms multiply the first of those, and the responses the last. Both include the
     elasticity and the covariates.
@@ -44,11 +45,17 @@ class Terms:
     seasonal: bool
     ageing: bool
     assumed: Assumptions
+    sized: bool = False
+
+    @property
+    def optional(self) -> list[str]:
+        """The responses that may be nil."""
+        return ["short_burst", "long_burst", *["broken_range"] * self.sized, "low_stock"]
 
     @cached_property
     def names(self) -> list[str]:
         """Each term's field in `Assumptions`."""
-        responses = ["elasticity", *["covariate"] * self.covariates, *OPTIONAL]
+        responses = ["elasticity", *["covariate"] * self.covariates, *self.optional]
         bends, harmonics = len(self.assumed.bend_weeks), 2 * self.assumed.harmonics * self.seasonal
         return [*responses, "level", "fade", "trend", *["bend"] * bends, *["harmonic"] * harmonics]
 
@@ -61,7 +68,7 @@ class Terms:
     @property
     def responses(self) -> int:
         """How many of the terms are responses. The level is the next."""
-        return 1 + self.covariates + len(OPTIONAL)
+        return 1 + self.covariates + len(self.optional)
 
     @property
     def first_response(self) -> int:

@@ -1,6 +1,6 @@
 """How the chain trades: facts that no single product's rows can show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -45,7 +45,7 @@ class Trading:
             period_days=int(sales.days[sales.day.argmax()]),
             opened=_opening_days(sales.store, sales.day, stores, first_day, until),
             closed=closed if reported_until is None else reported_until,
-            sale_ends=sale_end_days(sales, catalogue.list_price),
+            sale_ends=sale_end_days(_by_style(sales, catalogue), catalogue.list_price),
             depletion=_depletion(sales),
             weekday_shares=_weekday_shares(
                 sales.day[sales.days == 1], sales.units[sales.days == 1]
@@ -86,6 +86,12 @@ class Trading:
         """[..., all covariates] as [..., recorded covariates], with 0 for usual or unknown."""
         departure = (covariates[..., self.covariates] - self.usual) / self.unit
         return np.clip(np.where(np.isnan(departure), 0, departure), -10, 10)
+
+
+def _by_style(sales: Sales, catalogue: Catalogue) -> Sales:
+    """The rows of each style under its first size."""
+    first = np.array([style[0] for style in catalogue.styles])
+    return replace(sales, product=first[catalogue.style_of[sales.product]])
 
 
 def _usual_and_unit(column: Floats) -> tuple[float, float]:
