@@ -12,48 +12,19 @@ import numpy as np
 
 from core.arrays import Floats
 from core.model.network import Network
-from core.model.problem import Problem
-from core.model.reservation import Weibull
 from core.store.free_price import FreePricing
 from core.store.pricing import LadderPricing
-
-# From each store's worth of a unit to its gain over that worth and its sales, both [stores].
-Response = Callable[[Floats], tuple[Floats, Floats]]
 
 _TRIAL_VALUES = 25  # values of a unit between which the clearing one is interpolated
 _HALVINGS = 50  # of a bracket, which leaves it as narrow as rounding
 
 
-def _on_ladder(ladder: LadderPricing) -> Response:
-    prices, means = np.nan_to_num(ladder.moves.table.prices)[:, None, :], _open_means(ladder)
-
-    def respond(unit_value: Floats) -> tuple[Floats, Floats]:
-        gains = (prices - unit_value[:, None, None]) * means
-        gain = np.maximum(gains.max(axis=2), 0.0)
-        sales = np.take_along_axis(means, gains.argmax(axis=2)[:, :, None], axis=2)[:, :, 0]
-        return gain.sum(axis=1), (sales * (gain > 0)).sum(axis=1)
-
-    return respond
-
-
-def _free(problem: Problem) -> Response:
-    shoppers, reservation = problem.shoppers(), Weibull(problem.shapes()[:, None], problem.scales())
-
-    def respond(unit_value: Floats) -> tuple[Floats, Floats]:
-        price = reservation.best_price(unit_value[:, None])
-        sales = shoppers * reservation.survival(price)
-        return (sales * (price - unit_value[:, None])).sum(axis=1), sales.sum(axis=1)
-
-    return respond
-
-
 def fluid_bound(pricing: LadderPricing | FreePricing, network: Network, highest: float) -> float:
     """`highest` is a price above which little would sell; the bound is valid whatever it is."""
-    problem = pricing.problem
-    respond = _on_ladder(pricing) if isinstance(pricing, LadderPricing) else _free(problem)
+    problem, gain_and_sales = pricing.problem, pricing.gain_and_sales
     stock, salvage = problem.opening_stock(), problem.salvage
     highest = max(highest, salvage)
-    alone = _root(lambda value: stock - respond(value)[1], salvage, highest, len(stock))
+    alone = _bisect(lambda value: stock - gain_and_sales(value)[1], salvage, highest, len(stock))
 
     def unit_values(market: Floats) -> Floats:
         least = np.where(network.may_send, market[network.region], -np.inf)
@@ -62,11 +33,11 @@ def fluid_bound(pricing: LadderPricing | FreePricing, network: Network, highest:
 
     def surplus(market: Floats) -> Floats:
         values = unit_values(market)
-        spare = (stock - respond(values)[1]) * (values != alone)
+        spare = (stock - gain_and_sales(values)[1]) * (values != alone)
         return np.bincount(network.region, spare, network.regions + 1).astype(np.float64)
 
-    values = unit_values(_root(surplus, salvage, highest, network.regions + 1))
-    return float(values @ stock + respond(values)[0].sum())
+    values = unit_values(_bisect(surplus, salvage, highest, network.regions + 1))
+    return float(values @ stock + gain_and_sales(values)[0].sum())
 
 
 def clearing_values(ladder: LadderPricing, network: Network) -> tuple[Floats, Floats]:
@@ -74,7 +45,7 @@ def clearing_values(ladder: LadderPricing, network: Network) -> tuple[Floats, Fl
     which its sales fall as that value rises by 1.
     """
     problem, stock = ladder.problem, ladder.problem.opening_stock()
-    prices, demand = np.nan_to_num(ladder.moves.table.prices), _open_means(ladder).sum(axis=1)
+    prices, demand = np.nan_to_num(ladder.moves.table.prices), ladder.open_means.sum(axis=1)
     spacing = max(prices.max() - problem.salvage, 1e-6 * prices.max()) / (_TRIAL_VALUES - 1)
     trials = problem.salvage + spacing * np.arange(_TRIAL_VALUES)
     worth = np.concatenate([trials, trials + problem.transfer_cost])
@@ -94,12 +65,7 @@ def clearing_values(ladder: LadderPricing, network: Network) -> tuple[Floats, Fl
     return values, slopes
 
 
-def _open_means(ladder: LadderPricing) -> Floats:
-    """Buyers expected, [stores, periods, levels]; 0 at a price that the rules never allow then."""
-    return ladder.means * ladder.open_levels.swapaxes(0, 1)
-
-
-def _root(rising: Callable[[Floats], Floats], least: float, most: float, size: int) -> Floats:
+def _bisect(rising: Callable[[Floats], Floats], least: float, most: float, size: int) -> Floats:
     low, high = np.full(size, float(least)), np.full(size, float(most))
     for _ in range(_HALVINGS):
         middle = (low + high) / 2

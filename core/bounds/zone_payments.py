@@ -29,8 +29,8 @@ def better_payments(
     stock, reviews = problem.opening_stock(), len(problem.periods)
     after, before = program.table(reviews), program.table(1)
     prices = np.nan_to_num(moves.table.prices)
-    takings = (prices[:, None, :] * means).mean(axis=(1, 2))
-    size = np.minimum(takings, (stock + 1) * prices.max() / reviews) + 1e-9
+    revenue = (prices[:, None, :] * means).mean(axis=(1, 2))
+    weight = np.minimum(revenue, (stock + 1) * prices.max() / reviews) + 1e-9
 
     def tried(payments: Floats) -> tuple[float, Floats, Floats]:
         paid = program.paying(payments)
@@ -39,28 +39,28 @@ def better_payments(
 
     first = best = latest = tried(program.payments)
     if turn == 0:
-        guess = -_centred(_gains(problem, moves, means, market), moves, np.ones(len(stock)))
+        guess = -_centred(_level_gains(problem, moves, means, market), moves, np.ones(len(stock)))
         best = latest = min(best, tried(guess), key=lambda trial: trial[0])
     direction = np.zeros(means.shape)
     for step in range(turn * tuning.steps_a_round, (turn + 1) * tuning.steps_a_round):
         _, payments, at_level = latest
-        direction += (1 - tuning.momentum) * (_centred(at_level, moves, size) - direction)
+        direction += (1 - tuning.momentum) * (_centred(at_level, moves, weight) - direction)
         latest = tried(payments - tuning.first_step * tuning.step_decay**step * direction)
         best = min(best, latest, key=lambda trial: trial[0])
     return best[1], float((first[0] - best[0]) / (abs(first[0]) or 1))
 
 
-def _centred(figures: Floats, moves: Moves, size: Floats) -> Floats:
-    """Size times each store's difference from its zone's mean: this sums to zero over a zone."""
+def _centred(figures: Floats, moves: Moves, weight: Floats) -> Floats:
+    """Weight times each store's difference from its zone's mean: this sums to zero over a zone."""
     centred = np.zeros(figures.shape)
     together = ~np.logical_and.accumulate(moves.table.frozen == 1).T
     for stores in (zone.stores for zone in moves.zones):
-        mean = np.average(figures[stores], axis=0, weights=size[stores])
-        centred[stores] = (figures[stores] - mean) * (size[:, None] * together)[stores, :, None]
+        mean = np.average(figures[stores], axis=0, weights=weight[stores])
+        centred[stores] = (figures[stores] - mean) * (weight[:, None] * together)[stores, :, None]
     return centred
 
 
-def _gains(problem: Problem, moves: Moves, means: Floats, market: Market) -> Floats:
+def _level_gains(problem: Problem, moves: Moves, means: Floats, market: Market) -> Floats:
     """Roughly what each level earns in each period, over what the units are worth otherwise."""
     prices, stock = np.nan_to_num(moves.table.prices), problem.opening_stock()[:, None]
     demand, margins = means.sum(axis=1), prices - problem.salvage

@@ -67,13 +67,13 @@ class Chooser:
             gains[paths, changed, to] = 0
             level = np.where(zone_of == changed[:, None], to[:, None], best.level[paths])
             level[:, zone_of < 0] = ANY_LEVEL
-            asked = table._replace(first_row=table.first_row[paths]), stock[paths], state[paths]
-            trial = self._trial(*asked, level, zones, effort)
+            arguments = table._replace(first_row=table.first_row[paths]), stock[paths], state[paths]
+            trial = self._trial(*arguments, level, zones, effort)
             better = trial.worth > best.worth[paths] + 1e-11 * np.abs(trial.worth)
             if better.any():
                 for kept, tried in zip(best.arrays(), trial.arrays(), strict=True):
                     kept[paths[better]] = tried[better]
-                gains[paths[better]] = self._possible_gains(*asked, trial, zones)[better]
+                gains[paths[better]] = self._possible_gains(*arguments, trial, zones)[better]
         return best
 
     def _trial(
@@ -83,8 +83,8 @@ class Chooser:
         moves, least = self.moves.table, self.min_shipment
         if self.network.regions:
             curves = value_curves(moves, table, state, level, self.least_value + self.cost)
-            asked = curves, table.grid, self.network, stock, self.cost, effort.knapsack_steps
-            allocation = allocate_in_lots(*asked, least) if least > 1 else allocate(*asked)
+            arguments = curves, table.grid, self.network, stock, self.cost, effort.knapsack_steps
+            allocation = allocate_in_lots(*arguments, least) if least > 1 else allocate(*arguments)
         else:
             allocation = Allocation(stock.copy(), np.zeros((len(stock), 1)), np.zeros(len(stock)))
         values = level_values(moves, table, state, allocation.stock)

@@ -81,7 +81,7 @@ class TwoStorePolicy(BatchPolicy):
         """Each path's stock after its best transfer. Of equal ones, the smallest is taken."""
         best, most = stock.copy(), values[*stock.T]
         tie = _TIE * np.abs(most)
-        for sent in self._program.transfers()[1:]:
+        for sent in self._program.transfers():
             split = stock + np.array([-sent, sent])
             paths = np.flatnonzero((split >= 0).all(axis=1))
             worth = values[*split[paths].T] - self.problem.transfer_cost * abs(sent)

@@ -9,7 +9,7 @@ import numpy as np
 
 from core.arrays import Flags, Floats, Ints
 from core.bounds.market_search import MarketPrices
-from core.compiled import kernel
+from core.compiled import allocating_kernel
 from core.model.network import Network
 from core.tuning import LOOKAHEAD
 
@@ -56,8 +56,7 @@ class MarketFamily:
         waiting to see, and so cut too early.
         """
         if network.regions:
-            raw = np.empty((len(self.members), after.shape[3]))
-            _average(after, reachable, network.members, network.region, top, self.weights, raw)
+            _average(after, reachable, network, top, self.weights)
 
 
 def _spaced(share: Floats) -> Floats:
@@ -65,19 +64,12 @@ def _spaced(share: Floats) -> Floats:
     return share * np.sqrt(np.abs(share))
 
 
-@kernel
-def _average(
-    after: Floats,
-    reachable: Flags,
-    traders: Ints,
-    region: Ints,
-    top: Ints,
-    weights: Floats,
-    raw: Floats,
-) -> None:
+@allocating_kernel
+def _average(after: Floats, reachable: Flags, network: Network, top: Ints, weights: Floats) -> None:
     states, members = reachable.shape[2], weights.shape[1]
+    raw, region = np.empty((members, after.shape[3])), network.region
     for review in range(len(after)):
-        for store in traders:
+        for store in network.members:
             values, points = after[review, store], top[store] + 1
             for state in range(states):
                 if not reachable[review + 1, store, state]:

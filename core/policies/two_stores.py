@@ -15,17 +15,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.compiled import kernel
-from core.model.free_prices import lowest_useful_prices
+from core.compiled import allocating_kernel, kernel
 from core.model.moves import Moves
 from core.model.network import Network
 from core.model.price_states import BARRED
 from core.model.problem import Problem
-from core.store.free_price import best_price
+from core.store.free_price import FreePricing, HeldPrice, best_price
 from core.store.ladder import best_over_moves, ladder_means
 from core.store.poisson import pmf_on_grid, pmf_size, sales_chance
 
-_MOST_ROUNDS, _SETTLED = 200, 1e-12  # of the search for a pair of free prices
+_MOST_ROUNDS, _TOLERANCE = 200, 1e-12  # of the search for a pair of free prices
 
 
 @dataclass(frozen=True)
@@ -49,25 +48,21 @@ class TwoStores:
             if after:
                 values = self._with_transfers(self._with_price_moves(review + 1, after[0]))
             for store in (0, 1):
-                values = _swap(_sell(values, means[store, review, level], prices[store, level]))
+                values = _sell(values, means[store, review, level], prices[store, level])
+                values = values.transpose(1, 0, 3, 2)  # the other store comes first
             after.insert(0, np.ascontiguousarray(values))
         return after
 
     def solve_with_free_prices(self) -> tuple[list[Floats], list[Floats]]:
         """`after`, with a single price state, and the best prices, [store, stock 1, stock 2]."""
-        problem = self.problem
-        shoppers, scales = problem.shoppers(), problem.scales()
-        fixed = problem.required_prices()
-        total = int(problem.opening_stock().sum())
+        pricing, total = FreePricing(self.problem), int(self.problem.opening_stock().sum())
+        chances = np.empty(pmf_size(np.inf, total) + 2)
         after: list[Floats] = []
         prices: list[Floats] = []
-        for review in reversed(range(len(problem.periods))):
+        for review in reversed(range(len(self.problem.periods))):
             future = self._with_transfers(after[0][0, 0]) if after else self._salvage()
-            limits = np.array([lowest_useful_prices(problem), np.full(2, np.inf)])
-            if review == 0:
-                limits = np.where(np.isnan(fixed), limits, fixed)
-            stores = np.array([shoppers[:, review], scales[:, review], problem.shapes(), *limits])
-            values, best = _best_price_pairs(stores.T.copy(), future, total)
+            stores = tuple(pricing.held_price(store, slice(review, review + 1)) for store in (0, 1))
+            values, best = _best_price_pairs(stores, (future.T.copy(), future), total, chances)
             after.insert(0, values[None, None])
             prices.insert(0, best)
         return after, prices
@@ -85,8 +80,7 @@ class TwoStores:
     def transfers(self) -> Ints:
         """The units that the first store may send, negative to receive; the fewest first."""
         units = np.arange(self.problem.rules.min_shipment, self.sizes.max())
-        both = np.column_stack([units, -units])[:, [self._may_ship(0), self._may_ship(1)]]
-        return np.append(0, both)
+        return np.column_stack([units, -units])[:, [self._may_ship(0), self._may_ship(1)]].ravel()
 
     def _with_price_moves(self, review: int, after: Floats) -> Floats:
         table = self.moves.table
@@ -132,11 +126,6 @@ class TwoStores:
         return self.problem.salvage * units
 
 
-def _swap(table: Floats) -> Floats:
-    """The same table with the stores' roles exchanged."""
-    return table.transpose(1, 0, 3, 2)
-
-
 def _sell(future: Floats, means: Floats, prices: Floats) -> Floats:
     """Add one period's sales at the first store, whose states have these means and prices."""
     stock = np.arange(future.shape[2])
@@ -150,68 +139,57 @@ def _sell(future: Floats, means: Floats, prices: Floats) -> Floats:
     return values
 
 
-def _best_price_pairs(stores: Floats, future: Floats, total: int) -> tuple[Floats, Floats]:
+@allocating_kernel
+def _best_price_pairs(
+    stores: tuple[HeldPrice, ...], futures: tuple[Floats, Floats], total: int, chances: Floats
+) -> tuple[Floats, Floats]:
     """Give each store in turn its best price against the other's, until the value settles.
 
-    A row of `stores` is a store's shoppers, scale, shape, and lowest and highest price.
+    `futures` has the next review's values for each store, as [the other's stock, its own].
     """
-    values, prices = np.zeros(future.shape), np.zeros((2, *future.shape))
-    chances = np.empty(pmf_size(np.inf, total) + 2)
-    scratch = chances, np.empty((1, total + 1)), np.empty(2, np.int64), stores[:, 1].copy()
-    _fill_pairs(stores, (future.T.copy(), future.copy()), total, values, prices, scratch)
-    return values, prices
-
-
-@kernel
-def _fill_pairs(
-    stores: Floats,
-    by_other: tuple[Floats, Floats],
-    total: int,
-    values: Floats,
-    prices: Floats,
-    scratch: tuple[Floats, Floats, Ints, Floats],
-) -> None:
-    (rows, columns), (chances, own_future, stock, price) = values.shape, scratch
+    (rows, columns), own_future = futures[1].shape, np.empty((1, total + 1))
+    values, prices = np.zeros((rows, columns)), np.zeros((2, rows, columns))
+    price = np.empty(2)
+    price[0], price[1] = stores[0].scales[0], stores[1].scales[0]
     for first in range(rows):
         if first:
             price[0], price[1] = prices[0, first - 1, 0], prices[1, first - 1, 0]
         for second in range(min(columns, total - first + 1)):
-            stock[0], stock[1] = first, second
-            value = -np.inf
+            stock, value = (first, second), -np.inf
             for turn in range(2 * _MOST_ROUNDS):
                 own, other = turn % 2, 1 - turn % 2
-                shoppers, scale, shape = stores[other, 0], stores[other, 1], stores[other, 2]
-                mean = shoppers * np.exp(-((price[other] / scale) ** shape))
+                (shoppers, scales, shape, _, _), future = stores[other], futures[own]
+                mean = shoppers[0] * np.exp(-((price[other] / scales[0]) ** shape))
                 least, count = pmf_on_grid(mean, 1, stock[other], chances)
                 for units in range(stock[own] + 1):
                     own_future[0, units] = 0.0
                 for index in range(count):
                     sold = least + index
-                    ahead, revenue = by_other[own][stock[other] - sold], price[other] * sold
+                    left, revenue = stock[other] - sold, price[other] * sold
                     for units in range(stock[own] + 1):
-                        own_future[0, units] += chances[index] * (ahead[units] + revenue)
+                        own_future[0, units] += chances[index] * (future[left, units] + revenue)
                 previous = value
                 value, price[own] = _best_reply(
                     stores[own], own_future, stock[own], price[own], chances
                 )
-                if turn > 1 and value - previous <= _SETTLED * abs(value):
+                if turn > 1 and value - previous <= _TOLERANCE * abs(value):
                     break
             values[first, second] = value
             prices[0, first, second], prices[1, first, second] = price[0], price[1]
+    return values, prices
 
 
 @kernel
 def _best_reply(
-    store: Floats, future: Floats, units: int, guess: float, chances: Floats
+    held: HeldPrice, future: Floats, units: int, guess: float, chances: Floats
 ) -> tuple[float, float]:
-    demand, low, high = (store[0:1], store[1:2], store[2]), store[3], store[4]
     if units == 0:
-        return future[0, 0], min(max(guess, low), high)
-    best = best_price(demand, low, high, future, 1, units, guess, chances)
+        return future[0, 0], min(max(guess, held.low), held.high)
+    best = best_price(held, future, 1, units, guess, chances)
     # Where leftovers cost money, giving stock away can be a second peak.
     if future[0, units] < future[0, units - 1]:
-        for start in (low, store[1] * store[2] ** (-1 / store[2])):
-            trial = best_price(demand, low, high, future, 1, units, start, chances)
+        for start in (held.low, held.scales[0] * held.shape ** (-1 / held.shape)):
+            trial = best_price(held, future, 1, units, start, chances)
             if trial[0] > best[0]:
                 best = trial
     return best

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.compiled import kernel
+from core.compiled import allocating_kernel, kernel
 from core.model.moves import MoveTable
 from core.model.price_states import BARRED
 from core.store.grid import StockGrid, larger, value_at
@@ -28,6 +28,7 @@ class ValueTable(NamedTuple):
     """Where prices are continuous, the best one for each of `values`; otherwise empty."""
 
 
+@allocating_kernel
 def value_curves(
     moves: MoveTable, table: ValueTable, state: Ints, level: Ints, least_gain: float
 ) -> ValueCurves:
@@ -36,29 +37,12 @@ def value_curves(
     A store will not want units that add less than `least_gain` each. Paths share their curves.
     """
     (paths, stores), (_, rows, width) = state.shape, table.values.shape
+    review, levels = table.review, moves.prices.shape[1]
     keys = max(rows, moves.successor.shape[2])
-    size = stores * min(paths, 2 * keys)
-    curves = ValueCurves(
-        np.empty((size, width)), np.empty(state.shape, np.int64), np.empty(size, np.int64)
-    )
+    size, count = stores * min(paths, 2 * keys), 0
+    values, wanted = np.empty((size, width)), np.empty(size, np.int64)
+    curve_of = np.empty(state.shape, np.int64)
     known = np.empty(2 * keys, np.int64)  # for each kind of curve, its row once it is made
-    _fill_curves(moves, table, state, level, float(least_gain), curves, known)
-    return curves
-
-
-@kernel
-def _fill_curves(
-    moves: MoveTable,
-    table: ValueTable,
-    state: Ints,
-    level: Ints,
-    least_gain: float,
-    curves: ValueCurves,
-    known: Ints,
-) -> None:
-    (paths, stores), review = state.shape, table.review
-    rows, levels = table.values.shape[1], moves.prices.shape[1]
-    (values, curve_of, wanted), keys, count = curves, len(known) // 2, 0
     for store in range(stores):
         step, points = table.grid.step[store], table.grid.top[store] + 1
         for key in range(2 * keys):
@@ -82,6 +66,7 @@ def _fill_curves(
                         most, wanted[count] = gain, point * step
                 known[key], count = count, count + 1
             curve_of[path, store] = known[key]
+    return ValueCurves(values, curve_of, wanted)
 
 
 def level_values(
@@ -126,35 +111,25 @@ def _fill_levels(
                 result[path, store, level] = value
 
 
+@allocating_kernel
 def read_choice(
     moves: MoveTable, table: ValueTable, state: Ints, level: Ints, stock: Ints
 ) -> tuple[Ints, Floats, Floats]:
     """The price states, prices and last unit's values that a choice leads to; [paths, stores]."""
-    found = np.empty(state.shape, np.int64), np.empty(state.shape), np.empty(state.shape)
-    _read_choice(moves, table, state, level, stock, found)
-    return found
-
-
-@kernel
-def _read_choice(
-    moves: MoveTable,
-    table: ValueTable,
-    state: Ints,
-    level: Ints,
-    stock: Ints,
-    found: tuple[Ints, Floats, Floats],
-) -> None:
-    (following, prices, unit_values), by_level = found, table.values.shape[1] == moves.fee.shape[1]
+    review, values, grid, first_row, free_prices = table
+    by_level = values.shape[1] == moves.prices.shape[1]
+    following = np.empty(state.shape, np.int64)
+    prices, unit_values = np.empty(state.shape), np.empty(state.shape)
     for store in range(state.shape[1]):
-        options = moves.successor[moves.frozen[table.review, store], store]
-        values, step = table.values[store], table.grid.step[store]
+        options, step = moves.successor[moves.frozen[review, store], store], grid.step[store]
         for path in range(len(state)):
             at = path, store
             following[at], above = options[state[at], level[at]], max(-(-stock[at] // step), 1)
-            row = table.first_row[at] + (level[at] if by_level else following[at])
-            unit_values[at] = (values[row, above] - values[row, above - 1]) / step
-            if len(table.prices):
-                high, low = table.prices[store, row, above], table.prices[store, row, above - 1]
+            row = first_row[at] + (level[at] if by_level else following[at])
+            unit_values[at] = (values[store, row, above] - values[store, row, above - 1]) / step
+            if len(free_prices):
+                high, low = free_prices[store, row, above], free_prices[store, row, above - 1]
                 prices[at] = high + (low - high) * (above - stock[at] / step)
             else:
                 prices[at] = moves.prices[store, level[at]]
+    return following, prices, unit_values

@@ -174,16 +174,16 @@ def _tabulate_gain(period: PeriodDemand, low: float, high: float) -> CubicHermit
     """
     nodes = np.linspace(0, high - low, 17)
     gain, sales = period.gain_and_sales(low + nodes)
-    unproven = (nodes[:-1] + nodes[1:]) / 2
+    midpoints = (nodes[:-1] + nodes[1:]) / 2
     half_width = np.diff(nodes) / 2
     for _ in range(_MOST_REFINEMENTS):
-        true_gain, true_sales = period.gain_and_sales(low + unproven)
-        error = np.abs(CubicHermiteSpline(nodes, gain, -sales)(unproven) - true_gain)
-        nodes, order = np.unique(np.concatenate([nodes, unproven]), return_index=True)
+        true_gain, true_sales = period.gain_and_sales(low + midpoints)
+        error = np.abs(CubicHermiteSpline(nodes, gain, -sales)(midpoints) - true_gain)
+        nodes, order = np.unique(np.concatenate([nodes, midpoints]), return_index=True)
         gain, sales = np.append(gain, true_gain)[order], np.append(sales, true_sales)[order]
         coarse = error > _TABLE_TOLERANCE * (true_gain + (high - low) / 100)
         if not coarse.any():
             break
         half_width = np.tile(half_width[coarse] / 2, 2)
-        unproven = np.tile(unproven[coarse], 2) + half_width * np.repeat([-1, 1], coarse.sum())
+        midpoints = np.tile(midpoints[coarse], 2) + half_width * np.repeat([-1, 1], coarse.sum())
     return CubicHermiteSpline(nodes, gain, -sales)

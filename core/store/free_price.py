@@ -10,14 +10,16 @@ inside a bracket and started from the trend of the prices for fewer units, takes
 
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Floats
-from core.compiled import kernel
+from core.compiled import allocating_kernel, kernel
 from core.model.free_prices import highest_useful_prices, lowest_useful_prices
 from core.model.moves import no_price_state
 from core.model.problem import Problem
+from core.model.reservation import Weibull
 from core.store.grid import StockGrid, value_at
 from core.store.held import held_values
 from core.store.ladder import Market, trade
@@ -28,8 +30,15 @@ from core.tuning import PRICE_GRID
 _TOLERANCE, _LAST_STRIDE, _LAST_GAIN = 1e-7, 2e-4, 1e-8
 _MOST_STEPS = 100
 
-# The shoppers and the scale in each period for which a price is held, and the shape.
-HeldDemand = tuple[Floats, Floats, float]
+
+class HeldPrice(NamedTuple):
+    """A store's demand over the periods for which one price is held, and that price's limits."""
+
+    shoppers: Floats  # [periods]
+    scales: Floats  # [periods]
+    shape: float
+    low: float
+    high: float
 
 
 class FreePricing:
@@ -48,32 +57,52 @@ class FreePricing:
         lowest = np.fmin(self._lowest, self._fixed)
         return mean_demand(self._shoppers, self._shapes, self._scales, lowest[:, None])
 
+    @cached_property
+    def _reservation(self) -> Weibull:
+        return Weibull(self._shapes[:, None], self._scales)
+
+    def gain_and_sales(self, unit_value: Floats) -> tuple[Floats, Floats]:
+        """The best gain over `unit_value` and its sales, in a season of endless stock; [stores]."""
+        price = self._reservation.best_price(unit_value[:, None])
+        sales = self._shoppers * self._reservation.survival(price)
+        return (sales * (price - unit_value[:, None])).sum(axis=1), sales.sum(axis=1)
+
     def periodic(self, grid: StockGrid, markets: list[Market]) -> tuple[Floats, Floats, Floats]:
         """The values after and before trading, and prices; [reviews, stores, markets, points]."""
         stores, reviews = self._shoppers.shape
         after, before, prices = np.zeros((3, reviews, stores, len(markets), grid.width))
         no_guess, scratch = np.full((2, grid.width), np.nan)
+        chances = np.empty(pmf_size(np.inf, grid.units.max()))
         for (copy, market), store in product(enumerate(markets), range(stores)):
             step, top = grid.step[store], grid.top[store]
             future = self._salvage * step * np.arange(top + 1)
             for review in reversed(range(reviews)):
-                at, periods = (review, store, copy, slice(top + 1)), slice(review, review + 1)
-                self._optimise(store, periods, future, step, no_guess, after[at], prices[at])
-                future = before[at]
-                future[:] = after[at]
+                at = review, store, copy, slice(top + 1)
+                held = self.held_price(store, slice(review, review + 1))
+                future, prices[at] = _best_prices(held, future[None], step, no_guess, chances)
+                after[at] = future
                 sell, buy = market.sell[review, store], market.buy[review, store]
                 trade(future, sell * step, buy * step, max(market.least // step, 1), scratch)
+                before[at] = future
         return after, before, prices
 
     def held(self, review: int, grid: StockGrid) -> tuple[Floats, Floats]:
         """The value and the price when one price is held to the end; each [stores, 1, points]."""
         values, prices = np.zeros((2, len(self._shapes), 1, grid.width))
-        guesses = self._scan(review, grid)
+        guesses, chances = self._scan(review, grid), np.empty(pmf_size(np.inf, grid.units.max()))
         for store, (step, top) in enumerate(zip(*grid, strict=True)):
-            at, periods = (store, 0, slice(top + 1)), slice(review, None)
+            at, held = (store, 0, slice(top + 1)), self.held_price(store, slice(review, None))
             future = self._salvage * step * np.arange(top + 1)
-            self._optimise(store, periods, future, step, guesses[store], values[at], prices[at])
+            values[at], prices[at] = _best_prices(held, future[None], step, guesses[store], chances)
         return values, prices
+
+    def held_price(self, store: int, periods: slice) -> HeldPrice:
+        """The choice of one price for these periods. An override fixes the first period's."""
+        low, high = self._lowest[store], np.inf
+        if periods.start == 0 and not np.isnan(self._fixed[store]):
+            low = high = self._fixed[store]
+        shoppers, scales = self._shoppers[store, periods], self._scales[store, periods]
+        return HeldPrice(shoppers, scales, self._shapes[store], low, high)
 
     def _scan(self, review: int, grid: StockGrid) -> Floats:
         """Starting prices, where scales that differ by period can give revenue several peaks."""
@@ -86,38 +115,13 @@ class FreePricing:
         values = held_values(prices, means, np.ones(prices.shape, np.bool_), grid, self._salvage)
         return np.take_along_axis(prices, values.argmax(axis=1), axis=1)
 
-    def _optimise(
-        self,
-        store: int,
-        periods: slice,
-        future: Floats,
-        step: int,
-        guesses: Floats,
-        values: Floats,
-        prices: Floats,
-    ) -> None:
-        low, high = self._lowest[store], np.inf
-        if periods.start == 0 and not np.isnan(self._fixed[store]):
-            low = high = self._fixed[store]
-        shoppers, scales = self._shoppers[store, periods], self._scales[store, periods]
-        demand = shoppers, scales, self._shapes[store]
-        chances = np.empty(pmf_size(np.inf, len(values) * step))
-        _best_prices(demand, low, high, future[None, :], step, guesses, values, prices, chances)
 
-
-@kernel
+@allocating_kernel
 def _best_prices(
-    demand: HeldDemand,
-    low: float,
-    high: float,
-    future: Floats,
-    step: int,
-    guesses: Floats,
-    values: Floats,
-    prices: Floats,
-    chances: Floats,
-) -> None:
-    guess = demand[1][0]
+    held: HeldPrice, future: Floats, step: int, guesses: Floats, chances: Floats
+) -> tuple[Floats, Floats]:
+    """The best value and price at each point of `future`, [1, points]."""
+    values, prices, guess = np.empty(future.size), np.empty(future.size), held.scales[0]
     for point in range(1, len(values)):
         units = point * step
         if not np.isnan(guesses[point]):
@@ -127,35 +131,29 @@ def _best_prices(
             trend = prices[point - 2] / prices[point - 3]
             if 0.9 < ratio <= 1 and 0.9 < trend <= 1:
                 guess *= ratio * ratio / trend
-        value, guess = best_price(demand, low, high, future, step, units, guess, chances)
+        value, guess = best_price(held, future, step, units, guess, chances)
         values[point], prices[point] = value, guess
         # Where leftovers cost money, giving stock away can be a second peak.
         if future[0, point] < future[0, point - 1]:
-            cleared = _one_period(demand, low, future, step, units, chances)[0]
+            cleared = _one_period(held, held.low, future, step, units, chances)[0]
             if cleared > value:
-                values[point], prices[point] = cleared, low
+                values[point], prices[point] = cleared, held.low
     values[0], prices[0] = future[0, 0], prices[1]
+    return values, prices
 
 
 @kernel
 def best_price(
-    demand: HeldDemand,
-    low: float,
-    high: float,
-    future: Floats,
-    step: int,
-    units: int,
-    guess: float,
-    chances: Floats,
+    held: HeldPrice, future: Floats, step: int, units: int, guess: float, chances: Floats
 ) -> tuple[float, float]:
     """The value and the price at the peak nearest `guess`.
 
     `future` is the value of the stock left, [1, points], and `chances` is scratch space.
     """
-    stride = min(1.0 / demand[2], 1.0)
+    stride, low, high = min(1.0 / held.shape, 1.0), held.low, held.high
     price, below, above, value = min(max(guess, low), high), 0.0, np.inf, 0.0
     for _ in range(_MOST_STEPS):
-        value, slope, curvature = _one_period(demand, price, future, step, units, chances)
+        value, slope, curvature = _one_period(held, price, future, step, units, chances)
         if slope == 0 and curvature == 0:
             break
         below, above = (price, above) if slope > 0 else (below, price)
@@ -173,27 +171,22 @@ def best_price(
 
 @kernel
 def _one_period(
-    demand: HeldDemand,
-    price: float,
-    future: Floats,
-    step: int,
-    units: int,
-    chances: Floats,
+    held: HeldPrice, price: float, future: Floats, step: int, units: int, chances: Floats
 ) -> tuple[float, float, float]:
     """f, and its first two derivatives in log price."""
-    shoppers, scales, shape = demand
-    mean = rise = curve = 0.0
+    shoppers, scales, shape, _, _ = held
+    mean = mean_slope = mean_curvature = 0.0
     for period in range(len(shoppers)):
         hazard = min((price / scales[period]) ** shape, 600.0)
         buyers = shoppers[period] * np.exp(-hazard)
         mean += buyers
-        rise -= shape * buyers * hazard
-        curve += shape * shape * buyers * hazard * (hazard - 1)
+        mean_slope -= shape * buyers * hazard
+        mean_curvature += shape * shape * buyers * hazard * (hazard - 1)
     if mean > 2.0 * units + 200:
         return price * units + future[0, 0], price * units, price * units
 
     first, count = poisson_pmf(mean, chances)
-    in_stock = sold = kept = forgone = forgone_rise = previous = 0.0
+    in_stock = sold = kept = forgone = forgone_slope = previous = 0.0
     ahead = value_at(future, 0, step, max(units - first, 0))
     for index in range(min(count, units - first)):
         chance, fewer = chances[index], value_at(future, 0, step, units - first - index - 1)
@@ -201,13 +194,13 @@ def _one_period(
         sold += chance * (first + index)
         kept += chance * ahead
         forgone += chance * (ahead - fewer)
-        forgone_rise += (previous - chance) * (ahead - fewer)
+        forgone_slope += (previous - chance) * (ahead - fewer)
         ahead, previous = fewer, chance
     if units - first > count:
         in_stock = 1.0
     sold += (1 - in_stock) * units
     margin = price * in_stock - forgone
-    slope = price * sold + rise * margin
-    curvature = price * (sold + 2 * in_stock * rise) + curve * margin
-    curvature -= rise * rise * (price * previous + forgone_rise)
+    slope = price * sold + mean_slope * margin
+    curvature = price * (sold + 2 * in_stock * mean_slope) + mean_curvature * margin
+    curvature -= mean_slope * mean_slope * (price * previous + forgone_slope)
     return price * sold + kept + (1 - in_stock) * future[0, 0], slope, curvature

@@ -11,13 +11,12 @@ cannot trade, so j = n. The Lagrangian bound gives it a market. States that the 
 are skipped, and their entries are left unwritten.
 """
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.compiled import kernel
+from core.compiled import allocating_kernel, kernel
 from core.model.moves import Moves, MoveTable
 from core.model.price_states import BARRED
 from core.model.problem import Problem
@@ -60,8 +59,7 @@ class Gradient(NamedTuple):
     """[stores, periods, levels]: the chance of charging each price."""
 
 
-@dataclass(frozen=True)
-class LadderProgram:
+class LadderProgram(NamedTuple):
     """The part of the program that stays the same from one market to the next."""
 
     moves: MoveTable
@@ -84,7 +82,7 @@ class LadderProgram:
         return cls(moves.table, moves.start, grid, pmfs, float(salvage), np.zeros(means.shape))
 
     def paying(self, payments: Floats) -> "LadderProgram":
-        return replace(self, payments=payments)
+        return self._replace(payments=payments)
 
     def table(self, reviews: int, copies: int = 1) -> Floats:
         """An empty table of values, [reviews, stores, copies * states, points]."""
@@ -94,8 +92,7 @@ class LadderProgram:
     def solve(self, market: Market, after: Floats, before: Floats, copy: int = 0) -> None:
         """Fill one copy in each table. A table of one review keeps the first."""
         row = copy * self.moves.successor.shape[2]
-        earnings, scratch = (self.salvage, self.payments), np.zeros((3, after.shape[3] + 6 * _TAPS))
-        _backward(self.moves, self.grid, self.pmfs, market, earnings, after, before, row, scratch)
+        _backward(self, market, after, before, row, np.zeros((3, after.shape[3] + 6 * _TAPS)))
 
     def value(self, before: Floats, stock: Ints) -> float:
         """The sum of the stores' opening values in a solved table, with this stock [stores]."""
@@ -103,18 +100,7 @@ class LadderProgram:
 
     def gradient(self, market: Market, after: Floats, stock: Ints) -> Gradient:
         """Play a solved program forward from `stock` [stores], in a market with no least trade."""
-        gradient = Gradient(np.zeros(market.sell.shape), np.zeros(self.payments.shape))
-        states, width = self.moves.successor.shape[2], after.shape[3]
-        scratch = (
-            np.zeros((2, states, width)),
-            np.zeros((2, states), np.int64),
-            np.empty(width),
-            np.empty(width, np.int64),
-        )
-        _forward(
-            self.moves, self.grid, self.pmfs, market, after, self.start, stock, gradient, scratch
-        )
-        return gradient
+        return _forward(self, market, after, stock)
 
 
 def ladder_means(problem: Problem, moves: Moves) -> Floats:
@@ -140,19 +126,11 @@ def _fill_pmfs(means: Floats, grid: StockGrid, pmfs: Pmfs) -> None:
 
 @kernel
 def _backward(
-    moves: MoveTable,
-    grid: StockGrid,
-    pmfs: Pmfs,
-    market: Market,
-    earnings: tuple[float, Floats],
-    after: Floats,
-    before: Floats,
-    row: int,
-    scratch: Floats,
+    program: LadderProgram, market: Market, after: Floats, before: Floats, row: int, scratch: Floats
 ) -> None:
+    (moves, _, grid, pmfs, salvage, payments), margin = program, 2 * _TAPS
     reviews, (_, stores, states, levels) = len(moves.frozen), moves.successor.shape
-    (salvage, payments), margin = earnings, 2 * _TAPS
-    surplus, total, spare = scratch[0], scratch[1], scratch[2]
+    padded, total, spare = scratch[0], scratch[1], scratch[2]
     for store in range(stores):
         step, points = grid.step[store], grid.top[store] + 1
         for review in range(reviews - 1, -1, -1):
@@ -164,7 +142,7 @@ def _backward(
                 revenue = moves.prices[store, state % levels] * step
                 # Counting every unit as sold, and each one left as a refund, makes the
                 # expectation one convolution of a sequence that is zero from no stock down.
-                ahead, refund, base = before[later, store, row + state], surplus[margin:], 0.0
+                ahead, refund, base = before[later, store, row + state], padded[margin:], 0.0
                 if review == reviews - 1:
                     for point in range(points):
                         refund[point] = (salvage * step - revenue) * point
@@ -173,7 +151,7 @@ def _backward(
                     for point in range(points):
                         refund[point] = ahead[point] - base - revenue * point
                 pmf = pmfs.chances[pmfs.offset[at] :]
-                _convolve(surplus, pmf, pmfs.first[at], pmfs.length[at], points, total, spare)
+                _convolve(padded, pmf, pmfs.first[at], pmfs.length[at], points, total, spare)
                 values = after[review % len(after), store, row + state]
                 base += payments[at]
                 for point in range(points):
@@ -282,39 +260,31 @@ def trade(values: Floats, sell: float, buy: float, least: int, scratch: Floats) 
         values[np.uint64(point)] = larger(values[np.uint64(point)], best + buy * point)
 
 
-@kernel
-def _forward(
-    moves: MoveTable,
-    grid: StockGrid,
-    pmfs: Pmfs,
-    market: Market,
-    after: Floats,
-    start: Ints,
-    stock: Ints,
-    gradient: Gradient,
-    scratch: tuple[Floats, Ints, Floats, Ints],
-) -> None:
-    reviews, (_, stores, states, levels) = len(moves.frozen), moves.successor.shape
-    masses, flags, best, target = scratch
-    mass, kept, occupied, chosen = masses[0], masses[1], flags[0], flags[1]
+@allocating_kernel
+def _forward(program: LadderProgram, market: Market, after: Floats, stock: Ints) -> Gradient:
+    moves, start, grid, pmfs, _, payments = program
+    (reviews, _, _, width), (_, stores, states, levels) = after.shape, moves.successor.shape
+    sent, at_level = np.zeros((reviews, stores)), np.zeros(payments.shape)
+    # The chance of each state and stock before a review's decisions, and after them.
+    mass, kept = np.zeros((states, width)), np.zeros((states, width))
+    occupied, chosen = np.zeros(states), np.zeros(states)
+    curve, target = np.empty(width), np.empty(width, np.int64)
     for store in range(stores):
         step, points = grid.step[store], grid.top[store] + 1
         point, share = stock[store] // step, stock[store] % step / step
         mass[start[store], point] = 1 - share
         mass[start[store], min(point + 1, points - 1)] += share
-        occupied[start[store]] = 1
+        occupied[start[store]], best = 1, curve[:points]
         for review in range(reviews):
-            values, options = (
-                after[review, store],
-                moves.successor[moves.frozen[review, store], store],
-            )
+            values = after[review, store]
+            options = moves.successor[moves.frozen[review, store], store]
             sell, buy = market.sell[review, store] * step, market.buy[review, store] * step
             for state in range(states):
                 if not occupied[state]:
                     continue
                 occupied[state] = 0
-                best_over_moves(moves, review, store, state, values, best[:points])
-                _trade_targets(best[:points], sell, buy, target)
+                best_over_moves(moves, review, store, state, values, best)
+                _trade_targets(best, sell, buy, target)
                 current = state % levels
                 for point in range(points):
                     chance, mass[state, point] = mass[state, point], 0.0
@@ -330,7 +300,7 @@ def _forward(
                                 pick, most = successor, value
                     kept[pick, to] += chance
                     chosen[pick] = 1
-                    gradient.sent[review, store] += chance * (point - to) * step
+                    sent[review, store] += chance * (point - to) * step
             for state in range(states):
                 if not chosen[state]:
                     continue
@@ -339,13 +309,14 @@ def _forward(
                 chosen[state], occupied[state] = 0, review < reviews - 1
                 for point in range(points):
                     chance, kept[state, point] = kept[state, point], 0.0
-                    gradient.at_level[at] += chance
+                    at_level[at] += chance
                     if chance > 0 and occupied[state]:
                         sold_out = chance
                         for index in range(min(pmfs.length[at], point - first)):
                             mass[state, np.uint64(point - first - index)] += chance * pmf[index]
                             sold_out -= chance * pmf[index]
                         mass[state, 0] += sold_out
+    return Gradient(sent, at_level)
 
 
 @kernel

@@ -30,8 +30,21 @@ class LadderPricing:
         return np.asarray(reachable.reshape(*reachable.shape[:2], -1, self.moves.levels).any(2))
 
     @cached_property
+    def open_means(self) -> Floats:
+        """`means`, with 0 at a price that the rules never allow in that period."""
+        return self.means * self.open_levels.swapaxes(0, 1)
+
+    @cached_property
     def _means_to_end(self) -> Floats:
         return self.means[:, ::-1].cumsum(axis=1)[:, ::-1]
+
+    def gain_and_sales(self, unit_value: Floats) -> tuple[Floats, Floats]:
+        """The best gain over `unit_value` and its sales, in a season of endless stock; [stores]."""
+        prices, means = np.fmax(self.moves.table.prices, 0.0)[:, None, :], self.open_means
+        gains = (prices - unit_value[:, None, None]) * means
+        gain = np.maximum(gains.max(axis=2), 0.0)
+        sales = np.take_along_axis(means, gains.argmax(axis=2)[:, :, None], axis=2)[:, :, 0]
+        return gain.sum(axis=1), (sales * (gain > 0)).sum(axis=1)
 
     def program(self, grid: StockGrid) -> LadderProgram:
         """The periodic-review program on this grid of stock."""

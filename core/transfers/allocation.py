@@ -50,6 +50,7 @@ class Allocation(NamedTuple):
     """[paths, stores, 3]: rows of (sender, receiver, units), where stock does not imply them."""
 
 
+@allocating_kernel
 def allocate(
     curves: ValueCurves, grid: StockGrid, network: Network, stock: Ints, cost: float, effort: int
 ) -> Allocation:
@@ -57,45 +58,28 @@ def allocate(
 
     `effort` limits the steps of each knapsack. `cost` must be above 0, to break ties.
     """
-    result = Allocation(
-        stock.copy(), np.zeros((len(stock), network.regions + 1)), np.zeros(len(stock))
-    )
-    effort *= grid.is_exact
-    for region in range(network.regions):
-        stores = len(network.stores_in(region))
-        scratch = np.empty((8, stores), np.int64), np.empty(stores)
-        _allocate_region(curves, grid, network, region, float(cost), effort, result, scratch)
-    return result
-
-
-@kernel
-def _allocate_region(
-    curves: ValueCurves,
-    grid: StockGrid,
-    network: Network,
-    region: int,
-    cost: float,
-    effort: int,
-    out: Allocation,
-    scratch: tuple[Ints, Floats],
-) -> None:
-    members = network.members[network.bounds[region] : network.bounds[region + 1]]
-    (work, best), guess = scratch, np.nan
-    for path in range(len(out.stock)):
-        total = 0
-        for i, store in enumerate(members):
-            row, held = curves.row[path, store], out.stock[path, store]
-            work[_ROW, i], work[_STEP, i], work[_HELD, i] = row, grid.step[store], held
-            work[_LEAST, i] = 0 if network.may_send[store] else held
-            work[_MOST, i] = max(held, curves.wanted[row] * network.may_receive[store])
-            total += held
-        guess = _search(curves.values, work, total, cost, guess)
-        gap, size = _place_remainder(curves.values, work, total, cost, guess, best)
-        if gap > _ROUNDING * size:
-            out.gap[path] += _close_gap(curves.values, work, cost, guess, best, gap, effort)
-        out.unit_value[path, region] = guess
-        for i, store in enumerate(members):
-            out.stock[path, store] = work[_PICK, i]
+    paths, regions, values = len(stock), len(network.bounds) - 1, curves.values
+    after, unit_value, gaps = stock.copy(), np.zeros((paths, regions + 1)), np.zeros(paths)
+    effort *= max(grid.step) == 1  # the knapsack needs a value for every unit
+    for region in range(regions):
+        members = network.members[network.bounds[region] : network.bounds[region + 1]]
+        work, best, guess = np.empty((8, len(members)), np.int64), np.empty(len(members)), np.nan
+        for path in range(paths):
+            total = 0
+            for i in range(len(members)):
+                store = members[i]
+                row, held = curves.row[path, store], stock[path, store]
+                work[_ROW, i], work[_STEP, i], work[_HELD, i] = row, grid.step[store], held
+                work[_LEAST, i] = 0 if network.may_send[store] else held
+                work[_MOST, i] = max(held, curves.wanted[row] * network.may_receive[store])
+                total += held
+            guess = unit_value[path, region] = _marginal_value(values, work, total, cost, guess)
+            gap, size = _place_remainder(values, work, total, cost, guess, best)
+            if gap > _ROUNDING * size:
+                gaps[path] += _close_gap(values, work, cost, guess, best, gap, effort)
+            for i in range(len(members)):
+                after[path, members[i]] = work[_PICK, i]
+    return Allocation(after, unit_value, gaps, None)
 
 
 @kernel
@@ -105,7 +89,7 @@ def _value(values: Floats, work: Ints, i: int, units: int, cost: float) -> float
 
 
 @kernel
-def _search(values: Floats, work: Ints, total: int, cost: float, guess: float) -> float:
+def _marginal_value(values: Floats, work: Ints, total: int, cost: float, guess: float) -> float:
     """Close in on the marginal value. It leaves two choices that are both best at that value:
     _LOW, which sums to no more than `total`, and _HIGH, which sums to no less.
 
@@ -154,7 +138,7 @@ def _search(values: Floats, work: Ints, total: int, cost: float, guess: float) -
                 work[_HIGH, i] = work[_PICK, i]
         few, many = wanted if wanted <= total else few, wanted if wanted >= total else many
         if warm_steps and few < many:
-            # The last path's value is close, and a nudge past it usually brackets this one's.
+            # The last path's value is close, and a small step past it usually brackets this one's.
             warm_steps -= 1
             unit_value += (0.08 * abs(unit_value) + 0.1 * cost) * (1 if wanted > total else -1)
     return unit_value

@@ -15,7 +15,7 @@ MEANS = [0.0, 1e-9, 0.3, 1.0, 7.5, 29.9, 30.0, 744.0, 1e4, 1e6]
 
 
 @pytest.mark.parametrize("mean", MEANS)
-def test_the_band_is_scipys_distribution_and_fits_its_room(mean):
+def test_the_pmf_is_scipys_distribution_and_fits_its_room(mean):
     room = pmf_size(mean, 10**9)
     chances = np.empty(2 * room)
     first, count = poisson_pmf(mean, chances)
@@ -26,7 +26,7 @@ def test_the_band_is_scipys_distribution_and_fits_its_room(mean):
 
 @pytest.mark.parametrize("mean", MEANS)
 @pytest.mark.parametrize(("step", "top"), [(1, 5), (1, 900), (7, 110), (500, 4000)])
-def test_a_band_on_a_grid_keeps_the_sales_expected(mean, step, top):
+def test_a_pmf_on_a_grid_keeps_the_sales_expected(mean, step, top):
     chances = np.empty(pmf_size(mean, step * top))
     first, count = pmf_on_grid(mean, step, top, chances)
     assert chances[:count].sum() == pytest.approx(1)
