@@ -28,7 +28,7 @@ from core.model.decision import Decision
 from core.store.poisson import expected_sales
 
 FAMILIES = "logistic", "log-normal"
-PASTS = "varied", "same dates", "missing"
+PASTS = "varied", "same dates", "reactive", "missing"
 
 
 def heur1(expected_demand, review):

@@ -16,9 +16,15 @@ from threadpoolctl import threadpool_limits
 from benchmarks.simulated_seasons import AS_OF, BRISK, simulate_chain
 from benchmarks.tables import print_table
 from core.demand import DemandSettings, fit_demand, pool
+from core.model.reservation import buying_chance
 
 DISCOUNTS = 0.0, 0.3
 WHOLE = "the whole model"
+PASTS = {
+    "on varied dates": {},
+    "a reaction to slow sales": {"markdowns": "reactive"},
+    "the same, with sizes running out unseen": {"markdowns": "reactive", "sizes": True},
+}
 
 
 def as_recorded(sales):
@@ -83,10 +89,39 @@ def compare(name, chains):
     print_table("fit | error, list | error, 30% off | size, list | size, 30% off | covered", rows())
 
 
+def lift_errors(chain):
+    """Fitted over true lift at 50% off, over the new products' weeks left, [products, stores]."""
+    settings, stores = DemandSettings(), np.arange(len(chain.catalogue.store_ids))
+    new = range(chain.past, len(chain.products))
+    prior = pool(chain.catalogue, chain.history, AS_OF, settings)
+    demand = fit_demand(chain.catalogue, chain.history.only(new), prior, AS_OF, settings)
+    ratios, days = [], np.arange(AS_OF, chain.catalogue.season_end[-1], 7)
+    for index in new:
+        product = chain.products[index]
+        rate, shape, scale = demand.curves(index, stores, days, np.full(len(days), 7))
+        prices = product.list_price / 2, product.list_price
+        half, full = ((rate * buying_chance(p, shape[:, None], scale)).sum(axis=1) for p in prices)
+        true_half, true_full = map(product.world.buying_chance, prices)
+        ratios.append(half / full * true_full / true_half)
+    return np.array(ratios)
+
+
+def compare_pasts(seeds):
+    def row(title, **past):
+        errors = [np.median(lift_errors(simulate_chain(seed, **past))) - 1 for seed in seeds]
+        return title, f"{np.mean(errors):+.1%}", f"{min(errors):+.0%} to {max(errors):+.0%}"
+
+    print_table(
+        "last season's markdowns | error in the lift at 50% off | by chain",
+        (row(title, **past) for title, past in PASTS.items()),
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--chains", type=int, default=20)
     seeds = range(parser.parse_args().chains)
+    compare_pasts(seeds)
     compare("slow", [simulate_chain(seed) for seed in seeds])
     compare("brisk", [simulate_chain(seed, **BRISK) for seed in seeds])
     compare("wide", [simulate_chain(seed, stores=100) for seed in seeds[::4]])

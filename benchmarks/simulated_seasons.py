@@ -21,6 +21,8 @@ AS_OF = 20_000
 CATEGORIES = 3
 DISPERSION = 0.15
 PRODUCT_LEVELS, PAIR_LEVELS = 0.5, 0.25  # standard deviations of log demand
+SIZE_CURVE = np.array([0.10, 0.22, 0.33, 0.23, 0.12])
+BROKEN_RANGE_LOSS = 0.4  # while the middle size is out, or both of those beside it
 BRISK = {"units": 10, "variety": 1 / 3}  # a chain that is easier to learn than the default
 
 # The share that buys at a price, from the median willingness to pay and its relative spread.
@@ -121,13 +123,15 @@ def simulate_chain(
     products=24,
     weeks=14,
     traded=4,
+    sizes=False,
 ):
     """One past season of `products`, and as many new ones that have sold only at full price.
 
     A typical product opens by selling `units` a week in a typical store. `variety` scales
     how much the products of a category differ in their response to price and in their fading.
-    Last season's `markdowns` are "varied", on the "same dates" for all, or "missing" from the
-    record. The choice changes nothing about the new season.
+    Last season's `markdowns` are "varied", on the "same dates" for all, "reactive" to slow sales,
+    or "missing" from the record. The choice changes nothing about the new season. With `sizes`,
+    last season's stock ran out size by size, which its rows do not show.
     """
     random = np.random.default_rng(seed)
     assortment = list(_assortment(random, family, stores, units, variety, 2 * products, weeks))
@@ -145,6 +149,8 @@ def simulate_chain(
         own = np.random.default_rng([seed, index])
         if index >= products:
             rows.append(_trade(own, index, product, starts[index], np.zeros(traded)))
+        elif markdowns == "reactive":
+            rows.append(_trade_reactively(own, index, product, starts[index], weeks, sizes))
         elif markdowns != "missing":
             discounts = _late_markdowns(own, weeks, varied=markdowns == "varied")
             rows.append(_trade(own, index, product, starts[index], discounts))
@@ -181,13 +187,37 @@ def _late_markdowns(random, weeks, varied):
 
 
 def _trade(random, index, product, start, discounts):
-    """Rows as an export has them: none for a week in which nothing sold."""
-    prices, stores = product.list_price * (1 - discounts), len(product.stock)
+    prices = product.list_price * (1 - discounts)
     means = np.column_stack([product.world.mean_demand(w, p) for w, p in enumerate(prices)])
     demand = random.poisson(means * random.gamma(1 / DISPERSION, DISPERSION, means.shape))
     left = np.maximum(product.stock[:, None] - demand.cumsum(axis=1), 0)
     units = -np.diff(left, prepend=product.stock[:, None])
-    store, week = np.indices((stores, len(prices)))[:, units > 0]
+    return _rows(index, start, prices, units, left)
+
+
+def _trade_reactively(random, index, product, start, weeks, sizes):
+    """From mid-season, each fortnight cuts a further 20% if the stock will outlast the season."""
+    curve = SIZE_CURVE if sizes else np.ones(1)
+    stock, price = random.multinomial(product.stock, curve), product.list_price
+    prices, (units, left) = np.empty(weeks), np.empty((2, len(stock), weeks), np.int64)
+    for week in range(weeks):
+        due = week >= weeks // 2 - 2 and week % 2 and price > 0.45 * product.list_price
+        if due and stock.sum() > 1.5 * (weeks - week) * units[:, week - 2 : week].sum() / 2:
+            price -= 0.2 * product.list_price
+        mean = product.world.mean_demand(week, price)
+        mean *= random.gamma(1 / DISPERSION, DISPERSION, len(mean))
+        if sizes:
+            out = stock == 0
+            mean *= 1 - BROKEN_RANGE_LOSS * (out[:, 2] | out[:, 1] & out[:, 3])
+        sold = np.minimum(random.poisson(mean[:, None] * curve), stock)
+        stock -= sold
+        prices[week], units[:, week], left[:, week] = price, sold.sum(axis=1), stock.sum(axis=1)
+    return _rows(index, start, prices, units, left)
+
+
+def _rows(index, start, prices, units, left):
+    """As an export has them: none for a week in which nothing sold."""
+    store, week = np.nonzero(units)
     return Sales(
         product=np.full(len(store), index),
         store=store,
