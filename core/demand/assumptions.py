@@ -98,6 +98,8 @@ class Assumptions(Parameters):
     """The share of the short and of the long burst that is left a week later."""
     range_units: Positive = 10.0
     """About how many units a full range of sizes takes."""
+    stock_weeks: Positive = 13.0
+    """With this many weeks of stock figures, products may be compared by their stock."""
     missed_units: Positive = 2.0
     """A silence that missed this many sales halves the forecast of a pair of unknown stock."""
 

@@ -67,12 +67,12 @@ class Block:
         recency = terms.recency(self.weeks).repeat(self.slots, axis=-1)
         self._features[:, :, 1 : terms.first_response] = recency[:, None]
         self._features[:, :, terms.covariate_features] = covariates.mT
-        # Stores that sell more are given more, so their first figures must not count as evidence.
+        # What sells more is given more. So a store's first figure is no evidence of what low stock
+        # does, and nor is a product's until the record shows stock running down.
         low_stock, stocked = terms.low_stock(carried(stock)), on_sale.any(axis=2, keepdims=True)
         first = low_stock[..., :1]
-        self.allocation = first - first.sum(1, keepdims=True) / np.maximum(
-            stocked.sum(1, keepdims=True), 1
-        )
+        average = first.sum(axis=1, keepdims=True) / np.maximum(stocked.sum(1, keepdims=True), 1)
+        self.allocation = first - average * (trading.weeks_of_stock >= terms.assumed.stock_weeks)
         self._features[:, :, -1] = low_stock - self.allocation
         self._shape = 0.0
 

@@ -136,6 +136,8 @@ def _lay_out(
     # Stock that arrived within a period is judged by the close, which its sales cannot inflate.
     before = np.column_stack([figures[:, 0], closing[:, :-1]])
     opening = np.where(before > 0, np.fmax(before, closing), closing + units)
+    # Stock worked out backwards from a later count depends on the sales that it should explain.
+    opening[latest(~np.isnan(figures))[:, 1:] < 0] = np.nan
     return Panel(
         stores=stores,
         day=day,

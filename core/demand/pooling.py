@@ -147,7 +147,8 @@ def _with_optional_terms_shrunk(fit: ChainFit) -> ChainFit:
         estimate, variance = fit.shared[term], fit.hessian.covariance[term, term]
         # A cut made in midweek has only part of its first week, so that burst may be negative.
         plausible = estimate >= 0 or name == "short_burst"
-        if plausible and variance > assumed.measured_share * model.chain_variance[term]:
+        unmeasured = variance > assumed.measured_share * model.chain_variance[term]
+        if plausible and unmeasured and model.chain_mean[term]:
             continue
         mean, spread = model.chain_mean.copy(), model.chain_variance.copy()
         shown = plausible * estimate**2 - assumed.least_errors**2 * variance

@@ -21,6 +21,7 @@ class Trading:
     opened: Floats  # [stores] -inf if open all along, +inf if never seen to sell
     closed: Floats  # [stores] the day from which a store's silence is not zero sales, or +inf
     sale_ends: Ints  # the days on which chain-wide sales ended
+    weeks_of_stock: int  # those in which sales rows carry a stock figure
     depletion: float  # the share of units sold that deliveries have not made good
     weekday_shares: Floats  # [7] indexed by day number modulo 7
     covariates: Ints  # the columns that were ever recorded
@@ -46,6 +47,7 @@ class Trading:
             opened=_opening_days(sales.store, sales.day, stores, first_day, until),
             closed=closed if reported_until is None else reported_until,
             sale_ends=sale_end_days(sales, catalogue.list_price),
+            weeks_of_stock=len(np.unique(sales.day[~np.isnan(sales.on_hand)] // WEEK)),
             depletion=_depletion(sales),
             weekday_shares=_weekday_shares(
                 sales.day[sales.days == 1], sales.units[sales.days == 1]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from core.demand import DemandSettings
+from core.demand import DemandSettings, StockCounts
 from core.errors import SellthroughError
 from tests.core.demand.known_chain import (
     AS_OF,
@@ -120,3 +120,20 @@ def test_a_pair_that_has_gone_quiet_is_not_forecast_at_its_old_pace():
     units = planned_units(chain.keeping(~gone).fit(), 0)[:, 0]
     assert units[0] < 1
     np.testing.assert_allclose(units[1:], 8, rtol=0.25)
+
+
+@pytest.mark.parametrize("figures", ["one count", "every week"])
+def test_that_better_sellers_hold_more_stock_is_not_taken_for_a_loss_from_low_stock(figures):
+    level = np.geomspace(0.3, 8, 30)[:, None, None]
+    chain, counts = known_chain(level * np.ones((30, 5, 4))), None
+    sales = chain.sales
+    stock = np.ceil(5 * level[sales.product, 0, 0])
+    if figures == "one count":
+        last = sales.day == AS_OF - 7
+        keys = sales.product[last], sales.store[last], sales.day[last] + 7
+        counts = StockCounts(*keys, stock[last], np.nan * stock[last])
+    else:
+        sold = sales.units.reshape(-1, 4).cumsum(axis=1).ravel()
+        chain = chain.with_sales(on_hand=np.maximum(2 * stock - sold, 1))
+    ahead = planned_units(chain.fit(counts=counts), 15, weeks=[0, 5]).mean(axis=0)
+    assert ahead[1] > 0.75 * ahead[0]
