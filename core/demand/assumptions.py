@@ -79,9 +79,11 @@ class Assumptions(Parameters):
     """Degrees of freedom of the Student's t that products' and weeks' departures follow."""
 
     measured_share: Share = 0.5
-    least_errors: Positive = 2.0
-    """An optional term is nil if the sales cut its variance to the first, and yet leave it within
-    the second, in standard errors, of nil."""
+    """A burst stays as assumed until the sales cut its variance to this share."""
+    burst_errors: Positive = 2.0
+    low_stock_errors: Positive = 3.0
+    """Within so many standard errors of nil, a term is nil. In simulated slow sellers the loss from
+    low stock came out about one standard error too high, so it is asked for one more."""
 
     shape: Positive = 2.2
     shape_spread: Positive = 0.45

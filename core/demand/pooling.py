@@ -151,8 +151,9 @@ def _with_optional_terms_shrunk(fit: ChainFit) -> ChainFit:
         if plausible and unmeasured and model.chain_mean[term]:
             continue
         mean, spread = model.chain_mean.copy(), model.chain_variance.copy()
-        shown = plausible * estimate**2 - assumed.least_errors**2 * variance
-        mean[term], spread[term] = 0, max(shown, NIL)
+        errors = assumed.low_stock_errors if name == "low_stock" else assumed.burst_errors
+        shown = plausible * estimate**2 - errors**2 * variance
+        mean[term], spread[term] = 0, np.clip(shown, NIL, mean[term] ** 2 + spread[term])
         shrunk = replace(model, chain_mean=mean, chain_variance=spread)
         fit, _ = find_mode(fit.under(shrunk), model.tolerances)
     return fit
