@@ -62,12 +62,12 @@ def _forecast(
     if blank := len(frame) - len(priced):
         log.warning(f"Rows without a price, and so without a forecast: {blank:,}.")
     asked = pd.Series(priced).groupby(products[priced]).indices
-    for batch in track(
-        in_batches(np.unique(products[priced]).tolist(), len(catalogue.store_ids)), "Forecasting"
-    ):
+    styles = [catalogue.styles[n] for n in np.unique(catalogue.style_of[products[priced]])]
+    for group in track(in_batches(styles, len(catalogue.store_ids)), "Forecasting"):
+        batch = [product for style in group for product in style]
         history = read_history(connection, catalogue, batch, as_of, settings, weeks=0)
         demand = fit_demand(catalogue, history, prior, day_number(as_of), settings)
-        for product in batch:
+        for product in filter(asked.__contains__, batch):
             if reason := demand.failures.get(product):
                 log.warning(f"No forecast for {catalogue.product_ids[product]}: {reason}")
                 continue

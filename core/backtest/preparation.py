@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
 from core.arrays import Floats
-from core.backtest.record import opening_position, record_of
-from core.backtest.replay import Line
+from core.backtest.line import Line
+from core.backtest.record import opening_position, record_of, recorded_transfers
 from core.backtest.world import Stress, fitted_world
 from core.demand import (
     Catalogue,
@@ -23,6 +24,7 @@ from core.demand import (
 from core.demand.data import WEEK
 from core.errors import SellthroughError
 from core.planning.build_problem import Outlet, Terms, review_periods, share_open
+from core.planning.style_position import by_style, style_sales
 
 
 @dataclass(frozen=True)
@@ -52,35 +54,37 @@ class ForecastError:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What the record says of a line, by which a replay of it is judged."""
+    """What the record says of a product or a size, by which a replay of it is judged."""
 
+    product: int
+    line: Line
+    supplied: Floats  # [periods] the opening stock, and each delivery as it is due
     units: Floats  # [periods]
     takings: Floats  # [periods]
     inferred_stores: int
-    restocked_stores: int  # those that sold more than they opened with
+    restocked_stores: int  # those that sold more than they opened with and were delivered
     cut_short: bool  # its season runs on past the replay's end
     forecast: ForecastError
 
 
 def prepare_lines(
     setup: Setup, history: History, terms: Sequence[Terms | None]
-) -> tuple[list[tuple[Line, Evidence]], dict[int, str]]:
-    """The lines, and why each other product is left out.
+) -> tuple[list[tuple[Line, list[Evidence]]], dict[int, str]]:
+    """The lines, and why each other product is left out. `terms` is the whole catalogue's.
 
-    `history` reaches past the replay's end, to any later stock figure.
+    `history` has whole styles, and reaches past the replay's end to any later stock figure.
     """
     catalogue, settings = setup.catalogue, setup.settings
     before = fit_demand(catalogue, history, setup.prior_at_start, setup.start, settings)
     whole = hindsight_settings(settings, setup.start, setup.end)
     world = fit_demand(catalogue, history, setup.prior_in_hindsight, setup.end + 1, whole)
-    lines, left_out = [], {}
-    rows = zip(history.by_product(), history.movements.split(history.products), terms, strict=True)
-    for (product, sales, counts), movements, own in rows:
+    # A store that sells another's stock is replayed on stock of its own.
+    setup, lines, left_out = replace(setup, catalogue=replace(catalogue, stock_from=None)), [], {}
+    for style in by_style(catalogue, history):
         try:
-            record = History((product,), sales, counts, movements=movements)
-            lines.append(_prepare_line(setup, record, own, before, world))
+            lines.append(_prepare_line(setup, style, terms[style.products[0]], before, world))
         except SellthroughError as error:
-            left_out[product] = str(error)
+            left_out.update(dict.fromkeys(style.products, str(error)))
     return lines, left_out
 
 
@@ -92,8 +96,8 @@ def hindsight_settings(settings: DemandSettings, start: int, end: int) -> Demand
 
 def _prepare_line(
     setup: Setup, history: History, terms: Terms | None, before: Demand, hindsight: Demand
-) -> tuple[Line, Evidence]:
-    (product,), sales = history.products, history.sales
+) -> tuple[Line, list[Evidence]]:
+    product, sales = history.products[0], style_sales(history)
     if terms is None:
         raise SellthroughError("It has no season_end.")
     season_start = setup.catalogue.season_start[product]
@@ -102,13 +106,11 @@ def _prepare_line(
     first = setup.start + WEEK * max(int(-((setup.start - launch) // WEEK)), 0)
     if first > end:
         raise SellthroughError("It was not on sale between these dates.")
-    promoted = setup.settings.promoted(sales.covariates)
-    facts = sales, history.counts, promoted, terms.list_price, season_start
     ladder = terms.rules.ladder(terms.list_price)
     opening, inferred = opening_position(
-        first, end, *facts, movements=history.movements, ladder=ladder
+        first, end, setup.catalogue, history, setup.settings, ladder
     )
-    if not opening.stock.any():
+    if not opening.supply:
         raise SellthroughError("It had no stock at the start.")
 
     starts, lengths = review_periods(calendar_date(first), calendar_date(end))
@@ -121,22 +123,48 @@ def _prepare_line(
     curves.arrival_rate[:] *= share_open(setup.outlets, opening.stores, starts, lengths)
     dispersion = hindsight.weekly_dispersion(product)
     burst = hindsight.burst(product, opening.stores, first)
+    sizes = hindsight.sizes(product, opening.stores)
     line = Line(
         product=product,
         first_review=first,
         terms=replace(terms, season_end=calendar_date(end)),
         opening=opening,
-        world=fitted_world(curves, lengths, dispersion, record.prices, setup.stress, burst),
+        world=fitted_world(curves, lengths, dispersion, record.prices, setup.stress, burst, sizes),
         recorded_prices=record.prices,
         covariates=record.covariates,
+        recorded_transfers=recorded_transfers(history, opening, first, end),
     )
+    cut_short = day_number(terms.season_end) > end
+    return line, [
+        _evidence(line, size, history.only([each]), before, int(inferred[size]), cut_short)
+        for size, each in enumerate(history.products)
+    ]
+
+
+def _evidence(
+    line: Line, size: int, history: History, before: Demand, inferred: int, cut_short: bool
+) -> Evidence:
+    (product,), sales, opening = history.products, history.sales, line.opening
+    starts, lengths = line.periods()
+    first, end = line.first_review, day_number(line.terms.season_end)
+    record = record_of(sales, opening, starts, lengths)
+    supplied = np.zeros(record.units.shape)
+    supplied[:, 0] = opening.sizes.stock[:, size] if opening.sizes else opening.stock
+    if (due := opening.due) is not None:
+        np.add.at(supplied, (due.store, (due.day - first) // WEEK), due.units * (due.size == size))
+    received = supplied.sum(axis=1)
+    for each in chain.from_iterable(line.recorded_transfers.values()):
+        received[each.destination] += each.units * (each.size == size)
     replayed = sales[(sales.day >= first) & (sales.day + sales.days <= end + 1)]
-    return line, Evidence(
+    return Evidence(
+        product=product,
+        line=line,
+        supplied=supplied.sum(axis=0),
         units=record.units.sum(axis=0),
         takings=record.takings.sum(axis=0),
         inferred_stores=inferred,
-        restocked_stores=int((record.units.sum(axis=1) > opening.stock + 0.5).sum()),
-        cut_short=day_number(terms.season_end) > end,
+        restocked_stores=int((record.units.sum(axis=1) > received + 0.5).sum()),
+        cut_short=cut_short,
         forecast=_forecast_error(before, product, replayed),
     )
 

@@ -1,16 +1,21 @@
 """What really happened to a product over a replay's dates: its stock, prices and takings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.arrays import Flags, Floats, Ints
-from core.demand import Sales, StockCounts
-from core.demand.data import WEEK, Movements
+from core.arrays import Floats, Ints
+from core.demand import Catalogue, DemandSettings, History, Sales, StockCounts
+from core.demand.data import WEEK
 from core.demand.prices import fill_prices
-from core.planning.position import Position, position_on
+from core.model.decision import SizeShipment
+from core.planning.position import Position
+from core.planning.stock import stock_on
+from core.planning.style_position import style_position
 from core.planning.tickets import PriceHints
+
+_ALL_WEEKS = 10**6
 
 
 @dataclass(frozen=True)
@@ -26,51 +31,78 @@ class Record:
 def opening_position(
     day: int,
     end: int,
-    sales: Sales,
-    counts: StockCounts,
-    promoted: Flags,
-    list_price: float,
-    season_start: float,
-    *,
-    movements: Movements,
+    catalogue: Catalogue,
+    history: History,
+    settings: DemandSettings,
     ladder: Sequence[float],
-) -> tuple[Position, int]:
-    """The position on `day`, and for how many stores the stock had to be inferred.
+) -> tuple[Position, Ints]:
+    """A style's position on `day`, and in how many stores its stock was inferred, [sizes].
 
-    A store without a stock figure by then is given its next figure and what it sold, less returns,
-    until that one; with no later figure either, what it sold up to `end`.
+    Due are the deliveries up to `end`, but for the transfers that the replay's stores had yet to
+    send: those are a strategy's to decide.
     """
-    closes, counted = sales.day + sales.days, counts[counts.day <= day]
-    known, moved = closes <= day, movements[movements.day + movements.days <= day]
+    history = replace(history, deliveries=history.deliveries[history.deliveries.day <= end])
+    known, stores = history.known_on(day, _ALL_WEEKS), np.arange(len(catalogue.store_ids))
+    sizes = [(history.only([product]), known.only([product])) for product in history.products]
+    on_record = np.array([stock_on(day, stores, n.sales, n.counts, n.movements) for _, n in sizes])
+    needed = np.array([_stock_needed(day, end, len(stores), size) for size, _ in sizes])
+    inferred = np.isnan(on_record) & (needed >= 0.5)
 
-    def position_from(counts: StockCounts) -> Position:
-        facts = day, sales[known], counts, promoted[known], list_price, season_start
-        return position_on(*facts, movements=moved, hints=PriceHints(ladder))
+    # A store that takes part has a figure for every size, if only 0.
+    rows = history.deliveries
+    takes_part = inferred.any(axis=0) | np.isin(stores, rows.store[rows.day >= day])
+    size, store = np.nonzero(np.isnan(on_record) & takes_part)
+    stock, today = (needed * inferred)[size, store].round(), np.full(len(store), day)
+    added = StockCounts(np.array(history.products)[size], store, today, stock, stock * np.nan)
 
-    position = position_from(counted)
+    unsent = (rows.sender >= 0) & (rows.sent >= day)
+    inside = (takes_part | ~np.isnan(on_record).all(axis=0))[rows.sender]
+    rows = replace(rows, sender=np.where(unsent & ~inside, -1, rows.sender))[~(unsent & inside)]
+    known = replace(known, counts=StockCounts.join([known.counts, added]), deliveries=rows)
+    return style_position(day, catalogue, known, settings, PriceHints(ladder)), inferred.sum(axis=1)
+
+
+def _stock_needed(day: int, end: int, stores: int, history: History) -> Floats:
+    """What one product's later rows say that each store had on `day`, [stores].
+
+    It is the next stock figure and what was sold, less returns and deliveries, until that one.
+    With no later figure, it is what was sold up to `end`.
+    """
+    sales, counts, delivered = history.sales, history.counts, history.deliveries
+    closes = sales.day + sales.days
     later = counts[(counts.day > day) & ~np.isnan(counts.on_hand)]
-    closed = ~known & ~np.isnan(sales.on_hand)
-    stores = np.concatenate([later.store, sales.store[closed]])
+    closed = (closes > day) & ~np.isnan(sales.on_hand)
+    counted = np.concatenate([later.store, sales.store[closed]])
     days = np.concatenate([later.day, closes[closed]])
     figures = np.concatenate([later.on_hand, sales.on_hand[closed]])
-    size = 1 + int(np.concatenate([sales.store, counts.store, position.stores]).max(initial=-1))
-    next_day, stock = np.full(size, end + 1), np.zeros(size)
+    next_day, stock = np.full(stores, end + 1), np.zeros(stores)
     order = np.argsort(days, kind="stable")
-    first = order[np.unique(stores[order], return_index=True)[1]]
-    next_day[stores[first]], stock[stores[first]] = days[first], figures[first]
+    first = order[np.unique(counted[order], return_index=True)[1]]
+    next_day[counted[first]], stock[counted[first]] = days[first], figures[first]
     between = np.minimum(closes, next_day[sales.store]) - np.maximum(sales.day, day)
     net = sales.units - np.nan_to_num(sales.column("returned"))
-    stock += np.bincount(sales.store, net * np.maximum(between, 0) / sales.days, size)
+    stock += np.bincount(sales.store, net * np.maximum(between, 0) / sales.days, stores)
+    came = delivered[(delivered.day >= day) & (delivered.day < next_day[delivered.store])]
+    left = delivered[(delivered.sent >= day) & (delivered.sent < next_day[delivered.sender])]
+    left = left[left.sender >= 0]
+    stock -= np.bincount(came.store, came.units, stores)
+    return stock + np.bincount(left.sender, left.units, stores)
 
-    stock[position.stores] = 0
-    inferred = np.flatnonzero(stock >= 0.5)
-    if not len(inferred):
-        return position, 0
-    ones = np.ones_like(inferred)
-    added = StockCounts(
-        0 * ones, inferred, day * ones, stock[inferred].round(), np.full(len(ones), np.nan)
-    )
-    return position_from(StockCounts.join([counted, added])), len(inferred)
+
+def recorded_transfers(
+    history: History, opening: Position, day: int, end: int
+) -> dict[int, list[SizeShipment]]:
+    """The transfers among the position's stores, by the period from `day` in which each left."""
+    rows, stores = history.deliveries, opening.stores
+    rows = rows[(rows.sent >= day) & (rows.day <= end)]
+    rows = rows[np.isin(rows.sender, stores) & np.isin(rows.store, stores)]
+    size = np.argmax(rows.product[:, None] == np.array(history.products), axis=1)
+    source, destination = np.searchsorted(stores, [rows.sender, rows.store])
+    table = np.column_stack([(rows.sent - day) // WEEK, source, destination, rows.units, size])
+    transfers: dict[int, list[SizeShipment]] = {}
+    for period, *shipment in table.astype(np.int64).tolist():
+        transfers.setdefault(period, []).append(SizeShipment(*shipment))
+    return transfers
 
 
 def record_of(sales: Sales, opening: Position, starts: Ints, lengths: Ints) -> Record:

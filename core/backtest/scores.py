@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from core.arrays import Floats
-from core.backtest.replay import Ledger
+from core.backtest.line import Ledger
 
 CONFIDENCE = 0.95  # as the report and the manual state
 

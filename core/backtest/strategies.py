@@ -1,4 +1,7 @@
-"""What a replay can compare: every registered policy, and what retailers do without one."""
+"""What a replay can compare: every registered policy, and what retailers do without one.
+
+The baselines only set prices, and repeat the transfers that were really made.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -7,12 +10,12 @@ import numpy as np
 from pydantic import BaseModel, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from core.arrays import Floats
-from core.backtest.replay import Line, Review, Strategy
-from core.model.decision import Decision
+from core.backtest.line import Line, Review, Strategy
+from core.model.decision import Decision, summed_over_sizes
 from core.model.moves import allowed_moves
 from core.model.price_states import BARRED
 from core.model.problem import Problem
-from core.policies.registry import POLICIES, solve
+from core.policies.registry import POLICIES, solve_dispatched
 
 ACTUAL = "actual"
 
@@ -50,7 +53,8 @@ def weeks_of_cover(review: Review) -> Decision:
     first: dict[str | int, int] = {}  # a zone goes by its first store, and a lone store by itself
     zone = np.array([first.setdefault(s.zone or i, i) for i, s in enumerate(problem.stores)])
     recent = review.recent_units(MERCHANT.recent_weeks)
-    stock, pace = (np.bincount(zone, f)[zone] for f in (position.stock, recent))
+    supply = position.stock + [sum(due.units for due in s.deliveries) for s in problem.stores]
+    stock, pace = (np.bincount(zone, figures)[zone] for figures in (supply, recent))
     slow = stock > MERCHANT.most_cover * pace * sum(problem.periods)
     options = _options(problem)
     lower = options < position.prices[:, None] * (1 - 1e-9)
@@ -60,8 +64,13 @@ def weeks_of_cover(review: Review) -> Decision:
 
 
 def planned(policy: str, review: Review) -> Decision:
-    """What a weekly run under the named policy would decide."""
-    return solve(review.problem(), policy).opening.first()
+    """What a weekly run under the named policy would decide.
+
+    If it may not move stock, the recorded transfers go ahead as they do under a baseline.
+    """
+    problem = review.problem()
+    made = solve_dispatched(problem, policy, review.dispatch(policy)).opening.first()
+    return made if problem.rules.transfers else _at_prices(review, np.array(made.prices))
 
 
 BASELINES: dict[str, Callable[[Sequence[Line]], Strategy]] = {
@@ -92,4 +101,8 @@ def _nearest(options: Floats, prices: Floats) -> Floats:
 
 
 def _at_prices(review: Review, prices: Floats) -> Decision:
-    return Decision(review.position.stock.tolist(), prices.tolist())
+    stock, moves = review.position.stock.tolist(), review.recorded_transfers
+    for source, destination, units, _ in moves:
+        stock[source] -= units
+        stock[destination] += units
+    return Decision(stock, prices.tolist(), summed_over_sizes(moves), moves)

@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.demand import Burst, Curves
+from core.demand import Burst, Curves, SizeCurve
 from core.demand.data import WEEK
 from core.model.reservation import buying_chance
+from core.model.sizes import Timeline, range_is_broken
 from core.store.poisson import sell
 
 
@@ -23,6 +24,7 @@ class TrueDemand:
     dispersion: float  # demand has variance mean + dispersion * mean ** 2
     willingness: Floats | None = None  # [stores, periods]: multiplies what shoppers will pay
     burst: Burst | None = None  # as the first period opens
+    sizes: SizeCurve | None = None  # for a style, whose `shoppers` are those of a full range
 
     def mean_demand(self, period: int, prices: Floats) -> Floats:
         """The buyers expected in a period at these prices, but for a burst; both are [stores]."""
@@ -46,6 +48,7 @@ def fitted_world(
     recorded_prices: Floats,
     stress: Stress,
     burst: Burst | None = None,
+    sizes: SizeCurve | None = None,
 ) -> TrueDemand:
     """Demand as fitted, over periods of these `days`. Stressing the elasticity turns each curve
     about the price that was really charged, [stores, periods].
@@ -63,7 +66,7 @@ def fitted_world(
             recorded = recorded.after(prices)
         burst = replace(burst, strength=burst.strength * (1 + stress.elasticity))
     chance = partial(buying_chance, shape=shape, scale=stressed[:, 0])
-    return TrueDemand(shoppers, chance, dispersion, stressed / stressed[:, :1], burst)
+    return TrueDemand(shoppers, chance, dispersion, stressed / stressed[:, :1], burst, sizes)
 
 
 class Shoppers:
@@ -73,18 +76,52 @@ class Shoppers:
     """
 
     def __init__(self, demand: TrueDemand, seed: int, season: int, product_id: str) -> None:
-        random = np.random.default_rng([seed, season, zlib.crc32(product_id.encode())])
+        self._random = np.random.default_rng([seed, season, zlib.crc32(product_id.encode())])
         size, spread = demand.shoppers.shape[::-1], max(demand.dispersion, 1e-9)
         self._demand, self._burst = demand, demand.burst
-        self._draws = random.random(size)
-        self._crowds = random.gamma(1 / spread, spread, size)
+        self._draws = self._random.random(size)
+        self._crowds = self._random.gamma(1 / spread, spread, size)
 
     def buy(self, period: int, prices: Floats, stock: Ints) -> Ints:
         """The units sold in a period at these prices, from this stock; all are [stores].
 
         Where cuts have a burst, each period must be asked for once and in order.
         """
+        return sell(self._means(period, prices), stock, self._draws[period])[0]
+
+    def _means(self, period: int, prices: Floats) -> Floats:
         means = self._demand.mean_demand(period, prices) * self._crowds[period]
         if self._burst is not None:
             means, self._burst = means * self._burst.lift(prices), self._burst.after(prices)
-        return sell(means, stock, self._draws[period])[0]
+        return np.asarray(means)
+
+
+class SizedShoppers(Shoppers):
+    """Shoppers who each want one size, and come throughout the steps of a `Timeline`."""
+
+    def __init__(
+        self, demand: TrueDemand, seed: int, season: int, product_id: str, timeline: Timeline
+    ) -> None:
+        super().__init__(demand, seed, season, product_id)
+        whole = SizeCurve((), np.ones((len(demand.shoppers), 1)), (0,), 0.0)
+        self._sizes, self._timeline = demand.sizes or whole, timeline
+        self._luck = self._random.random((timeline.steps, *self._sizes.shares.shape))
+        # So one size, in periods of one step, meets the very shoppers that `buy` would give it.
+        self._luck[timeline.first[:-1], :, 0] = self._draws
+
+    def buy_sizes(self, period: int, prices: Floats, stock: Ints, arrivals: Ints) -> Ints:
+        """The units sold from `stock`, [stores, sizes], and `arrivals`, [stores, steps, sizes].
+
+        A store's range is judged as the period opens, and again whenever units reach it.
+        """
+        sizes, left, key = self._sizes, stock.copy(), np.array(self._sizes.key_sizes)
+        wanted = self._means(period, prices)[:, None] * sizes.shares
+        broken = range_is_broken(left, key)
+        for n, step in enumerate(range(*self._timeline.first[period : period + 2])):
+            left += arrivals[:, n]
+            broken = np.where(arrivals[:, n].any(axis=1), range_is_broken(left, key), broken)
+            means = wanted * self._timeline.share[step] * (1 - sizes.broken_loss * broken[:, None])
+            left -= sell(means.ravel(), left.ravel(), self._luck[step].ravel())[0].reshape(
+                left.shape
+            )
+        return np.asarray(stock + arrivals.sum(axis=1) - left)

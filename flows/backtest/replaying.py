@@ -14,6 +14,7 @@ from core.backtest.strategies import BASELINES, strategy
 from core.backtest.world import Stress
 from core.demand import Catalogue, DemandSettings, History, day_number, pool
 from core.demand.data import WEEK
+from core.demand.record import names_of
 from core.errors import SellthroughError
 from core.planning.build_problem import Outlet, Terms
 from db.backtests import last_dates
@@ -31,7 +32,7 @@ _ROWS_A_GROUP = 1_000_000
 
 @dataclass
 class Replayed:
-    """`ledgers[policy][season]` and `evidence` follow the order of `lines`."""
+    """`ledgers[policy][season]` and `evidence` have an entry for each of each line's products."""
 
     catalogue: Catalogue
     last_sale: date
@@ -56,19 +57,19 @@ def replay_all(connection: Connection, request: Request, config: Config) -> Repl
         found = f"Sales end on {last_sale}" if last_sale else "No sales are loaded"
         raise SellthroughError(f"{found}, so there is nothing to replay from {request.start}.")
     terms, outlets = read_terms(connection, catalogue, config.rules)
-    products = _chosen(catalogue, request)
+    styles = _chosen(catalogue, request)
     sample = read_sample(connection, catalogue, request.start, settings)
     setup = _set_up(connection, catalogue, outlets, settings, sample, request)
 
     result = Replayed(catalogue, last_sale)
     result.ledgers = {p: [[] for _ in range(request.seasons)] for p in request.compared(config)}
     beyond = max(last_sale, last_count or last_sale, request.end) + timedelta(days=1)
-    for lines, past in _groups(connection, setup, products, terms, beyond, result):
+    for lines, past in _groups(connection, setup, styles, terms, beyond, config, result):
         others = [product for product in sample.products if product not in past.products]
         known = History.join([past, sample.only(others)])
         season = Season(catalogue, outlets, settings, setup.start, lines, known, sample.products)
         jobs = _jobs(season, list(result.ledgers), request)
-        doing = f"Replaying {len(lines):,} products"
+        doing = f"Replaying {len(past.products):,} products"
         outcomes = map_batches(run_job, jobs, config.compute, doing, len(jobs))
         for outcome, job in zip(outcomes, jobs, strict=True):
             for (policy, number), ledgers in zip(job.replays, outcome, strict=True):
@@ -96,19 +97,22 @@ def _jobs(season: Season, policies: Sequence[str], request: Request) -> list[Job
     return [Job(season, request.seed, replays) for replays in jobs.values()]
 
 
-def _chosen(catalogue: Catalogue, request: Request) -> list[int]:
+def _chosen(catalogue: Catalogue, request: Request) -> list[tuple[int, ...]]:
+    """Whole styles. One is named by its identifier, or by any size's."""
     categories = sorted(set(filter(None, catalogue.category)))
     if request.category and request.category not in categories:
         advice = suggestion(request.category, categories) if categories else "None is loaded."
         raise SellthroughError(f'There is no category "{request.category}". {advice}')
-    for name in sorted(set(request.products).difference(catalogue.product_ids)):
-        advice = suggestion(name, list(catalogue.product_ids))
-        raise SellthroughError(f'There is no product "{name}". {advice}')
+    known = [*catalogue.product_ids, *filter(None, catalogue.style_ids or ())]
+    for name in sorted(set(request.products).difference(known)):
+        raise SellthroughError(f'There is no product "{name}". {suggestion(name, known)}')
     everything, named = not request.products and not request.category, set(request.products)
     return [
-        product
-        for product, product_id in enumerate(catalogue.product_ids)
-        if everything or product_id in named or catalogue.category[product] == request.category
+        style
+        for style in catalogue.styles
+        if everything
+        or named.intersection(names_of(catalogue, style[0]))
+        or catalogue.category[style[0]] == request.category
     ]
 
 
@@ -137,9 +141,10 @@ def _set_up(
 def _groups(
     connection: Connection,
     setup: Setup,
-    products: Sequence[int],
+    styles: Sequence[tuple[int, ...]],
     terms: Sequence[Terms | None],
     beyond: date,
+    config: Config,
     result: Replayed,
 ) -> Iterator[tuple[list[Line], History]]:
     """Lines with the history known at the start. It also enters every product in `result`."""
@@ -148,17 +153,19 @@ def _groups(
     weeks = back + (day_number(beyond) - setup.start) // WEEK + 1
     lines: list[Line] = []
     pasts: list[History] = []
-    for batch in in_batches(products, len(catalogue.store_ids)):
-        history = read_history(connection, catalogue, batch, beyond, settings, weeks=weeks)
+    reach = {"weeks": weeks, "transfer_days": config.rules.transfer_days}
+    for group in in_batches(styles, len(catalogue.store_ids)):
+        batch = [product for style in group for product in style]
+        history = read_history(connection, catalogue, batch, beyond, settings, None, **reach)
         with threadpool_limits(1):
-            prepared, left_out = prepare_lines(setup, history, [terms[p] for p in batch])
+            prepared, left_out = prepare_lines(setup, history, terms)
         result.left_out |= left_out
         for line, evidence in prepared:
             lines.append(line)
             result.lines.append(line)
-            result.evidence.append(evidence)
+            result.evidence += evidence
         past = history.known_on(setup.start, settings.history_weeks)
-        pasts.append(past.only([line.product for line, _ in prepared]))
+        pasts.append(past.only([product for line, _ in prepared for product in line.products]))
         if sum(len(past.sales) for past in pasts) >= _ROWS_A_GROUP:
             yield lines, History.join(pasts)
             lines, pasts = [], []

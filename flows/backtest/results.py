@@ -11,8 +11,8 @@ import numpy as np
 from sqlalchemy import Connection
 
 from core.arrays import Floats
+from core.backtest.line import Ledger
 from core.backtest.preparation import Evidence, ForecastError
-from core.backtest.replay import Ledger, Line
 from core.backtest.scores import score
 from core.backtest.strategies import ACTUAL
 from core.demand import day_number
@@ -45,22 +45,22 @@ def store_results(connection: Connection, request: Request, config: Config, done
     }
     products = [
         {
-            "product_id": ids[line.product],
+            "product_id": ids[evidence.product],
             "reason": None,
-            "opening_stock": int(line.opening.stock.sum()),
+            "opening_stock": int(evidence.supplied.sum()),
             "inferred_stores": evidence.inferred_stores,
-            **_trust([evidence], _of_line(actual, n)),
+            **_trust([evidence], _of_product(actual, n)),
         }
-        for n, (line, evidence) in enumerate(zip(done.lines, done.evidence, strict=True))
+        for n, evidence in enumerate(done.evidence)
     ]
     blank = dict.fromkeys(products[0])
     products += [blank | {"product_id": ids[p], "reason": why} for p, why in done.left_out.items()]
-    totals = [_score(policy, done.lines, own, actual) for policy, own in done.ledgers.items()]
+    totals = [_score(policy, done.evidence, own, actual) for policy, own in done.ledgers.items()]
     by_product = [
-        _score(policy, [line], _of_line(own, n), _of_line(actual, n))
-        | {"product_id": ids[line.product]}
+        _score(policy, [evidence], _of_product(own, n), _of_product(actual, n))
+        | {"product_id": ids[evidence.product]}
         for policy, own in done.ledgers.items()
-        for n, line in enumerate(done.lines)
+        for n, evidence in enumerate(done.evidence)
     ]
     parts = {
         tables.BacktestProduct: products,
@@ -71,18 +71,18 @@ def store_results(connection: Connection, request: Request, config: Config, done
     return store_backtest(connection, backtest, parts)
 
 
-def _of_line(seasons: Seasons, line: int) -> Seasons:
-    return [[season[line]] for season in seasons]
+def _of_product(seasons: Seasons, product: int) -> Seasons:
+    return [[season[product]] for season in seasons]
 
 
 def _money(amount: float) -> Decimal:
     return Decimal(f"{amount:z.2f}")
 
 
-def _score(policy: str, lines: Sequence[Line], seasons: Seasons, actual: Seasons) -> Values:
+def _score(policy: str, products: Sequence[Evidence], seasons: Seasons, actual: Seasons) -> Values:
     result = score(seasons, actual)
-    costs = [line.terms.unit_cost for line in lines]
-    paid = sum((c or 0) * line.opening.stock.sum() for c, line in zip(costs, lines, strict=True))
+    costs = [each.line.terms.unit_cost for each in products]
+    paid = sum((c or 0) * each.supplied.sum() for c, each in zip(costs, products, strict=True))
     money = {"salvage": result.salvage, "costs": result.costs}
     for name, (mean, low, high) in ("revenue", result.revenue), ("uplift", result.uplift):
         money |= {name: mean, f"{name}_low": low, f"{name}_high": high}
@@ -108,16 +108,16 @@ def _trust(evidence: Sequence[Evidence], actual: Seasons) -> Values:
 
 
 def _weeks(request: Request, done: Replayed) -> list[Values]:
-    firsts = [(line.first_review - day_number(request.start)) // WEEK for line in done.lines]
+    firsts = [(e.line.first_review - day_number(request.start)) // WEEK for e in done.evidence]
     reviews = max(first + len(e.units) for first, e in zip(firsts, done.evidence, strict=True))
 
     def rows(policy: str, seasons: Sequence[Sequence[Ledger | Evidence]]) -> list[Values]:
         totals: Floats = np.zeros((4, reviews))
         for season in seasons:
-            for first, line, books in zip(firsts, done.lines, season, strict=True):
+            for first, product, books in zip(firsts, done.evidence, season, strict=True):
+                at_list = books.units * product.line.terms.list_price
                 span = slice(first, first + len(books.units))
-                totals[:3, span] += books.units, books.takings, books.units * line.terms.list_price
-                totals[3, first] += line.opening.stock.sum()
+                totals[:, span] += books.units, books.takings, at_list, product.supplied
         units, takings, at_list, supplied = totals / len(seasons)
         left = np.cumsum(supplied - units)
         return [
@@ -146,8 +146,9 @@ def _notes(request: Request, done: Replayed, trust: Values) -> list[str]:
     remarks = {
         f"There was no stock figure at the start for {inferred:,} product-store pairs, so their "
         "opening stock is later sales plus the next stock figure, if there is one.": inferred,
-        f"{restocked:,} product-store pairs really sold more than they opened with. The replay "
-        "has no deliveries, and actual makes no transfers, so it sells less there.": restocked,
+        f"{restocked:,} product-store pairs really sold more than they were given. The replay "
+        "knows only of the deliveries and transfers in a deliveries file, so actual sells less "
+        "there.": restocked,
         f"The season of {cut_short:,} products runs past {request.end}. Policies clear their "
         "stock by that day, while the real prices were set for longer: this flatters the "
         "uplift.": cut_short,

@@ -3,14 +3,15 @@ from dataclasses import replace
 import numpy as np
 
 from core.backtest.record import opening_position, record_of
-from core.demand import StockCounts
-from core.demand.data import Movements
+from core.demand import Catalogue, DemandSettings, History, StockCounts
+from core.demand.data import Deliveries, Movements
 from tests.core.demand.known_chain import rows_of
 
 _ = np.nan
+NONE = Deliveries.none()
 
 
-def opening(sales, *counts, moved=()):
+def opening(sales, *counts, moved=(), deliveries=None):
     """The position on day 7, for a replay to day 27. A count is a store, a day and the stock, and
     a movement is a store, a day and the units received.
     """
@@ -22,8 +23,11 @@ def opening(sales, *counts, moved=()):
     counted = StockCounts(*rows(counts), np.full(len(counts), _))
     *keys, units = rows(moved)
     movements = Movements(*keys, np.ones(len(units), int), units)
-    facts = sales, counted, np.zeros(len(sales), bool), 10.0, _
-    return opening_position(7, 27, *facts, movements=movements, ladder=[])
+    stores, unknown = tuple("ABCD"), np.array([_])
+    catalogue = Catalogue(("P",), stores, (None,), np.array([10.0]), unknown, unknown)
+    history = History((0,), sales, counted, movements=movements, deliveries=deliveries or NONE)
+    position, (inferred,) = opening_position(7, 27, catalogue, history, DemandSettings(), [])
+    return position, inferred
 
 
 def test_opening_stock_counts_earlier_receipts_and_not_later_ones():
@@ -66,3 +70,11 @@ def test_coupons_come_off_the_recorded_takings_and_not_off_the_price_that_is_rep
     sales = replace(rows_of([[1, 4]], price=[10, 10]), paid=np.array([_, 9.5]))
     record = record_of(sales, opening(sales)[0], np.array([7]), np.array([7]))
     assert (record.takings.tolist(), record.prices.tolist()) == ([[38]], [[10]])
+
+
+def test_inferred_stock_leaves_out_what_was_delivered_and_counts_what_was_sent():
+    store, day, units, sender = np.array([[0, 9, 4, -1], [0, 16, 2, 1], [1, 40, 50, -1]]).T
+    deliveries = Deliveries(0 * day, store, day, 1.0 * units, sender, day)
+    position, _ = opening(rows_of([[1, 5, 6]] * 2), deliveries=deliveries)
+    assert position.stock.tolist() == [5 + 6 - 4 - 2, 5 + 6 + 2]
+    assert position.due.units.tolist() == [4]
