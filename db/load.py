@@ -37,6 +37,7 @@ class Stored:
     names: Mapping[str, str | None] = field(default_factory=dict)  # by product
     currencies: Sequence[str] = ()  # the codes and signs that loaded files showed
     tax_included: bool | None = None  # in list prices, by the latest file that showed it
+    sizes: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # style and size, by product
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,11 @@ class Changes:
         return bool(self.added or self.changed or self.removed)
 
 
-def read_stored(connection: Connection, *, migrated: bool = True) -> Stored:
-    """A check may meet a database of the first release, which knew no currency or tax."""
+def read_stored(connection: Connection, *, revision: str | None = None) -> Stored:
+    """A check may meet an older `revision`, with no currency (before 0004) or sizes (0006)."""
+    migrated, sized = (revision is None or revision >= first for first in ("0004", "0006"))
+    styles = select(Product.product_id, Product.style_id, func.coalesce(Product.size, ""))
+    sizes = connection.execute(styles.where(Product.style_id.is_not(None))).all() if sized else []
     columns = select(Product.product_id, Product.list_price.cast(Double), Product.name)
     products = connection.execute(columns).all()
     shown = select(Load.currency, Load.tax_included).where(Load.undone_at.is_(None))
@@ -70,6 +74,7 @@ def read_stored(connection: Connection, *, migrated: bool = True) -> Stored:
         names={product: name for product, _, name in products},
         currencies=sorted({currency for currency, _ in loads if currency}),
         tax_included=next((included for _, included in loads if included is not None), None),
+        sizes={product: (style, size) for product, style, size in sizes if style},
     )
 
 

@@ -10,7 +10,7 @@ from db import locks
 from db.models.base import Base
 from db.models.inputs import Coverage, Load, RejectedRow, ReplacedRow
 
-_HISTORY = ("sales", "inventory", "stock_movements")
+_HISTORY = ("sales", "inventory", "stock_movements", "deliveries")
 _CATALOGUE = ("stores", "products")
 
 

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 from flows.config.fiscal import FiscalCalendar
 from flows.config.section import Section
 
-FileKind = Literal["stores", "products", "sales", "inventory"]
+FileKind = Literal["stores", "products", "sales", "inventory", "deliveries"]
 DateOrder = Literal["day-first", "month-first", "year-first"]
 Preset = Literal["shopify", "square", "woocommerce"]
 LineType = Literal[
@@ -64,6 +64,9 @@ class InputSettings(Section):
     )
     stock_counts: Literal["full", "partial"] | None = Field(
         default=None, description="Whether a stock count lists everything that its store holds."
+    )
+    sizes: Literal["apart", "summed"] | None = Field(
+        default=None, description="Whether a style's sizes are planned apart or added together."
     )
     line_types: dict[str, LineType] = Field(
         default={}, description='What a word in a sales file means: Layaway = "sale".'

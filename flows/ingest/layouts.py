@@ -84,6 +84,17 @@ _TAXED_SALES = " ".join(
 )
 _PLACES = ("store", "location", "shop", "branch", "site", "outlet")
 _STORE = Field("store_id", "identifier", True, _numbered(*_PLACES, "loc"), " ".join(_PLACES))
+STYLE_CODE = f"{_numbered('style')} styleref"
+# Patterns for whole titles, without their case, spacing or punctuation.
+SIZE = (
+    r"(product|item|variant|shoe|clothing|uk|us|eu)?size(name|code|id|no|label|desc|description)?"
+    r"|grösse|groesse|taille|talla|taglia|maat"
+)
+COLOUR = r"(product|item|variant)?colou?r(way)?(name|code|id|no|desc|description)?|farbe|couleur"
+DUE_DATE = (
+    "eta due duedate dueon deliverydate arrivaldate arrival arriveson expected expecteddate "
+    "expectedon expectedarrival expectedarrivaldate expecteddelivery expecteddeliverydate"
+)
 _PRODUCT = Field(
     "product_id",
     "identifier",
@@ -91,6 +102,7 @@ _PRODUCT = Field(
     "sku variantsku productvariantsku itemsku productsku "
     + _numbered("product", "item", "article", "sku", "prod"),
     "product item article upc ean gtin barcode style",
+    STYLE_CODE,
 )
 _ON_HAND = (
     "stock soh stockonhand qtyonhand quantityonhand unitsonhand onhandqty onhandunits "
@@ -187,6 +199,14 @@ PRODUCTS = Layout(
         Field("salvage_value", "money", usual="salvage salvageprice residualvalue"),
         Field("season_start", "date", usual="seasonstartdate", loose="startdate launchdate"),
         Field("season_end", "date", usual="seasonenddate", loose="enddate exitdate outdate"),
+        Field("style_id", "text"),
+        Field(
+            "size",
+            "text",
+            usual="sizename sizelabel sizedescription productsize itemsize variantsize shoesize",
+            loose="uksize ussize eusize grösse groesse taille talla taglia maat",
+            rare="sizecode sizeid sizeno sizedesc clothingsize",
+        ),
     ),
 )
 SALES = Layout(
@@ -264,7 +284,47 @@ INVENTORY = Layout(
         ),
     ),
 )
-LAYOUTS = {layout.kind: layout for layout in (STORES, PRODUCTS, SALES, INVENTORY)}
+_RECEIVERS = [f"{to}{place}" for to in ("to", "destination", "receiving") for place in _PLACES]
+_SENDERS = [f"{out}{place}" for out in ("from", "source", "sending", "origin") for place in _PLACES]
+DELIVERIES = Layout(
+    "deliveries",
+    (
+        Field(
+            "date",
+            "date",
+            True,
+            "receiveddate receiptdate datereceived receivedon deliveredon",
+            DUE_DATE,
+            "day",
+        ),
+        replace(
+            _STORE,
+            usual=f"{_STORE.usual} {_numbered(*_RECEIVERS)} {' '.join(_RECEIVERS)} "
+            "to destination shipto",
+        ),
+        _PRODUCT,
+        Field(
+            "units",
+            "quantity",
+            True,
+            "qty quantity qtyreceived quantityreceived receivedqty unitsreceived",
+            "qtyshipped quantityshipped shippedqty unitsshipped qtysent unitssent qtydue unitsdue",
+            "qtyordered quantityordered orderedqty orderqty unitsordered onorder intransit",
+        ),
+        Field(
+            "from_store_id",
+            "text",
+            usual=f"{_numbered(*_SENDERS)} {' '.join(_SENDERS)}",
+            loose="from source origin sender shipfrom shippedfrom fromwarehouse",
+        ),
+        Field(
+            "sent_on",
+            "date",
+            usual="sentdate datesent shipdate shippeddate shippedon dispatchdate despatchdate",
+        ),
+    ),
+)
+LAYOUTS = {layout.kind: layout for layout in (STORES, PRODUCTS, SALES, INVENTORY, DELIVERIES)}
 
 # Titles that serve in a sales file only if it has no other for a price or for revenue.
 LAST_RESORTS = (

@@ -11,6 +11,7 @@ from db import load as tables
 from db.embedded import EmbeddedServer
 from db.engine import database_url, engine_for, snapshot
 from db.home import Settings, home
+from db.load_deliveries import replace_deliveries
 from db.load_undo import next_load_number
 from db.schema import require_known, revision
 from flows.config.input import InputSettings
@@ -19,7 +20,7 @@ from flows.ingest.columns.currency import currency_of
 from flows.ingest.columns.rows import Rows
 from flows.ingest.files import InputFile, find_files, require_files, suggest_presets
 from flows.ingest.limits import InputError
-from flows.ingest.prepare import Prepared, prepare, refuse_large_removal
+from flows.ingest.prepare import Prepared, prepare, refuse_few_deliveries, refuse_large_removal
 from flows.ingest.sources import date_of_count, read_file
 from flows.ingest.summary import FileSummary, LoadSummary
 from flows.progress import track
@@ -71,7 +72,7 @@ def check_folder(
             require_known(connection)
             found = revision(connection)
             if found and not demo.gives_way_to(connection, _contents(read)):
-                stored = tables.read_stored(connection, migrated=found >= "0004")
+                stored = tables.read_stored(connection, revision=found)
     prepared = prepare([rows for _, rows in read], stored, settings)
     planned = {
         kind: f"{len({i for table in prepared.tables(kind) for i in table[0].to_pylist()}):,}"
@@ -87,6 +88,12 @@ def check_folder(
             if not allow_removal:
                 refuse_large_removal(replacement, covered)
             planned[replacement.table] += f", in place of {covered.rows:,} stored"
+    if prepared.deliveries is not None:
+        rows = prepared.deliveries.rows.filter(pc.field("units") > 0)
+        planned["deliveries"] = f"{len(rows):,} rows"
+        if len(rows):
+            span = f"from {pc.min(rows['date'])} to {pc.max(rows['date'])}"
+            planned["deliveries"] += f" {span} ({pc.sum(rows['units']).as_py():,} units)"
     return LoadSummary(
         _summaries(read),
         planned=planned,
@@ -161,6 +168,10 @@ def _write(
         made = load_history.replace(connection, replacement, stored, number)
         if replacement.table != "stock_movements" or made != tables.Changes():
             changes[replacement.table] = made
+    if prepared.deliveries is not None:
+        changes["deliveries"] = replace_deliveries(connection, prepared.deliveries, number)
+        if not allow_removal:  # the transaction takes the rows back
+            refuse_few_deliveries(prepared.deliveries, changes["deliveries"].removed)
     return changes
 
 
@@ -175,6 +186,8 @@ def _record(
     changed = {kind for kind, made in changes.items() if made.made}
     if "stock_movements" in changed:
         changed.add("sales")
+    if "deliveries" in changed and prepared.deliveries and prepared.deliveries.from_stock:
+        changed.add("inventory")
     for replacement in prepared.history:
         if replacement.table != "stock_movements" and load_history.record_cover(
             connection, replacement, number

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from db.load import Stored
+from db.load_deliveries import DeliveryList
 from db.load_history import Extent, Replacement, brought
 from flows.config.input import InputSettings
 from flows.ingest.columns.currency import require_same_currency
@@ -21,10 +22,12 @@ from flows.ingest.meaning.catalogue import (
     prepare_stores,
     require_known_sources,
 )
+from flows.ingest.meaning.deliveries import prepare_deliveries
 from flows.ingest.meaning.identifiers import UNNAMED_STORE
 from flows.ingest.meaning.inventory import prepare_inventory
 from flows.ingest.meaning.records import Known
 from flows.ingest.meaning.sales import prepare_sales
+from flows.ingest.meaning.styles import Context
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class RemovalLimit:
 
     days: float = 3.0
     units: float = 1.5
+    deliveries: int = 10  # so few may always go; of more, `days` times the rows brought may not
 
     def __post_init__(self) -> None:
         if min(self.days, self.units) <= 1:
@@ -52,6 +56,7 @@ class Prepared:
 
     catalogue: list[tuple[str, pa.Table]] = field(default_factory=list)
     history: list[Replacement] = field(default_factory=list)
+    deliveries: DeliveryList | None = None
 
     def tables(self, kind: str) -> list[pa.Table]:
         return [table for found, table in self.catalogue if found == kind]
@@ -82,12 +87,13 @@ class Prepared:
 def prepare(read: Sequence[Rows], stored: Stored, settings: InputSettings) -> Prepared:
     require_same_currency(read, stored.currencies, settings)
     files = {kind: [rows for rows in read if rows.layout.kind == kind] for kind in LAYOUTS}
-    history = files["sales"] + files["inventory"]
+    history = files["sales"] + files["inventory"] + files["deliveries"]
     prepared = Prepared()
     prepared.catalogue += [("stores", prepare_stores(rows)) for rows in files["stores"]]
     if not stored.stores and not files["stores"]:
         prepared.catalogue += _locations_of_presets(history, settings)
-    prepared.catalogue += [("products", prepare_products(r, settings)) for r in files["products"]]
+    context = Context(history, stored, settings)
+    prepared.catalogue += [("products", prepare_products(r, context)) for r in files["products"]]
     _refuse_if_too_faulty(files["stores"] + files["products"], settings)
 
     known = _catalogue_after(prepared, stored)
@@ -102,7 +108,14 @@ def prepare(read: Sequence[Rows], stored: Stored, settings: InputSettings) -> Pr
     if files["sales"]:
         prepared.history += prepare_sales(files["sales"], known, stored.latest, settings)
     if files["inventory"]:
-        prepared.history.append(prepare_inventory(files["inventory"], known, settings))
+        counts, prepared.deliveries = prepare_inventory(files["inventory"], known, settings)
+        prepared.history.append(counts)
+    if files["deliveries"]:
+        if prepared.deliveries is not None:
+            files["inventory"][0].remarks.append(
+                "The stock due in it is not loaded, since the deliveries file may list it too."
+            )
+        prepared.deliveries = prepare_deliveries(files["deliveries"], known, settings)
     _refuse_if_too_faulty(history, settings)
     return prepared
 
@@ -129,6 +142,18 @@ def refuse_large_removal(replacement: Replacement, stored: Extent) -> None:
         )
 
 
+def refuse_few_deliveries(deliveries: DeliveryList, removed: int) -> None:
+    """A stock file that no longer lists what was due has had it arrive."""
+    most = max(REMOVAL_LIMIT.deliveries, REMOVAL_LIMIT.days * len(deliveries.rows))
+    if removed > most and not deliveries.from_stock:
+        raise InputError(
+            f"Nothing was loaded: {len(deliveries.rows):,} deliveries would remove {removed:,} "
+            "stored ones of the same stores and dates. If the files hold only some products, set "
+            'replace = "listed-products" under [input]. If the stored rows should go, load again '
+            "with --allow-removal."
+        )
+
+
 def _locations_of_presets(
     history: Sequence[Rows], settings: InputSettings
 ) -> list[tuple[str, pa.Table]]:
@@ -151,13 +176,19 @@ def _locations_of_presets(
 def _catalogue_after(prepared: Prepared, stored: Stored) -> Known:
     stores = {s for table in prepared.tables("stores") for s in table["store_id"].to_pylist()}
     prices, names = dict(stored.list_prices), dict(stored.names)
+    sizes = dict(stored.sizes)
     for table in prepared.tables("products"):
         ids = table["product_id"].to_pylist()
         prices.update(zip(ids, table["list_price"].to_pylist(), strict=True))
         if "name" in table.column_names:
             names.update(zip(ids, table["name"].to_pylist(), strict=True))
+        if "style_id" in table.column_names:
+            for row in table.to_pylist():
+                _, size = sizes.pop(row["product_id"], ("", ""))
+                if row["style_id"]:
+                    sizes[row["product_id"]] = row["style_id"], row.get("size", size) or ""
     return Known(
-        sorted({*stores, *stored.stores}), sorted(prices), prices, names, stored.tax_included
+        sorted({*stores, *stored.stores}), sorted(prices), prices, names, stored.tax_included, sizes
     )
 
 

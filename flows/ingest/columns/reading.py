@@ -60,7 +60,11 @@ def read_values(sheet: Sheet, layout: Layout, settings: InputSettings) -> Rows:
 
 def check_mapping(layout: Layout, settings: InputSettings) -> None:
     names = [field.name for field in layout.fields]
-    names += ["stock_state", "place", "time"] if layout.kind == "inventory" else []
+    names += {
+        "products": ["colour"],
+        "inventory": ["stock_state", "place", "time", "size", "colour", "in_transit", "due_date"],
+        "deliveries": ["size", "colour"],
+    }.get(layout.kind, [])
     for name in settings.columns.get(layout.kind, {}):
         if name not in names and (layout.others == "ignored" or name != snake_case(name)):
             raise InputError(

@@ -11,6 +11,7 @@ from pandera.pandas import Check, Column
 
 from flows.ingest import limits
 from flows.ingest.columns.rows import Rows
+from flows.ingest.formats.sheet import Floats, Mask
 
 SMALLEST_PRICE = 0.0001  # the last place that is stored
 
@@ -80,6 +81,17 @@ def inventory(stores: Collection[str], products: Collection[str]) -> pandera.Dat
     return pandera.DataFrameSchema(
         _keyed(stores, products) | {"on_hand": _optional(), "price": _optional(_MONEY)}
     )
+
+
+def deliveries(stores: Collection[str], products: Collection[str]) -> pandera.DataFrameSchema:
+    units = Column(float, [Check.ge(0, error="Expected zero or more."), _UNITS])
+    return pandera.DataFrameSchema(
+        _keyed(stores, products) | {"units": units, "sent_on": _optional(_DATE)}
+    )
+
+
+def is_possible_day(days: Floats) -> Mask:
+    return (days >= _FIRST_DAY) & (days <= _LAST_DAY)
 
 
 def validate(rows: Rows, schema: pandera.DataFrameSchema) -> None:

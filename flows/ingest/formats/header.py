@@ -69,6 +69,9 @@ def _match(
             found = [i for i in found if not _is_undated(i, below)] or found
         if name == "store_id" and layout.kind == "inventory":  # a Location lies within a Store
             found = [i for i in found if not squeezed(titles[i]).startswith("loc")] or found
+        if name == "product_id" and len(found) > 1:  # a Barcode lies within a Style
+            codes = [i for i in found if re.fullmatch("upc|ean|gtin|barcode", squeezed(titles[i]))]
+            found = [i for i in found if not (codes and squeezed(titles[i]) == "style")]
         if found:
             positions[name] = found[0]
             total += max(free)
@@ -81,6 +84,10 @@ def _match(
         # The mapping serves every file of its kind, and some may use the usual names.
         if known.name not in positions:
             ranks = [known.rank(title) for title in titles]
+            if (layout.kind, known.name) == ("deliveries", "date"):  # Date may be the order's
+                ranks = [
+                    1 if squeezed(t) == "date" else r for t, r in zip(titles, ranks, strict=True)
+                ]
             claim(known.name, ranks, known.type == "text" or known.lenient)
     # "Sales" is units to some retailers and money to others: it is whichever the file lacks.
     if layout.kind == "sales" and len(unnamed := {"units", "revenue"} - set(positions)) == 1:
@@ -90,7 +97,9 @@ def _match(
     for known in LAST_RESORTS if layout.either else ():
         if not any(name in positions for name in layout.either):
             claim(known.name, [known.rank(title) for title in titles], may_tie=True)
-    words = sum(re.fullmatch(r"\D+", title) is not None for title in titles)
+    words = sum(
+        re.fullmatch(r"\D+(\d \D+)?", title) is not None for title in titles
+    )  # Option1 Name
     return Header(index, titles, positions, rivals, (len(positions), total, words, any(titles)))
 
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from flows.config.input import InputSettings
 from flows.ingest import limits
 from flows.ingest.columns import schemas
 from flows.ingest.columns.dates import day_number
@@ -17,6 +16,7 @@ from flows.ingest.formats.sheet import quoted
 from flows.ingest.layouts import COMPARE_AT, squeezed
 from flows.ingest.limits import InputError
 from flows.ingest.meaning.records import one_per_key, to_arrow
+from flows.ingest.meaning.styles import Context, describe_styles, read_styles, with_sizes
 
 UNDATED = day_number(dt.date(limits.YEARS[0], 1, 1))
 
@@ -68,16 +68,20 @@ def _read_closures(rows: Rows) -> None:
             rows.count(what, closed & dates.isna())
 
 
-def prepare_products(rows: Rows, settings: InputSettings) -> pa.Table:
+def prepare_products(rows: Rows, context: Context) -> pa.Table:
     """Only the columns that the file has, so that the others keep their stored values."""
     _pass_over_parents(rows)
-    other = rows.frame["product_id"].isin(settings.not_products).to_numpy()
+    other = rows.frame["product_id"].isin(context.settings.not_products).to_numpy()
     rows.pass_over("Rows that are no product, passed over", other)
     _read_prices(rows)
     if {"season_start", "season_end"} <= set(rows.frame):
         _check_seasons(rows)
     schemas.validate(rows, schemas.PRODUCTS)
+    sizes = read_styles(rows, context)
     products = one_per_key(rows)
+    if sizes is not None:
+        products = with_sizes(products, sizes)
+    describe_styles(rows, products)
     return to_arrow(products, list(products.columns))
 
 

@@ -12,6 +12,7 @@ from flows.config.input import InputSettings
 from flows.ingest.columns.rows import TOTAL, Rows
 from flows.ingest.formats.sheet import quoted
 from flows.ingest.meaning.records import Known
+from flows.ingest.meaning.variants import match_sizes
 
 _ALL = r"all( (stores|locations|products|items))?"
 
@@ -31,6 +32,7 @@ def match_catalogue(rows: Rows, known: Known, settings: InputSettings) -> None:
     if rows.sheet.preset:
         _place_unnamed_store(rows, known)
         _match_by_name(rows, known)
+    match_sizes(rows, known, settings)
     _pass_over_other_lines(rows, known, settings)
     for name, kind, ids in (
         ("store_id", "stores", known.stores),

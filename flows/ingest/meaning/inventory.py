@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from db.load_deliveries import DeliveryList
 from db.load_history import Replacement
 from flows.config.input import InputSettings
 from flows.ingest import limits
@@ -16,6 +17,7 @@ from flows.ingest.columns.reading import NOT_STOCKED, NOT_TRACKED
 from flows.ingest.columns.rows import Rows
 from flows.ingest.layouts import is_last_day, squeezed
 from flows.ingest.meaning.cover import days_listed, periods_restated, within
+from flows.ingest.meaning.deliveries import deliveries_in_stock, stock_due
 from flows.ingest.meaning.identifiers import match_catalogue
 from flows.ingest.meaning.line_types import apply_stock_states
 from flows.ingest.meaning.overlaps import merge_files
@@ -30,7 +32,11 @@ from flows.ingest.meaning.stock_figures import (
 COLUMNS = (*KEY, "on_hand", "price", "counted_at", "invalid_stock")
 
 
-def prepare_inventory(files: Sequence[Rows], known: Known, settings: InputSettings) -> Replacement:
+def prepare_inventory(
+    files: Sequence[Rows], known: Known, settings: InputSettings
+) -> tuple[Replacement, DeliveryList | None]:
+    """The counts, and the stock due if the files give it dates."""
+    due = [found for rows in files if (found := _check_lines(rows, known, settings)) is not None]
     counts = [(rows, _counts(rows, known, settings)) for rows in files]
     if settings.overlapping_files == "sum":
         counts = [(files[0], _added(pd.concat(frame for _, frame in counts)))]
@@ -44,7 +50,7 @@ def prepare_inventory(files: Sequence[Rows], known: Known, settings: InputSettin
     # Each row of a partial count replaces only itself.
     inside = pa.array(within(frame, cover) & (settings.stock_counts != "partial"), pa.bool_())
     table = to_arrow(frame, COLUMNS)
-    return Replacement(
+    replacement = Replacement(
         "inventory",
         table.filter(inside),
         to_arrow(cover, list(cover.columns)),
@@ -52,20 +58,30 @@ def prepare_inventory(files: Sequence[Rows], known: Known, settings: InputSettin
         listed_only=stated == "partial" or settings.replace == "listed-products",
         all_products=None if stated is None else stated == "full",
     )
+    return replacement, deliveries_in_stock(due, settings) if due else None
 
 
-def _counts(rows: Rows, known: Known, settings: InputSettings) -> pd.DataFrame:
+def _check_lines(rows: Rows, known: Known, settings: InputSettings) -> pd.DataFrame | None:
+    """Reject the lines that are no count, and give what `stock_due` finds in the others."""
     stock = rows.cells("on_hand")
     rows.pass_over("Products not stocked at a store, passed over", stock.matching(NOT_STOCKED))
     match_catalogue(rows, known, settings)
+    written = rows.frame["on_hand"].to_numpy(copy=True)
     states = apply_stock_states(rows, settings)
     untracked = stock.matching(NOT_TRACKED)
     rows.count("Products whose stock is not tracked, stored as unknown", untracked & rows.usable)
     schemas.validate(rows, schemas.inventory(known.stores, known.products))
     rows.reject(rows.frame["on_hand"].isna() & ~untracked, "It is needed.", "on_hand")
 
-    found, seconds = parts(rows, settings, states), times_of_day(rows)
+    found = parts(rows, settings, states)
     rows.frame["part"] = 0 if found is None else found
+    if (due := stock_due(rows, written, settings)) is not None and _is_closing_stock(rows):
+        due["counted"] += 7 if rows.week_labels else 1
+    return due
+
+
+def _counts(rows: Rows, known: Known, settings: InputSettings) -> pd.DataFrame:
+    seconds = times_of_day(rows)
     rows.frame["counted_at"] = 0.0 if seconds is None else seconds
     if settings.repeated_rows != "sum":
         advice = ' To add them, set repeated_rows = "sum".'

@@ -1,7 +1,7 @@
 """Steps that the kinds of file share on the way from rows to stored records."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from flows.ingest.formats.sheet import Integers
 KEY = ("product_id", "store_id", "date")
 DAY_SPAN = 2**16  # more than any day number, so a day fits beside a pair's number in one integer
 
-_DATES = ("date", "season_start", "season_end", "closed_on")
+_DATES = ("date", "season_start", "season_end", "closed_on", "sent_on")
 _COUNTS = ("days", "units", "on_hand", "returned", "invalid_stock")
 
 
@@ -26,6 +26,7 @@ class Known:
     list_prices: Mapping[str, float]
     names: Mapping[str, str | None]
     tax_included: bool | None  # in the stored amounts, if an earlier file showed it
+    sizes: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # style and size, by product
 
 
 def one_per_key(rows: Rows, *, within: Sequence[str] = (), advice: str = "") -> pd.DataFrame:

@@ -16,7 +16,10 @@ from flows.ingest.meaning.identifiers import UNNAMED_STORE
 Column = tuple[str, Cells]  # a title and its cells
 
 # No export has these, so a user may have added them.
-_OWN_COLUMNS = {"products": ("salvage_value", "season_start", "season_end"), "inventory": ("date",)}
+_OWN_COLUMNS = {
+    "products": ("salvage_value", "season_start", "season_end"),
+    "inventory": ("date", "due_date"),
+}
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from flows.ingest.formats.sheet import Cells, Floats
 from flows.ingest.presets.export import Export, Rearranged, Source, stacked, with_variant
+from flows.ingest.presets.options import styles_and_sizes
 
 _HANDLE, _SKU = ("Handle", "URL handle"), ("Variant SKU", "SKU")
 _DESCRIBES_PRODUCT = r"(?i)(url )?handle|title|option\d (name|value)|sku|hs code|coo|date|"
@@ -104,6 +105,14 @@ def _products(source: Source) -> Rearranged:
     categories = [
         source.cells(t).filled_within(handle).by_row() for t in ("Product Category", "Type")
     ]
+    options = (
+        zip(
+            source.cells(f"Option{n} Name").filled_within(handle).by_row(),
+            source.cells(f"Option{n} Value").by_row(),
+            strict=True,
+        )
+        for n in (1, 2, 3)
+    )
     unsorted = np.isin(categories[0], ["", "Uncategorized"])
     return Rearranged(
         {
@@ -114,6 +123,7 @@ def _products(source: Source) -> Rearranged:
             "current_price": price,
             "unit_cost": source.find("Cost per item"),
             "handle": ("Handle", handle),
+            **styles_and_sizes(handle.by_row(), zip(*options, strict=True)),
         }
     )
 
@@ -156,6 +166,7 @@ def _inventory(source: Source) -> Rearranged | None:
             "[input.columns.inventory]."
         )
     columns = {"store_id": source.column("Location"), "bin": source.find("Bin name")}
+    columns["incoming"] = source.find("Incoming (not editable)", "Incoming")
     return Rearranged({**columns, **product, "on_hand": stock}, remarks=remarks)
 
 

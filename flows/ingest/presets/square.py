@@ -1,9 +1,12 @@
 """Square's item sales in detail, and its item library, which holds stock and prices by location."""
 
+import re
+
 import numpy as np
 
 from flows.ingest.formats.sheet import Cells
 from flows.ingest.presets.export import Export, Rearranged, Source, stacked, with_variant
+from flows.ingest.presets.options import styles_and_sizes
 
 _QUANTITY = "Current Quantity"
 
@@ -40,12 +43,17 @@ def _has_no_price(source: Source) -> np.ndarray:
 
 def _library(source: Source) -> Rearranged:
     rows = np.flatnonzero(~_has_no_price(source))
+    options = (
+        [("", value) for value in re.split(", | / ", variation)]
+        for variation in source.cells("Variation Name").by_row()
+    )
     columns = {
         "product_id": source.product(["SKU"], _names(source))["product_id"],
         "name": ("Item Name", Cells.holding(_names(source))),
         "category": source.find("Reporting Category", "Category", "Categories"),
         "list_price": source.column("Price"),
         "unit_cost": source.find("Default Unit Cost"),
+        **styles_and_sizes(source.cells("Item Name").by_row(), options),
     }
     skipped = len(source) - len(rows)
     return Rearranged(

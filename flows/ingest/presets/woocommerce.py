@@ -9,6 +9,7 @@ import numpy as np
 
 from flows.ingest.formats.sheet import Cells
 from flows.ingest.presets.export import Column, Export, Rearranged, Source
+from flows.ingest.presets.options import styles_and_sizes
 
 _STATUS, _DATE = ("Order Status", "Status"), ("Order Date", "Date Created", "Date")
 _SKU = ("Item SKU", "Product SKU", "SKU")
@@ -76,6 +77,13 @@ def _products(source: Source) -> Rearranged:
     names = source.cells("Name").by_row()
     kept = {title: source.find(title) for title in ("Type", "Parent", "ID")}
     kept |= {t: source.find(t) for t in ("Date sale price starts", "Date sale price ends")}
+    options = (
+        zip(
+            *(source.cells(f"Attribute {n} {part}").by_row() for part in ("name", "value(s)")),
+            strict=True,
+        )
+        for n in range(1, 6)
+    )
     return Rearranged(
         {
             "product_id": source.product(["SKU"], names)["product_id"],
@@ -84,6 +92,7 @@ def _products(source: Source) -> Rearranged:
             "list_price": source.column("Regular price"),
             "current_price": source.find("Sale price"),
             "unit_cost": source.find("Cost of goods", "Meta: _wc_cog_cost"),
+            **styles_and_sizes(source.cells("Parent").by_row(), zip(*options, strict=True)),
             **kept,
         }
     )

@@ -6,7 +6,8 @@ from flows.config.input import InputSettings
 from flows.ingest.load import load_folder
 from tests.flows.ingest.exports import CATALOGUE, write_folder
 
-TABLES = "loads coverage replaced_rows stock_movements sales inventory products stores".split()  # noqa: SIM905
+HISTORY = ("stock_movements", "sales", "inventory", "deliveries")
+TABLES = ("loads", "coverage", "replaced_rows", *HISTORY, "products", "stores")
 
 
 @pytest.fixture(scope="session")
