@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from flows.config.input import FileKind, InputSettings
+from flows.config.starter import FILE_NAME
 from flows.ingest import presets
 from flows.ingest.formats.opening import first_bytes, open_sheet, read_titles
 from flows.ingest.layouts import LAYOUTS, SALES
@@ -40,7 +41,8 @@ def find_files(
         paths = [folder] if folder.is_file() else [p for p in folder.iterdir() if not p.is_dir()]
     except OSError as error:
         raise InputError(f"Cannot read the folder {folder}: {error.strerror}.") from None
-    paths = sorted((p for p in paths if not p.name.startswith((".", "~$"))), key=_name_order)
+    paths = [p for p in paths if not p.name.startswith((".", "~$")) and p.name != FILE_NAME]
+    paths.sort(key=_name_order)
     files = [file for path in paths if (file := _input_file(path, settings))]
     if not any(file.kind == "inventory" for file in files):
         files += [

@@ -16,6 +16,7 @@ from sellthrough.own_packages import claim_package_names
 
 _MODULES = (
     "demo",
+    "init",
     "ingest",
     "run",
     "export",

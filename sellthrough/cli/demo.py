@@ -17,8 +17,8 @@ def demo() -> None:
     from sellthrough.demo.job import run_demo
 
     outcome = run_demo()
-    out.print("Everything below is simulated.")
-    out.print(f"The input files, to copy as templates, are in {outcome.templates}")
+    out.print("Everything below is simulated, under the house rules that `init` writes.")
+    out.print(f"The input files and those rules, to copy as templates, are in {outcome.templates}")
     if outcome.own_home:
         elsewhere = (
             f"SELLTHROUGH_DATABASE_URL= SELLTHROUGH_HOME={shlex.quote(str(outcome.own_home))}"

@@ -14,7 +14,7 @@ app = typer.Typer()
 @app.command()
 def ingest(
     folder: Annotated[
-        Path | None, typer.Argument(help="A folder of stores, products, sales and inventory files.")
+        Path | None, typer.Argument(help="A folder of stores, products, sales and stock files.")
     ] = None,
     config: ConfigFile = None,
     check: Annotated[

@@ -58,6 +58,8 @@ class DemoProduct:
     shape: float
     scale: float
     fade_per_week: float
+    style: tuple[str, ...] = ()
+    """The style's identifier and the size, if it is one size of a style."""
 
     @property
     def season_end(self) -> date:

@@ -1,8 +1,8 @@
-"""Write the simulated chain as the four input files."""
+"""Write the simulated chain as input files."""
 
 import csv
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from sellthrough.demo.catalogue import (
     invent_products,
     invent_stores,
 )
+from sellthrough.demo.sizes import size_names, trade_sizes
 from sellthrough.demo.trading import Trading, trade
 
 _AS_OF = date(2025, 10, 27)
@@ -23,6 +24,7 @@ _COST_SHARE = 0.4
 _SALVAGE_SHARE = 0.1
 
 _Row = tuple[object, ...]
+_Sold = dict[DemoProduct, Trading]
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,12 @@ def write_demo_chain(
     stores: int = 12,
     products: int = 40,
     as_of: date = _AS_OF,
+    sizes: bool = False,
 ) -> DemoChain:
-    """Write a chain with `products` on sale half-way through a season, and as many last season."""
+    """Write a chain with `products` on sale half-way through a season, and as many last season.
+
+    With `sizes`, each is a style in five sizes, and some have deliveries, past or due.
+    """
     rng = np.random.default_rng(seed)
     this_season = as_of - timedelta(weeks=_WEEKS_TRADED)
     second_delivery = this_season - timedelta(weeks=SEASON_WEEKS)
@@ -59,11 +65,17 @@ def write_demo_chain(
         *invent_products("SU", products - products // 2, second_delivery, rng),
     ]
     on_sale = invent_products("AW", products, this_season, rng)
-    trading = {product: trade(product, chain, SEASON_WEEKS, rng) for product in finished}
-    trading |= {product: trade(product, chain, _WEEKS_TRADED, rng) for product in on_sale}
+    weeks = dict.fromkeys(finished, SEASON_WEEKS) | dict.fromkeys(on_sale, _WEEKS_TRADED)
 
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
+    if sizes:
+        trading, deliveries = _trade_in_sizes(weeks, chain, rng)
+        _write(
+            folder / "deliveries.csv", "date store_id product_id units from_store_id", deliveries
+        )
+    else:
+        trading = {product: trade(product, chain, weeks[product], rng) for product in weeks}
     _write(
         folder / "stores.csv",
         "store_id name region format",
@@ -71,7 +83,8 @@ def write_demo_chain(
     )
     _write(
         folder / "products.csv",
-        "product_id name category list_price unit_cost salvage_value season_start season_end",
+        "product_id name category list_price unit_cost salvage_value season_start season_end"
+        + " style_id size" * sizes,
         map(_product_row, trading),
     )
     _write(
@@ -87,15 +100,34 @@ def write_demo_chain(
     return DemoChain(as_of, this_season, on_sale[0].season_end, finished[-1].season_end)
 
 
+def _trade_in_sizes(
+    weeks: dict[DemoProduct, int], stores: Sequence[DemoStore], rng: np.random.Generator
+) -> tuple[_Sold, list[_Row]]:
+    """Each size's trading, and the rows of the deliveries file."""
+    trading: _Sold = {}
+    deliveries: list[_Row] = []
+    for style, traded in weeks.items():
+        sold, delivered = trade_sizes(style, stores, traded, rng)
+        sizes = [
+            replace(style, product_id=f"{style.product_id}-{size}", style=(style.product_id, size))
+            for size in size_names(style)
+        ]
+        trading |= dict(zip(sizes, sold, strict=True))
+        for week, store, size in np.argwhere(delivered).tolist():
+            day, units = style.season_start + timedelta(weeks=week), delivered[week, store, size]
+            deliveries.append((day, stores[store].store_id, sizes[size].product_id, units, ""))
+    return trading, deliveries
+
+
 def _product_row(product: DemoProduct) -> _Row:
     money = (f"{product.list_price * share:.2f}" for share in (1, _COST_SHARE, _SALVAGE_SHARE))
     season = (product.season_start, product.season_end)
-    return (product.product_id, product.name, product.category, *money, *season)
+    return (product.product_id, product.name, product.category, *money, *season, *product.style)
 
 
 def _sales(product: DemoProduct, stores: Sequence[DemoStore], trading: Trading) -> Iterator[_Row]:
-    """A row for each week that a store opened with stock, as a till export would have."""
-    for week, store in np.argwhere(trading.stock[:-1] > 0).tolist():
+    """A row for each week that a store had stock, as a till export would have."""
+    for week, store in np.argwhere(trading.stock[1:] + trading.units > 0).tolist():
         yield (
             product.season_start + timedelta(weeks=week),
             stores[store].store_id,

@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING
 from db.demo import holds_users_data, mark_as_simulated
 from db.engine import open_database
 from db.home import home
-from flows.config import Config
+from flows.config import load_config
 from flows.config.schedule import CONFIG_VARIABLE
+from flows.config.starter import STARTER, write_starter
 from flows.orchestration import connect_prefect, stop_own_servers
 from sellthrough.demo.files import write_demo_chain
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from flows.backtest.flow import BacktestSummary
     from flows.weekly.flow import RunSummary
 
+_STYLES = 30
 _BACKTEST_WEEKS = 4
 _BACKTEST_CATEGORY = "Dresses"
 
@@ -49,19 +51,22 @@ def run_demo() -> DemoOutcome:
         from flows.ingest.flow import ingest
         from flows.weekly.flow import weekly_markdown
 
-        log.info("Simulating a fashion chain: 12 stores, last season and half of this one.")
+        log.info(
+            "Simulating a fashion chain: 12 stores, five sizes, last season and half of this one."
+        )
         templates = home() / "demo-input"
         # A user may have added files of their own to the templates, so a fresh copy is loaded.
         with tempfile.TemporaryDirectory() as fresh:
-            chain = write_demo_chain(fresh)
+            chain = write_demo_chain(fresh, products=_STYLES, sizes=True)
             ingest(fresh)
             with open_database().begin() as connection:
                 mark_as_simulated(connection, (f.digest for f in find_files(Path(fresh))[0]))
             if not templates.exists():
                 shutil.copytree(fresh, templates)
+                write_starter(templates)
 
-        plan = weekly_markdown(chain.as_of, Config())
-        os.environ.pop(CONFIG_VARIABLE, None)
+        plan = weekly_markdown(chain.as_of, load_config(STARTER))
+        os.environ[CONFIG_VARIABLE] = str(STARTER)
         end = chain.last_season_end
         start = end - timedelta(weeks=_BACKTEST_WEEKS, days=-1)
         replay = backtest(start, end, category=_BACKTEST_CATEGORY)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from core.arrays import Flags, Floats
 from core.model.reservation import buying_chance
 from sellthrough.demo.catalogue import SEASON_WEEKS, DemoProduct, DemoStore
 
@@ -30,6 +31,23 @@ def trade(
     product: DemoProduct, stores: Sequence[DemoStore], weeks: int, rng: np.random.Generator
 ) -> Trading:
     """Sell the product for the first `weeks` of its season."""
+    ticket, paid, promotion, buyers = prices_and_shoppers(product, stores, weeks, rng)
+    wanted = rng.poisson(buyers)
+
+    traffic = np.array([store.traffic for store in stores])
+    interest = np.exp(-product.fade_per_week * np.arange(SEASON_WEEKS))
+    full_price_share = buying_chance(product.list_price, product.shape, product.scale)
+    optimism = rng.lognormal(0.27, 0.28)
+    bought = np.ceil(optimism * product.arrival_rate * full_price_share * interest.sum() * traffic)
+    wanted_so_far = np.vstack([np.zeros(len(stores)), wanted.cumsum(axis=0)])
+    stock = np.maximum(bought - wanted_so_far, 0).astype(np.int64)
+    return Trading(stock, ticket, paid, promotion, -np.diff(stock, axis=0))
+
+
+def prices_and_shoppers(
+    product: DemoProduct, stores: Sequence[DemoStore], weeks: int, rng: np.random.Generator
+) -> tuple[Floats, Floats, Flags, Floats]:
+    """The tickets, the prices paid, the promotions, and the buyers expected; [weeks, stores]."""
     traffic = np.array([store.traffic for store in stores])
     scale = product.scale * np.array([store.affluence for store in stores])
     interest = np.exp(-product.fade_per_week * np.arange(SEASON_WEEKS))
@@ -44,14 +62,7 @@ def trade(
     shoppers = product.arrival_rate * np.outer(interest[:weeks], traffic * local_taste)
     shoppers *= np.where(promotion, _PROMOTION_TRAFFIC, 1.0)
     shoppers *= rng.gamma(_WEEKLY_NOISE_SHAPE, 1 / _WEEKLY_NOISE_SHAPE, shoppers.shape)
-    wanted = rng.poisson(shoppers * buying_chance(paid, product.shape, scale))
-
-    full_price_share = buying_chance(product.list_price, product.shape, product.scale)
-    optimism = rng.lognormal(0.27, 0.28)
-    bought = np.ceil(optimism * product.arrival_rate * full_price_share * interest.sum() * traffic)
-    wanted_so_far = np.vstack([np.zeros(len(stores)), wanted.cumsum(axis=0)])
-    stock = np.maximum(bought - wanted_so_far, 0).astype(np.int64)
-    return Trading(stock, ticket, paid, promotion, -np.diff(stock, axis=0))
+    return ticket, paid, promotion, shoppers * buying_chance(paid, product.shape, scale)
 
 
 def _markdowns(stores: Sequence[DemoStore], rng: np.random.Generator) -> NDArray[np.float64]:

@@ -50,3 +50,16 @@ def test_every_category_was_marked_down_to_several_depths_last_season(demo):
     sales = files["sales"].merge(files["products"]).query(f"date < '{chain.season_start}'")
     depth = (1 - sales["price"] / sales["list_price"]).round(2)
     assert depth.groupby(sales["category"]).nunique().min() >= 4
+
+
+def test_the_sized_chain_accounts_for_every_unit(tmp_path):
+    chain = write_demo_chain(tmp_path, stores=3, products=20, sizes=True)
+    files = {path.stem: pd.read_csv(path) for path in tmp_path.iterdir()}
+    assert set(files["products"].groupby("style_id")["size"].nunique()) == {5}
+    deliveries = files["deliveries"]
+    due = deliveries.date >= str(chain.as_of)
+    assert 0 < due.sum() < len(due)
+    counts = files["inventory"].sort_values("date").groupby(PAIR).on_hand
+    sold, came = (rows.groupby(PAIR).units.sum() for rows in (files["sales"], deliveries[~due]))
+    left = counts.first().sub(sold, fill_value=0).add(came, fill_value=0)
+    assert (left == counts.last()).all()

@@ -24,7 +24,8 @@ from functools import partial
 from sellthrough.own_packages import claim_package_names
 claim_package_names()
 from sellthrough.demo import job
-job.write_demo_chain = partial(job.write_demo_chain, stores=2, products=2)
+job.write_demo_chain = partial(job.write_demo_chain, stores=2)
+job._STYLES = 2
 job.run_demo()
 """
 
@@ -50,8 +51,13 @@ def test_the_demo_gives_way_to_a_users_data_and_then_runs_apart_from_it(
     pages = [Path(line.partition(": ")[2]) for line in first.splitlines()[-2:]]
     assert [page.name for page in pages] == ["run-1.html", "backtest-1.html"]
     assert all("Demo on a simulated chain" in page.read_text() for page in pages)
-    assert len(query(engine, "SELECT 1 FROM current_schedule WHERE is_decision")) == 12 * 40
-    assert len(find_files(tmp_path / "home" / "demo-input")[0]) == 4
+    assert len(query(engine, "SELECT 1 FROM current_schedule WHERE is_decision")) == 12 * 30 * 5
+    changes = query(engine, "SELECT price FROM current_schedule WHERE price <> previous_price")
+    assert set((100 * changes.price.astype(float)).round() % 100) == {99}
+    parcels = query(engine, "SELECT units FROM current_shipments")
+    assert 0 < len(parcels) <= 12 * 3
+    assert parcels.units.min() > 2
+    assert len(find_files(tmp_path / "home" / "demo-input")[0]) == 5
 
     load_own(engine, tmp_path / "own", *OWN)
     assert counts(engine) == [1, 1, 1, 0, 0]
