@@ -55,6 +55,7 @@ nav:
       - presets.md
       - loading-again.md
       - configuration.md
+      - sizes.md
       - policies.md
       - review.md
       - checks.md
