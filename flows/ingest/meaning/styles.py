@@ -19,6 +19,7 @@ from flows.ingest.meaning.variants import (
     column,
     is_keyed_by_style,
     joined,
+    spelling,
     texts,
     variants_listed,
 )
@@ -56,13 +57,12 @@ def read_styles(rows: Rows, context: Context) -> list[tuple[str, str, str]] | No
     frame, settings = rows.frame, context.settings
     table = pd.DataFrame(
         {
-            "product": texts(rows, (0, rows.cells("product_id"))).where(
-                frame["product_id"].isna(), frame["product_id"].astype(object)
-            ),
+            "product": frame["product_id"].astype(object).fillna(""),
             "colour": texts(rows, column(rows, "colour", COLOUR)),
             "size": texts(rows, column(rows, "size", SIZE)),
         }
     )[rows.usable]
+    table["colour"] = table["colour"].groupby(table["colour"].map(spelling)).transform("first")
     repeats = bool((table.drop_duplicates(["product", "size"])["product"].duplicated()).any())
     if settings.sizes == "summed":
         _store(rows, style_id=table["size"].iloc[:0], size=table["size"].iloc[:0])
@@ -89,7 +89,10 @@ def _has_no_skus(rows: Rows, table: pd.DataFrame, context: Context, *, repeats: 
     lists_sizes = bool((table["size"] != "").any())
     title = squeezed(rows.sheet.header.title("product_id"))
     named_only = title in ("product", "item", "article") and "style_id" in rows.frame and repeats
-    styles = {style for style, _ in context.stored.sizes.values()}
+    stored = {p: style for p, (style, _) in context.stored.sizes.items() if style != p}
+    if table["product"].isin(stored).any():
+        return False
+    styles = set(stored.values())
     pairs = zip(table["product"], table["colour"], strict=True)
     if not styles.isdisjoint(joined(*pair) for pair in pairs) and (
         is_keyed_by_style(rows) or repeats or not lists_sizes
@@ -123,12 +126,12 @@ def _name_the_sizes(
     _store(rows, product_id=style, style_id=style, size=table["size"])
     sizes: dict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
     for product, (name, size) in context.stored.sizes.items():
-        sizes[name][size.casefold()] = product, size
+        sizes[name][spelling(size)] = product, size
     wanted = set(style)
     for listed in filter(None, map(variants_listed, context.history)):
         for product, _, shade, size in listed[0].itertuples(index=False):
             name = joined(product, shade) if joined(product, shade) in wanted else product
-            sizes[name].setdefault(size.casefold(), (joined(name, size), size))
+            sizes[name].setdefault(spelling(size), (joined(name, size), size))
     rows.remarks.append("It has a row for each style. The sizes are those of the sales and stock.")
     return [(name, *size) for name in wanted for size in sizes[name].values()]
 

@@ -1,6 +1,7 @@
 """Sizes and colours in sales, stock and delivery files: finding the product that a row means."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -62,38 +63,63 @@ def variants_listed(rows: Rows) -> tuple[pd.DataFrame, np.ndarray] | None:
     return pd.DataFrame({n: cells.by_row() for n, cells in distinct.items()}, dtype=object), which
 
 
+def spelling(text: str) -> str:
+    """Alike for the ways to write one colour or size: NAVY and Navy, 8,5 and 8.5, 10.0 and 10."""
+    text = unicodedata.normalize("NFKC", text).casefold()
+    if re.fullmatch(r"\d+[.,]\d+", text):
+        return text.replace(",", ".").rstrip("0").removesuffix(".")
+    return text
+
+
+class _Finder:
+    """The catalogue's products by style and size. A pair that two products share finds neither."""
+
+    def __init__(self, known: Known) -> None:
+        self._known = known
+        self._products: dict[tuple[str, str], str | None] = {}
+        for product, (style, size) in known.sizes.items():
+            key = spelling(style), spelling(size)
+            self._products[key] = None if key in self._products else product
+        self._styles = {style for style, _ in self._products}
+        # Such as COAT, of COAT-Navy.
+        self._codes = {s[: dash.start()] for s in self._styles for dash in re.finditer("-", s)}
+
+    def find(self, product: str, style: str, colour: str, size: str, one_colour: bool) -> str:
+        """A catalogue with only one colour of a style may not have added it to the name."""
+        own = [joined(product, colour), *[product] * one_colour]
+        if product in self._known.sizes:
+            return product
+        if product not in self._known.list_prices:
+            own += [joined(style, colour), *[style] * one_colour]
+        found = (self._products.get((spelling(name), spelling(size))) for name in own)
+        return next(filter(None, found), product)
+
+    def is_style(self, code: str) -> bool:
+        name = spelling(code)
+        return code not in self._known.list_prices and (name in self._styles or name in self._codes)
+
+
 def match_sizes(rows: Rows, known: Known, settings: InputSettings) -> None:
     """Give a row that names a style, a colour and a size the product that the catalogue has."""
-    by_size = {(style, size.casefold()): product for product, (style, size) in known.sizes.items()}
-    styles = {style for style, _ in by_size}
     if (listed := variants_listed(rows)) is None:
-        unsized = rows.frame["product_id"].isin(styles.difference(known.products))
-        rows.reject(unsized, "That is a style. Add a column with each row's size.", "product_id")
+        unknown = rows.frame["product_id"].cat.categories.difference(known.products)
+        if len(unknown) and known.sizes:
+            styles = rows.frame["product_id"].isin(list(filter(_Finder(known).is_style, unknown)))
+            rows.reject(styles, "That is a style. Add a column with each row's size.", "product_id")
         return
-    variants, which = listed
-    alone = variants["colour"].where(rows.usable[np.unique(which, return_index=True)[1]])
-    alone = alone.groupby(variants["style"]).transform("nunique") <= 1
-    own, products, lacking = variants["product"].to_numpy(), [], []
-    for product, style, colour, size, one_colour in zip(
-        own, *(variants[name] for name in ("style", "colour", "size")), alone, strict=True
-    ):
-        # A catalogue with one colour of a style does not add it to the style's name.
-        names = [joined(code, colour) for code in (product, style)] + [product, style] * one_colour
-        matches = (by_size.get((name, size.casefold())) for name in names)
-        found = product if product in known.sizes else next(filter(None, matches), product)
-        if product in known.list_prices and product not in styles and names[0] not in styles:
-            found = product
-        products.append(found)
-        lacking.append(found not in known.list_prices and not styles.isdisjoint(names))
-    ids = np.array(products, object)
-    if (ids != own).any():
+    finder, (variants, which) = _Finder(known), listed
+    colours = variants["colour"].map(spelling).groupby(variants["style"]).transform("nunique")
+    lines = variants.assign(one_colour=colours <= 1).to_numpy().tolist()
+    ids = np.array([finder.find(*line) for line in lines], object)
+    if (ids != variants["product"].to_numpy()).any():
         distinct = pd.Categorical(pd.Series(ids, dtype="str").where(ids != ""))
         rows.frame["product_id"] = distinct.take(which)
         for part in (column(rows, "size", SIZE), column(rows, "colour", COLOUR)):
             if part:
                 rows.readings[part[0]] = "with the style, finds the product"
-    advice = "The products have this style, but not in this row's size."
-    rows.reject(np.array(lacking, bool)[which], advice, "product_id")
+    lacking = np.array([finder.is_style(found) for found in ids], bool)[which]
+    advice = "The products have this style, but not in this row's colour and size."
+    rows.reject(lacking, advice, "product_id")
 
     sizes = variants["size"].groupby(ids).nunique()
     summed = sizes.index[sizes > 1].intersection(pd.Index(known.products, dtype=object))

@@ -38,6 +38,13 @@ def test_a_sku_for_each_size(load_files, database, title):
     assert "Styles whose sizes will share a price: 1, with 2 products." in str(summary)
 
 
+def test_a_file_without_styles_leaves_them_as_they_are(load_files, database):
+    lines = ["COAT-S,COAT,S,40", "COAT-L,COAT,L,40", "HAT,HAT,,9"]
+    load_files(products("SKU,style_id,size,RRP", *lines))
+    load_files(products("SKU,RRP", "COAT-S,45", "COAT-L,45", "HAT,8"))
+    assert styles(database) == [*COAT, ("HAT", "HAT", None)]
+
+
 def test_a_size_may_be_the_end_of_the_sku(load_files, database):
     load_files(products("SKU,Style,RRP", "COAT-S,COAT,40", "COAT-L,COAT,40"))
     assert styles(database) == COAT
@@ -105,8 +112,20 @@ def test_sales_by_style_and_size_find_the_catalogues_skus(load_files, database):
     lines = ["1,COAT,Navy,S,40", "2,COAT,Navy,L,40", "3,COAT,Red,S,40"]
     load_files(products("SKU,Style,Colour,Size,RRP", *lines) | history("Style"))
     assert stock(database) == [("A", "1", 5), ("A", "2", 6), ("A", "3", 7)]
-    with pytest.raises(InputError, match=r"row 2: Style is \"COAT\". .* not in this row's size"):
+    with pytest.raises(
+        InputError, match=r"row 2: Style is \"COAT\". .* not in this row's colour and size"
+    ):
         load_files(counts("2025-09-15,A,COAT,Red,XL,1", header=BY_SIZE.format("Style") + "on_hand"))
+
+
+def test_a_colour_or_size_may_be_spelt_another_way(load_files, database):
+    lines = ["1,MÖ1,Navy,8.5,40", "2,MÖ1,NAVY,10,40", "3,MÖ1,Red,10,40"]
+    held = ['2025-09-08,A,MO\u03081,navy,"8,5",5', "2025-09-08,A,MÖ1,Navy,10.0,6"]
+    header = BY_SIZE.format("Style") + "on_hand"
+    load_files(products("SKU,Style,Colour,Size,RRP", *lines) | counts(*held, header=header))
+    assert stock(database) == [("A", "1", 5), ("A", "2", 6)]
+    with pytest.raises(InputError, match=r"That is a style\. Add a column"):
+        load_files(counts("2025-09-15,A,MÖ1,3"))
 
 
 @pytest.mark.parametrize(
