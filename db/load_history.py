@@ -30,7 +30,8 @@ class Replacement:
     `rows` take the place of all stored rows in `cover` (`store_id`, `date` and `days`), or with
     `listed_only` of those of the same products. Each of the `strays`, which lie outside the cover,
     replaces only its own product's row. `late_returns` are entered on the stored sales of their
-    period, which stay. `all_products` is recorded with the cover.
+    period, which stay. `returns_are_new` says that each came with sales that no other file of the
+    load has. `all_products` is recorded with a count's cover.
     """
 
     table: str
@@ -40,6 +41,7 @@ class Replacement:
     late_returns: pa.Table | None = None
     listed_only: bool = False
     all_products: bool | None = None
+    returns_are_new: bool = False
 
     @property
     def quantity(self) -> str:
@@ -61,6 +63,7 @@ class Extent(NamedTuple):
     rows: int = 0
     days: int = 0
     units: int = 0
+    unlisted: int = 0  # of stored rows, those of products that the load does not mention
 
 
 def brought(replacement: Replacement) -> Extent:
@@ -76,7 +79,8 @@ def covered(connection: Connection, replacement: Replacement) -> Extent:
     condition, parameters = _in_cover(replacement)
     query = f"""
         SELECT count(*), coalesce(sum({replacement.days("old")}), 0),
-               coalesce(sum({replacement.quantity}), 0)
+               coalesce(sum({replacement.quantity}), 0),
+               count(*) FILTER (WHERE old.product_id <> ALL(:products))
         FROM {replacement.table} AS old WHERE {condition}
     """
     return Extent(*execute(connection, query, **parameters).one())
@@ -94,7 +98,8 @@ def replace(
     if len(replacement.strays):
         changes += _replace_strays(connection, replacement, number)
     if replacement.late_returns is not None and len(replacement.late_returns):
-        changes += _enter_returns(connection, replacement, replacement.late_returns, number)
+        add = replacement.returns_are_new and len(replacement.rows) > 0 and not stored.rows
+        changes += _enter_returns(connection, replacement, replacement.late_returns, number, add)
     # The next command may be a run, which cannot wait for autovacuum to tell the planner.
     size = execute(connection, f"SELECT reltuples FROM pg_class WHERE oid = '{table}'::regclass")
     if changes.added > max(size.scalar_one(), 0) / 4:
@@ -103,7 +108,7 @@ def replace(
 
 
 def record_cover(connection: Connection, replacement: Replacement, number: int) -> bool:
-    """Note which stores reported which days, and say whether any of that was new."""
+    """Note which stores were counted on which days, and say whether any of that was new."""
     if not len(replacement.cover):
         return False
     statement = f"""
@@ -188,9 +193,9 @@ def _replace_strays(connection: Connection, replacement: Replacement, number: in
 
 
 def _enter_returns(
-    connection: Connection, replacement: Replacement, returns: pa.Table, number: int
+    connection: Connection, replacement: Replacement, returns: pa.Table, number: int, add: bool
 ) -> Changes:
-    """The larger figure stands. Adding them would count a return again at each repeated load."""
+    """Returns that come with new periods are added. Others may be repeats: the larger stands."""
     stage(connection, "sales", returns)
     overlap = _overlap(replacement)
     # Returns that have a stored period leave `staged`, and come back as that period's whole row.
@@ -207,12 +212,13 @@ def _enter_returns(
         FROM matched GROUP BY 1, 2, 3
         """,
     )
-    larger = {name: f"greatest(old.{name}, new.{name})" for name in ("returned", "refunds")}
+    both = "coalesce(old.{0} + new.{0}, old.{0}, new.{0})" if add else "greatest(old.{0}, new.{0})"
+    entered = {name: both.format(name) for name in ("returned", "refunds")}
     columns = Base.metadata.tables["sales"].columns.keys()
     execute(
         connection,
         f"""INSERT INTO staged ({", ".join(columns)})
-            SELECT {", ".join(larger.get(name, f"old.{name}") for name in columns)}
+            SELECT {", ".join(entered.get(name, f"old.{name}") for name in columns)}
             FROM late_returns AS new JOIN sales AS old ON {_SAME_KEY}""",
     )
     execute(connection, "DROP TABLE late_returns")

@@ -69,7 +69,8 @@ def read_reporting(
             idle.append(store)
     unreported.sort(key=lambda store: -store.sales_share)
     last_day = calendar_date(reporting.until - 1)
-    return until, RunFacts(last_day, tuple(unreported), closed=closed, idle=tuple(idle))
+    gaps = tuple((ids[store], calendar_date(a), calendar_date(b)) for store, a, b in reporting.gaps)
+    return until, RunFacts(last_day, tuple(unreported), closed=closed, idle=tuple(idle), gaps=gaps)
 
 
 def _read_totals(

@@ -44,6 +44,8 @@ class RunFacts:
     """Stores that stopped selling weeks ago and may just have sold out. They are planned."""
     partly_counted: tuple[str, ...] = ()
     """Stores whose newest count lists most of their range, but too little to be taken as full."""
+    gaps: tuple[tuple[str, date, date], ...] = ()
+    """A store, and the first and last day of a recent stretch that its sales skip."""
 
     @property
     def unreported_share(self) -> float:
@@ -60,6 +62,7 @@ class RunFacts:
             f"{store.sales_share:.0%} of sales)"
             for store in self.left_out
         )
+        gaps = (f"{store} ({first} to {last})" for store, first, last in self.gaps)
         found = {
             "Not reported, so their prices and stock are left alone: "
             f"{_with_last_days(self.unreported)}. Load their sales, or give a store that has "
@@ -72,6 +75,8 @@ class RunFacts:
             f"The latest stock count lacks products in {name_some(self.partly_counted)}. It was "
             "taken as partial, so their earlier figures stand. If it is a full count, load it "
             'with stock_counts = "full".': self.partly_counted,
+            f"Sales stop and start again in {name_some(gaps)}. If a file is missing, load it: "
+            "until then demand is too low, and so is what has come off an older count.": self.gaps,
         }
         warnings = [warning for warning, stores in found.items() if stores]
         return [*warnings, _tax_warning(self.tax)] if self.tax else warnings

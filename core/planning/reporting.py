@@ -1,12 +1,13 @@
 """Telling a store that has not reported from one that sold nothing."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from core.arrays import Floats, Ints
+from core.arrays import Flags, Floats, Ints
 from core.demand.data import WEEK
 
 Count = Annotated[int, Field(ge=1)]
@@ -37,6 +38,10 @@ class ReportingParameters(BaseModel):
     """A store that sold this many products does not run out of them all at once."""
     idle_days: Count = 14
     """A store without stock is named once it has sold nothing for so long."""
+    gap_days: Count = 7
+    """A shorter gap between a store's sales may be a holiday."""
+    gap_chance: Share = 0.0001
+    """Stricter than `chance`, since every week of every store could be a gap."""
 
 
 REPORTING = ReportingParameters()
@@ -76,6 +81,8 @@ class Reporting:
     """The implausible ones."""
     sales_share: Floats
     """Each store's usual share of the chain's units, [stores]; 0 once it is long silent."""
+    gaps: tuple[tuple[int, int, int], ...] = ()
+    """The store, first day and last day of each implausible recent silence that has ended."""
 
 
 def who_reported(totals: StoreTotals, closes: Floats) -> Reporting:
@@ -95,7 +102,7 @@ def who_reported(totals: StoreTotals, closes: Floats) -> Reporting:
     reporting &= ~stray
     width = int(np.flatnonzero(reporting.any(axis=0))[-1]) + 1
 
-    silences, weekly = [], np.zeros(stores)
+    silences, gaps, weekly = [], [], np.zeros(stores)
     for store in np.flatnonzero(reporting.any(axis=1)).tolist():
         start, stop = np.flatnonzero(reporting[store])[[0, -1]] + [0, 1]
         period = int(step[store, stop - 1])
@@ -113,7 +120,23 @@ def who_reported(totals: StoreTotals, closes: Floats) -> Reporting:
         silence = Silence(store, first + int(stop), surprise)
         if silence.is_implausible():
             silences.append(silence)
-    return Reporting(first + width, tuple(silences), weekly / max(weekly.sum(), 1e-9))
+        for begins, ends in _gaps(rows[store, :width] > 0, units[store], period):
+            gaps.append((store, first + begins, first + ends - 1))
+    return Reporting(first + width, tuple(silences), weekly / max(weekly.sum(), 1e-9), tuple(gaps))
+
+
+def _gaps(has_rows: Flags, units: Floats, period: int) -> Iterator[tuple[int, int]]:
+    """Where one store's recent gaps begin and end, if it sold too well on both sides for chance."""
+    days, usual = np.flatnonzero(has_rows), REPORTING.usual_weeks * WEEK
+    for at in np.flatnonzero(np.diff(days) > REPORTING.gap_days).tolist():
+        begins, ends = int(days[at]) + 1, int(days[at + 1])
+        before, after = units[max(days[0], begins - usual) : begins], units[ends : days[-1] + 1]
+        if ends > len(has_rows) - usual and len(before) >= REPORTING.gap_days:
+            expected = min(before.mean(), after.mean()) * (ends - begins)
+            basis = max(float(before.sum()), 1.0)
+            surprise = basis * np.log1p(expected / basis) * _surprise_per_unit(before, period)
+            if surprise >= -np.log(REPORTING.gap_chance):
+                yield begins, ends
 
 
 def _by_day(totals: StoreTotals, stores: int, first: int) -> tuple[Floats, Floats, Floats]:

@@ -132,7 +132,7 @@ class StockMovement(Base):
 
 
 class Coverage(Base):
-    """`days` days from `date` for which a load reported a store's sales, or counted its stock.
+    """`days` days from `date` for which a load counted a store's stock. `kind` is `inventory`.
 
     `all_products` is true if the user said that the files list every product, false if only some,
     and null if nobody said. Rows stored before loads were numbered have no coverage.

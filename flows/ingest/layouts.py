@@ -69,18 +69,24 @@ def is_last_day(title: str) -> bool:
 
 _WEEK_ENDING = "weekending weekend weekenddate weekendingdate weekended we wedate wkending wkend"
 _CLOSING = "closingstock endingstock endinginventory closinginventory"
-_WEEK_LABEL = "fiscalweek fiscalwk retailweek tradingweek financialweek yearweek isoweek"
+_WEEK_LABEL = "fw wk weekno weeknumber yearweek isoweek " + " ".join(
+    calendar + week
+    for calendar in ("fiscal", "fisc", "fy", "retail", "trading", "financial", "fin", "merch")
+    for week in ("week", "wk", "yearweek", "weekno", "weeknumber")
+)
 COMPARE_AT = "compareatprice variantcompareatprice compareprice"
 GROSS_SALES = (
     "grosssales grossrevenue grossamount grossvalue grosssalesvalue grosssalesamount gross "
     "salesbeforediscount salesbeforediscounts"
 )
 TICKET_PRICE = "ticketprice ticket shelfprice tagprice currentprice grossprice pricebeforediscount"
-_TAXED_SALES = " ".join(
-    f"{sales}{side}{tax}"
+_TAX_SIDES = [
+    side + tax for side in ("ex", "excl", "exc", "inc", "incl") for tax in ("vat", "tax", "gst")
+]
+TAXED_SALES = " ".join(
+    sales + side
     for sales in ("sales", "netsales", "revenue", "amount", "total")
-    for side in ("ex", "excl", "exc", "inc", "incl")
-    for tax in ("vat", "tax", "gst")
+    for side in _TAX_SIDES
 )
 _PLACES = ("store", "location", "shop", "branch", "site", "outlet")
 _STORE = Field("store_id", "identifier", True, _numbered(*_PLACES, "loc"), " ".join(_PLACES))
@@ -94,7 +100,8 @@ _PRODUCT = Field(
 )
 _ON_HAND = (
     "stock soh stockonhand qtyonhand quantityonhand unitsonhand onhandqty onhandunits "
-    "onhandquantity inventory stocklevel stockqty stockunits inventorylevel unitsinstock"
+    "onhandquantity inventory stocklevel stockqty stockunits inventorylevel unitsinstock "
+    "ohunits ohqty"
 )
 
 
@@ -210,6 +217,7 @@ SALES = Layout(
             "unitssold qtysold quantitysold soldqty soldunits salesunits salesqty salesquantity "
             "unitsales netunits netqty netquantity itemssold netitemssold",
             "qty quantity sold",
+            "qtyordered quantityordered",
         ),
         Field(
             "price",
@@ -259,7 +267,7 @@ INVENTORY = Layout(
         Field(
             "price",
             "money",
-            usual="currentprice ticketprice sellingprice shelfprice",
+            usual="currentprice ticketprice sellingprice shelfprice currentretail",
             loose="retailprice unitprice",
         ),
     ),
@@ -268,8 +276,16 @@ LAYOUTS = {layout.kind: layout for layout in (STORES, PRODUCTS, SALES, INVENTORY
 
 # Titles that serve in a sales file only if it has no other for a price or for revenue.
 LAST_RESORTS = (
-    Field("revenue", "money", usual=_TAXED_SALES, loose=GROSS_SALES),
+    Field("revenue", "money", usual=TAXED_SALES, loose=GROSS_SALES),
     Field("price", "money", usual=TICKET_PRICE),
+    Field("price", "money", usual=" ".join(f"price{s} unitprice{s}" for s in _TAX_SIDES)),
+    Field(
+        "revenue",
+        "money",
+        usual="lineamount linevalue netvalue nettotal extendedprice extendedamount extprice",
+        loose="total totalamount totalprice",
+        rare="subtotal",
+    ),
 )
 
 # Rows whose sales are to be forecast: a sales file that states prices and need not state units.

@@ -176,7 +176,7 @@ def _record(
     if "stock_movements" in changed:
         changed.add("sales")
     for replacement in prepared.history:
-        if replacement.table != "stock_movements" and load_history.record_cover(
+        if replacement.table == "inventory" and load_history.record_cover(
             connection, replacement, number
         ):
             changed.add(replacement.table)

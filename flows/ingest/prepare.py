@@ -32,15 +32,20 @@ class RemovalLimit:
     """When the stored rows that a load replaces are too many beside those that it brings.
 
     Chosen by judgement. Both ratios must be reached: daily rows of slow sellers stand for far
-    fewer days than the weeks that they rightly replace, but for as many units.
+    fewer days than the weeks that they rightly replace, but for as many units. A file of another
+    department may be as large as what it replaces, and shows in the products that it lacks.
     """
 
     days: float = 3.0
     units: float = 1.5
+    unlisted_share: float = 0.5  # of the stored rows, being of products that the files lack
+    unlisted_rows: int = 4  # fewer may well be corrections
 
     def __post_init__(self) -> None:
         if min(self.days, self.units) <= 1:
             raise ValueError("A load may always replace as much as it brings.")
+        if not 0 < self.unlisted_share <= 1 <= self.unlisted_rows:
+            raise ValueError("Expected a share above 0 and at most 1, and at least one row.")
 
 
 REMOVAL_LIMIT = RemovalLimit()
@@ -110,12 +115,10 @@ def prepare(read: Sequence[Rows], stored: Stored, settings: InputSettings) -> Pr
 def refuse_large_removal(replacement: Replacement, stored: Extent) -> None:
     """Such a load is more often a partial export than a correction."""
     new = brought(replacement)
-    if (
-        replacement.table != "stock_movements"
-        and stored.rows
-        and stored.days >= REMOVAL_LIMIT.days * new.days
-        and stored.units > REMOVAL_LIMIT.units * new.units
-    ):
+    limit = REMOVAL_LIMIT
+    much_more = stored.days >= limit.days * new.days and stored.units > limit.units * new.units
+    other_products = stored.unlisted >= max(limit.unlisted_share * stored.rows, limit.unlisted_rows)
+    if replacement.table != "stock_movements" and stored.rows and (much_more or other_products):
         partial = 'stock_counts = "partial"'
         if replacement.table == "sales":
             partial = 'replace = "listed-products"'
@@ -123,7 +126,8 @@ def refuse_large_removal(replacement: Replacement, stored: Extent) -> None:
         raise InputError(
             f"Nothing was loaded: {new.rows:,} rows of {replacement.table} ({new.units:,} units, "
             f"{pc.min(dates)} to {pc.max(dates)}) would replace {stored.rows:,} stored rows "
-            f"({stored.units:,} units). Export those stores and periods whole. If the files hold "
+            f"({stored.units:,} units), {stored.unlisted:,} of them of products that the files do "
+            "not list. Export those stores and periods whole. If the files hold "
             f"only some products, set {partial} under [input]. If the stored rows should go, "
             "load again with --allow-removal."
         )

@@ -20,6 +20,9 @@ _YEAR_FIRST = re.compile(
     r"(?:[-_T ]([01]\d|2[0-3])[-_.:h]?([0-5]\d)(?:\d\d)?)?(?!\d)"
 )
 _YEAR_LAST = re.compile(r"(?<!\d)(\d\d?)[-_.](\d\d?)[-_.](20\d\d)(?!\d)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DAY, _MONTH = r"(?<!\d)(?P<day>\d\d?)", rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
+_MONTH_NAMED = (rf"{_DAY}[-_ ]?{_MONTH}[-_ ]?(20\d\d)", rf"{_MONTH}[-_ ]?{_DAY}[-_, ]+(20\d\d)")
 
 
 def read_file(file: InputFile, settings: InputSettings, stock_date: str | None) -> Rows | None:
@@ -61,6 +64,9 @@ def date_of_count(file: InputFile, settings: InputSettings, stock_date: str | No
         fitting = {date for order, date in readings.items() if settings.date_order in (None, order)}
         fitting.discard(None)
         return fitting.pop() if len(fitting) == 1 else None
+    for form in _MONTH_NAMED:
+        if found := re.search(form, name.lower()):
+            return _date(found[3], str(_MONTHS.index(found["month"]) + 1), found["day"])
     return None
 
 

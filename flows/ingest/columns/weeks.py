@@ -15,7 +15,7 @@ from flows.ingest.formats.sheet import Cells, quoted
 from flows.ingest.layouts import squeezed
 from flows.ingest.limits import InputError
 
-_FISCAL = "fiscal|fisc|retail|trading|financial|accounting|merch|fy|fw|454|445|544"
+_FISCAL = "fiscal|fisc|retail|trading|financial|fin|accounting|merch|fy|fw|454|445|544"
 _YEAR = r"(?:(?:fy|f) ?(?P<short>\d\d)|(?:fy|f)? ?(?P<year>\d{4}))"
 _WEEK = r"(?:f?w|wk|week) ?(?P<week>\d\d?)"
 _LABELS = (

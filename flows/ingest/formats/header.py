@@ -66,7 +66,8 @@ def _match(
         free = [0 if i in positions.values() else rank for i, rank in enumerate(ranks)]
         found = [i for i, rank in enumerate(free) if rank and rank == max(free)]
         if name == "date":  # of "Week" and "Week Ending", the one that holds dates
-            found = [i for i in found if not _is_undated(i, below)] or found
+            dated = [i for i in found if not _is_undated(i, below)]
+            found = dated or [i for i in found if squeezed(titles[i]) != "period"] or found
         if name == "store_id" and layout.kind == "inventory":  # a Location lies within a Store
             found = [i for i in found if not squeezed(titles[i]).startswith("loc")] or found
         if found:

@@ -106,6 +106,11 @@ def _pass_over_parents(rows: Rows) -> None:
                 np.where((own == "") & (parent >= 0), own[parent], own)
             )
     rows.pass_over("Rows that only group other products, passed over", grouping & unpriced)
+    for cells in rows.titled("published").values():
+        draft = cells.matching("^'?(-1|0|false)$")
+        rows.pass_over("Drafts with no price, passed over", draft & unpriced)
+    for cells in rows.titled("giftcard").values():
+        rows.pass_over("Gift cards, passed over", cells.matching("^true$"))
     if "category" in frame and squeezed(rows.sheet.header.title("category")) == "categories":
         first = frame["category"].astype("str").str.replace(r"(?<!\\),.*|\\", "", regex=True)
         frame["category"] = _categorical(first.fillna("").to_numpy(object))

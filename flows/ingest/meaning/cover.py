@@ -4,6 +4,7 @@ A missing row means "none" only where the file speaks for the whole store and pe
 return, or one late line, must not be taken to say that nothing else was sold that day.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +60,10 @@ def periods_restated(records: pd.DataFrame, *, runs: bool = True) -> pd.DataFram
     step = np.diff(key, prepend=-DAY_SPAN)
     run = np.cumsum(step > days + max(RULE.longest_gap_days, days))
     full &= (rows > 1) | (np.bincount(run)[run] > 1)  # a row all by itself is a correction
+    if len(few := store[total <= RULE.few_rows]):  # so are a few, each of another product
+        own = records.loc[np.isin(codes(records, "store_id"), few)]
+        products = own["product_id"].groupby(codes(own, "store_id")).nunique()
+        full &= (rows > 1) | (products.reindex(store).to_numpy() != total)
     after = pd.Series(full).groupby(run).cummax().to_numpy()
     before = pd.Series(full[::-1]).groupby(run[::-1]).cummax().to_numpy()[::-1]
     restated = full | (after & ((rows >= RULE.full_share * usual) | (before & busy_dates[date])))
@@ -74,6 +79,14 @@ def periods_restated(records: pd.DataFrame, *, runs: bool = True) -> pd.DataFram
 def days_listed(records: pd.DataFrame) -> pd.DataFrame:
     """Every store and day that has a row."""
     return _stretches(records, np.unique(store_keys(records)), 1, join=False)
+
+
+def are_apart(covers: Sequence[pd.DataFrame]) -> bool:
+    """Whether no two of the covers share a store's day."""
+    stretches = pd.concat(covers)
+    starts = np.concatenate([store_keys(cover) for cover in covers])
+    ends = np.sort(starts + stretches["days"].to_numpy(np.int64))
+    return bool((np.sort(starts)[1:] >= ends[:-1]).all())
 
 
 def within(records: pd.DataFrame, cover: pd.DataFrame) -> Mask:

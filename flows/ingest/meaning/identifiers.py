@@ -18,7 +18,8 @@ _ALL = r"all( (stores|locations|products|items))?"
 _NO_PRODUCT = (
     r"(^|[^a-z])(ship(ping)?|postage|delivery|freight|carriage|fees?|surcharge|voucher|tips?"
     r"|gift[-_ ]?(card|wrap|voucher|certificate)s?|gratuity|(carrier|paper|plastic)[-_ ]?bags?"
-    r"|discount|coupon|deposit|rounding|custom amount|donation|service|alterations?|tax|vat)"
+    r"|discount|coupon|deposit|rounding|custom amount|donation|service|alterations?|tax|vat"
+    r"|(bag|handling)[-_ ]?(charge|levy))"
     r"([^a-z]|$)|^bags?$"
 )
 _WEB_SHOP = r"(?i)online|web|e-?com|internet|shopify|woo"
@@ -100,6 +101,7 @@ def _pass_over_other_lines(rows: Rows, known: Known, settings: InputSettings) ->
         other = other | (unknown & cells.matching(_NO_PRODUCT))
         for names in rows.titled("(line)?(item|product)?(name|description)?|title").values():
             other |= cells.blank() & names.matching(_NO_PRODUCT)
+            other |= unknown & names.matching(r"gift[-_ ]?(card|voucher|certificate)")
     rows.pass_over("Lines that are no product, such as fees, passed over", other)
 
 

@@ -23,11 +23,13 @@ _SURE_TYPE = (
 )
 _POSSIBLE_TYPE = (
     r"(event|sales?|order|invoice)?(type|kind|status|state)|activity|action|movement|transaction"
+    r"|(transaction|trans|txn|tran|type)code|sales?(or)?returns?(flag|ind|indicator)?"
 )
 _SURE_STATE = r"(stock|inventory)(state|condition)|disposition|activity(code|type)|za01"
 _POSSIBLE_STATE = (
     r"(stock|inventory|quantity|qty)?(type|status)|state|condition|activity|availability|bucket"
 )
+_PLACE = r"(bin|(sub|storage|stock|bin)?location|place|zone|area)(name|code)?"
 _LEDGER = r"(entry|movement)(type|kind|code)?"
 _YES = r"^(1|y|yes|t|true|x)$"
 # Where a line's columns say different things, the later in this list decides.
@@ -37,6 +39,7 @@ _PRECEDENCE = (
 )
 _MOVEMENTS = (MOVEMENT, "stock-change", "stock-in", "stock-out")
 _UNTELLING = (NEUTRAL, "discount", "ignore")  # Shipping or Coupon may be a kind of sale
+_MOST_TYPES = 50  # a column with more words than this is about something else
 _LEAST_NEGATIVE_LINES = 10  # fewer than this may well be a late file of returns
 
 
@@ -66,6 +69,7 @@ def apply_line_types(rows: Rows, settings: InputSettings) -> None:
     """
     vocabulary = _vocabulary(LINE_TYPES, settings.line_types)
     columns = _type_columns(rows, _SURE_TYPE, _POSSIBLE_TYPE, vocabulary)
+    columns |= _sales_among_other_lines(rows, vocabulary)
     flags = _flags(rows)
     if not columns and not flags:
         if _is_ledger(rows, rows.usable, settings, stock_lines=False):
@@ -113,8 +117,14 @@ def apply_stock_states(rows: Rows, settings: InputSettings) -> list[Cells]:
     """Count only stock that can be sold. Returns the columns that give a state."""
     vocabulary = _vocabulary(STOCK_STATES, settings.stock_states)
     columns = _type_columns(rows, _SURE_STATE, _POSSIBLE_STATE, vocabulary)
-    if columns:
-        meanings = _classify(rows, columns, {}, vocabulary, "stock_states", "on-hand")
+    set_aside = np.zeros(len(rows.frame), bool)
+    for cells in rows.titled(_PLACE).values():  # a bin called Damaged, but not one called QC
+        known = {**{w: m for w, m in vocabulary.known.items() if len(w) > 2}, **vocabulary.own}
+        found = [known.get(_word(text)) == "unavailable" for text in cells.texts.to_pylist()]
+        set_aside |= cells.where(np.array(found, bool))
+    if columns or set_aside.any():
+        flags = {"unavailable": set_aside}
+        meanings = _classify(rows, columns, flags, vocabulary, "stock_states", "on-hand")
         rows.pass_over("Lines that are not stock, passed over", meanings.of("ignore"))
         unavailable = meanings.of("unavailable")
         rows.frame["on_hand"] = rows.frame["on_hand"].mask(unavailable, 0.0)
@@ -137,6 +147,17 @@ def _type_columns(rows: Rows, sure: str, possible: str, vocabulary: Vocabulary) 
             len(w) > 2 and vocabulary.known.get(w, NEUTRAL) not in _UNTELLING for w in words
         )
         if telling or _holds_codes(rows, cells, words):
+            columns[position] = cells
+    return columns
+
+
+def _sales_among_other_lines(rows: Rows, vocabulary: Vocabulary) -> dict[int, Cells]:
+    """Under any title, a column that calls some lines sales and others returns or transfers."""
+    columns = {}
+    for position, cells in rows.titled(".*").items():
+        words = _words_used(rows, cells) if len(cells.texts) <= _MOST_TYPES else set()
+        meanings = {vocabulary.known.get(word) for word in words if len(word) > 2}
+        if words & {"sale", "sales", "sold"} and meanings & {"return", "void", *_MOVEMENTS}:
             columns[position] = cells
     return columns
 

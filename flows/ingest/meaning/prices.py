@@ -8,7 +8,11 @@ from flows.ingest import limits
 from flows.ingest.columns import schemas
 from flows.ingest.columns.rows import Rows
 from flows.ingest.meaning.records import Known, codes
-from flows.ingest.meaning.returns import with_returns_added_back, with_returns_apart
+from flows.ingest.meaning.returns import (
+    with_returns_added_back,
+    with_returns_apart,
+    without_cancelled_units,
+)
 from flows.ingest.meaning.tax import question_missing_tax
 from flows.ingest.meaning.tickets import with_tickets_apart
 
@@ -17,7 +21,7 @@ def priced(rows: Rows, lines: pd.DataFrame, known: Known, settings: InputSetting
     """The lines, in key order, with gross units, prices and revenue, and returns apart."""
     prices = np.array([known.list_prices[product] for product in known.products])
     listed = pd.Series(prices[codes(lines, "product_id")], lines.index)
-    lines = with_returns_added_back(rows, lines, listed)
+    lines = with_returns_added_back(rows, without_cancelled_units(rows, lines), listed)
     lines = with_tickets_apart(rows, lines, listed, known.tax_included, settings)
     lines = with_returns_apart(rows, _completed(rows, lines))
     if len(lines) < len(listed):

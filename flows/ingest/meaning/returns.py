@@ -23,6 +23,28 @@ _REFUNDS = Field(
     "returnedvalue salesreturns",
 )
 _EITHER = Field("returns", "money")
+_CANCELLED = Field(
+    "cancelled_units",
+    "quantity",
+    usual=" ".join(
+        f"{units}{cancelled} {cancelled}{units}"
+        for units in ("qty", "quantity", "units")
+        for cancelled in ("cancelled", "canceled")
+    ),
+)
+
+
+def without_cancelled_units(rows: Rows, lines: pd.DataFrame) -> pd.DataFrame:
+    """Units ordered include those cancelled. Units that are called sold or net do not."""
+    cancelled = column_for(rows, lines, _CANCELLED)
+    if cancelled is None or title_has(rows, "units", "net|sold|sales|invoiced|shipped"):
+        return lines
+    units = lines["units"]
+    cancelled = cancelled.fillna(0.0).clip(upper=units.clip(lower=0))
+    rows.count("Lines with cancelled units, which are not sales", cancelled > 0)
+    left = (1 - cancelled / units).fillna(1.0)
+    totals = {"revenue": lines["revenue"] * left} if "revenue" in lines else {}
+    return lines.assign(units=units - cancelled, **totals)
 
 
 def with_returns_added_back(rows: Rows, lines: pd.DataFrame, listed: Amounts) -> pd.DataFrame:

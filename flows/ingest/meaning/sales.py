@@ -15,7 +15,7 @@ from flows.ingest import limits
 from flows.ingest.columns import schemas
 from flows.ingest.columns.rows import Rows, other_column
 from flows.ingest.formats.sheet import Mask
-from flows.ingest.meaning.cover import periods_restated, within
+from flows.ingest.meaning.cover import are_apart, periods_restated, within
 from flows.ingest.meaning.identifiers import match_catalogue
 from flows.ingest.meaning.line_types import apply_line_types
 from flows.ingest.meaning.overlaps import merge_files
@@ -54,14 +54,14 @@ def prepare_sales(
         selling.append((rows, priced(rows, lines, known, settings)))
     if settings.overlapping_files == "sum":
         selling = _pooled(selling)
-    records, late = _late_returns_apart(
+    records, late, are_new = _late_returns_apart(
         [(rows, _with_cancelled(rows, summed(rows, lines), known)) for rows, lines in selling]
     )
     frame, cover = merge_files(records, lambda f: periods_restated(f[~_returns_only(f)]), settings)
     if (cancelled := frame["units"].isna()).any():
         frame = frame[~cancelled]
     covariates = sorted({name for rows in files for name in rows.others})
-    sales = _replacement(frame, late, cover, covariates, settings)
+    sales = _replacement(frame, late, are_new, cover, covariates, settings)
     return [sales, _movements(moving, cover, settings)] if moving else [sales]
 
 
@@ -128,22 +128,34 @@ def _returns_only(records: pd.DataFrame) -> Mask:
     return np.asarray((records["units"] == 0) & back)
 
 
-def _late_returns_apart(files: list[Part]) -> tuple[list[Part], pd.DataFrame]:
-    """A return dated outside what its file restates says nothing about that period's sales."""
+def _late_returns_apart(files: list[Part]) -> tuple[list[Part], pd.DataFrame, bool]:
+    """A return dated outside what its file restates says nothing about that period's sales.
+
+    The flag says that no file can be repeating another's: each has periods of its own.
+    """
     kept, late = [], []
     for rows, records in files:
         if (apart := _returns_only(records)).any():
             apart = apart & ~within(records, periods_restated(records[~apart]))
         late.append(records[apart])
         kept.append((rows, records[~apart] if apart.any() else records))
-    return kept, pd.concat(late, ignore_index=True)
+    are_new = False
+    if any(len(returns) for returns in late):
+        covers = [periods_restated(records[~_returns_only(records)]) for _, records in kept]
+        dated = (len(cover) or returns.empty for cover, returns in zip(covers, late, strict=True))
+        are_new = all(dated) and are_apart(covers)
+    return kept, pd.concat(late, ignore_index=True), are_new
 
 
 def _with_late_returns(
-    frame: pd.DataFrame, late: pd.DataFrame
+    frame: pd.DataFrame, late: pd.DataFrame, are_new: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The records with the late returns of their own keys entered, and the other late returns."""
     amounts = ["returned", "refunds"]
+    if are_new:
+        late = late.assign(
+            **{n: late[n].groupby(keys(late)).transform("sum", min_count=1) for n in amounts}
+        )
     late = late.sort_values(amounts).drop_duplicates(list(KEY), keep="last")
     at = pd.Index(keys(frame)).get_indexer(pd.Index(keys(late)))
     entered = {}
@@ -151,7 +163,8 @@ def _with_late_returns(
         values = (
             frame[name].to_numpy(float, copy=True) if name in frame else np.full(len(frame), np.nan)
         )
-        values[at[at >= 0]] = np.fmax(values[at[at >= 0]], late[name].to_numpy()[at >= 0])
+        own, more = values[at[at >= 0]], late[name].to_numpy()[at >= 0]
+        values[at[at >= 0]] = np.fmax(own, more + np.nan_to_num(own) if are_new else more)
         entered[name] = values
     return frame.assign(**entered), late[at < 0]
 
@@ -159,12 +172,13 @@ def _with_late_returns(
 def _replacement(
     frame: pd.DataFrame,
     late: pd.DataFrame,
+    are_new: bool,
     cover: pd.DataFrame,
     covariates: Sequence[str],
     settings: InputSettings,
 ) -> Replacement:
     if len(late):
-        frame, late = _with_late_returns(frame, late)
+        frame, late = _with_late_returns(frame, late, are_new)
     names = [*KEY, "days", "units", "price", "revenue"]
     names += [name for name in OPTIONAL if name in frame]
 
@@ -180,6 +194,7 @@ def _replacement(
         to_arrow(cover, list(cover.columns)),
         strays=rows.take(np.flatnonzero(~inside)),
         late_returns=table(late) if len(late) else None,
+        returns_are_new=are_new,
         listed_only=settings.replace == "listed-products",
     )
 

@@ -17,7 +17,7 @@ _PART = (
     r"(name|code|id|no)?"
 )
 _PLACE = r"(place|zone|area|room|floor|shelf|aisle|rack|lot|batch|serial)(name|code|id|no|number)?"
-_ALL_NINES = [10**digits - 1 for digits in range(3, 10)]
+_PLENTY = [10**digits - 1 for digits in range(3, 10)] + [10**digits for digits in range(5, 10)]
 
 
 def parts(rows: Rows, settings: InputSettings, states: Sequence[Cells] = ()) -> Integers | None:
@@ -60,9 +60,9 @@ def with_placeholders_apart(
     if placeholders is None:
         # 999 is a placeholder among figures of a few dozen, and stock among 940 and 1,020.
         placeholders = [
-            nines
-            for nines in on_hand[on_hand.isin(_ALL_NINES)].unique()
-            if not (on_hand.between(nines / 2, nines * 2) & (on_hand != nines)).any()
+            figure
+            for figure in on_hand[on_hand.isin(_PLENTY)].unique()
+            if not (on_hand.between(figure / 2, figure * 2) & (on_hand != figure)).any()
         ]
     if (placeholder := on_hand.isin(placeholders)).any():
         rows.count("Placeholder stock figures, such as 9999, read as unknown", placeholder)

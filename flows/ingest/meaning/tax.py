@@ -10,7 +10,7 @@ import pandas as pd
 
 from flows.config.input import InputSettings
 from flows.ingest.columns.rows import Rows
-from flows.ingest.layouts import Field
+from flows.ingest.layouts import TAXED_SALES, Field
 from flows.ingest.meaning.amounts import Amounts, agree, column_for, columns_for, title_has
 from flows.ingest.meaning.records import codes
 
@@ -22,6 +22,7 @@ _TAX = Field(
     "tax", "money", usual=" ".join(f"{n} {n}amount {n}amt {n}value" for n in _NAMES), loose="taxes"
 )
 _TAX_RATE = Field("tax_pct", "money", usual=" ".join(f"{n}pct {n}rate {n}percent" for n in _NAMES))
+_OTHER_TOTAL = Field("sales_with_or_without_tax", "money", usual=TAXED_SALES)
 # Standard and reduced rates of VAT and GST, in percent. 25 is left out: it looks just like 20% off.
 _USUAL_RATES = np.array([5, 5.5, 6, 7, 7.7, 8.1, 9, 10, 12, 13, 15, 16, 17, 18, 19, 20, 21, 22, 23])
 _USUAL_RATES = np.append(_USUAL_RATES, [24, 25.5, 27]) / 100
@@ -44,6 +45,13 @@ def read_tax(
 ) -> Tax:
     """`written` is each line's takings. `gross` is any gross figure, less stated discounts."""
     amounts, rate = columns_for(rows, lines, _TAX), column_for(rows, lines, _TAX_RATE)
+    if not amounts and rate is None:  # takings both with and without tax differ by the tax
+        totals = columns_for(rows, lines, _OTHER_TOTAL).items()
+        gaps = {
+            name: (total - lines.get("netted_revenue", written).abs()).abs()
+            for name, total in totals
+        }
+        amounts = {name: gap for name, gap in gaps.items() if not agree(gap, gap * 0).all()}
     value_added = any("tax" not in name for name in amounts)
     if amounts:
         taxed = lines.get("netted_revenue", written).abs()

@@ -26,10 +26,10 @@ LINE_TYPES = {
     "refunded": "fullyrefunded",
     "return": "return returns returned refund refunds refunded customerreturn salesreturn "
     "salereturn salesreturnreceipt returnreceipt exchangereturn credit creditnote creditmemo "
-    "salescreditmemo rtn qu q2",
+    "salescreditmemo cashrefund refundreceipt rtn qu q2",
     "discount": "discount coupon markdownallowance priceadjustment priceoverride",
     "stock-in": "transferin xferin tfrin transferreceipt receipt received goodsreceipt goodsin "
-    "goodsreceived purchasereceipt stockin stockreceived inbound restock replenishment "
+    "goodsreceived itemreceipt purchasereceipt stockin stockreceived inbound restock replenishment "
     "positiveadjmt positiveadjustment adjustmentin found output qr",
     "stock-out": "transferout xferout tfrout transfershipment goodsout stockout outbound writeoff "
     "writtenoff damage damaged shrink shrinkage theft loss lost waste scrap negativeadjmt "

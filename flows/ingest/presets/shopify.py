@@ -32,6 +32,7 @@ def _orders(source: Source) -> Rearranged:
             "date": of_order("Created at"),
             "store_id": source.store(of_order("Location")),
             **source.product(["Lineitem sku"], source.cells("Lineitem name").by_row()),
+            "item_name": source.column("Lineitem name"),
             "units": source.column("Lineitem quantity"),
             "price": source.column("Lineitem price"),
             "revenue": ("Line total", Cells.holding(paid)),
@@ -114,6 +115,7 @@ def _products(source: Source) -> Rearranged:
             "current_price": price,
             "unit_cost": source.find("Cost per item"),
             "handle": ("Handle", handle),
+            "gift_card": ("Gift Card", source.cells("Gift Card").filled_within(handle)),
         }
     )
 
@@ -125,7 +127,9 @@ def _stock_in_products(source: Source) -> Rearranged | None:
         return None
     tracker = source.find("Variant Inventory Tracker", "Inventory tracker")
     counts = np.where(tracker[1].blank() if tracker else False, "not tracked", stock[1].by_row())
-    counts = np.where(source.cells("Variant Price", "Price").blank(), "not stocked", counts)
+    gift_card = source.cells("Gift Card").filled_within(source.cells(*_HANDLE)).matching("^true$")
+    no_goods = source.cells("Variant Price", "Price").blank() | gift_card
+    counts = np.where(no_goods, "not stocked", counts)
     return Rearranged(
         {
             "store_id": source.store(source.column("Location")),

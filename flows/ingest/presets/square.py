@@ -20,7 +20,8 @@ def _item_sales(source: Source) -> Rearranged:
             **source.product(["SKU"], names),
             "units": source.column("Qty"),
             "revenue": source.column("Net Sales"),
-            "gross_sales": source.find("Gross Sales"),
+            # Where there are Product Sales, Gross Sales are after discounts and with tax.
+            "gross_sales": source.find("Product Sales", "Gross Sales"),
             "discounts": source.find("Discounts"),
             "tax": source.find("Tax"),
             "line_type": source.find("Event Type"),

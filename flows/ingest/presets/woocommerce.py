@@ -74,7 +74,7 @@ def _orders_report(source: Source) -> Rearranged:
 
 def _products(source: Source) -> Rearranged:
     names = source.cells("Name").by_row()
-    kept = {title: source.find(title) for title in ("Type", "Parent", "ID")}
+    kept = {title: source.find(title) for title in ("Type", "Parent", "ID", "Published")}
     kept |= {t: source.find(t) for t in ("Date sale price starts", "Date sale price ends")}
     return Rearranged(
         {

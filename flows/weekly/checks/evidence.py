@@ -35,7 +35,10 @@ class Evidence:
     stores: int
     """How many are open, of those that are in the plan or have not reported."""
     share_counted: float
-    """If sales are late, the stock figures counted within `max_missing_days` of the review."""
+    """If sales are late, the stock figures counted within `max_missing_days` of the review.
+
+    It is 0 if the last plan had its sales on time, since no count excuses a feed that has stopped.
+    """
     products: Sequence[ProductFigures]
     own_parameters: Collection[str]
     """The products whose response to price an analyst has stated."""
@@ -72,8 +75,12 @@ def gather_evidence(
     margin = config.checks.unforeseen_move_pct / 100
     moves = stored.price_moves(connection, run_id, run.as_of, earlier, margin)
     lately = run.as_of - timedelta(days=config.checks.max_missing_days)
-    is_late = run.data_cutoff is not None and run.data_cutoff + timedelta(days=1) < lately
-    counted = stored.share_counted(connection, run_id, lately, run.as_of) if is_late else 0.0
+    runs = [run, run_record(connection, earlier.run_id)] if earlier else [run]
+    always_late = all(
+        r.data_cutoff and (r.as_of - r.data_cutoff).days - 1 > config.checks.max_missing_days
+        for r in runs
+    )
+    counted = stored.share_counted(connection, run_id, lately, run.as_of) if always_late else 0.0
     unreported = {store.store_id for store in estimate.facts.unreported}
     stores = unreported.union(stored.planned_stores(connection, run_id))
     stock, new_terms = [], set()

@@ -65,6 +65,7 @@ def test_any_sequence_of_loads_keeps_every_row_that_no_later_file_restated(
         restated = [(period, store) for period in periods for store in stores]
         rows = {(*cell, product): (turn, 0) for cell in restated for product in PRODUCTS}
         del rows[rng.choice(list(rows))]
+        all_new = not any(key[:2] in restated for key in truth)
         truth = {key: row for key, row in truth.items() if key[:2] not in restated} | rows
         lines = [line(period * step, s, p, turn) for period, s, p in rows]
 
@@ -76,7 +77,8 @@ def test_any_sequence_of_loads_keeps_every_row_that_no_later_file_restated(
                 truth[key] = (50 + turn, 0)
             else:  # a return keeps its own day, even among weeks
                 lines.append(line(key[0] * step + rng.randrange(step), *key[1:], -turn))
-                truth[key] = (truth.get(key, (0, 0))[0], turn)
+                sold, returned = truth.get(key, (0, 0))
+                truth[key] = (sold, returned + turn if all_new else max(returned, turn))
         rng.shuffle(lines)
 
         before.append(contents(database))
