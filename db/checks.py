@@ -172,6 +172,15 @@ def planned_stores(connection: Connection, run_id: int) -> Sequence[str]:
     return connection.scalars(select(StorePlan.store_id).filter_by(run_id=run_id).distinct()).all()
 
 
+def flagged_with(connection: Connection, run_id: int, flag: str) -> list[tuple[str, str, str]]:
+    """The product, store and rest of the sentence, for each fit with a flag that begins so."""
+    statement = """
+        SELECT product_id, store_id, rtrim(split_part(split_part(flags, :flag, 2), '. ', 1), '.')
+        FROM demand_fits WHERE run_id = :run AND strpos(flags, :flag) > 0 ORDER BY 1, 2"""
+    rows = connection.execute(text(statement), {"run": run_id, "flag": flag})
+    return [(product, store, rest) for product, store, rest in rows]
+
+
 def share_counted(connection: Connection, run_id: int, since: date, as_of: date) -> float:
     """The share of the plan's stock figures that have a count dated in this span."""
     parameters = {"run": run_id, "since": since, "as_of": as_of}

@@ -55,7 +55,7 @@ def test_the_usual_questions_get_the_right_answers(planned):
     run(AS_OF + timedelta(weeks=1))
     answers = {question: query(planned, statement) for question, statement in statements.items()}
     first, second = schedule(planned, 1), schedule(planned, 2)
-    assert all(len(answer) for answer in answers.values())
+    assert not [question for question, answer in answers.items() if answer.empty]
 
     changes = second[second.is_decision & (second.price != second.previous_price)]
     assert len(answers["This week's price changes, by store"]) == len(changes)

@@ -51,3 +51,12 @@ def test_a_fresh_count_does_not_excuse_a_feed_that_has_stopped(planned):
     execute(planned, f"DELETE FROM sales WHERE date >= '{day(7)}'")
     with pytest.raises(PlanHeld, match="sales_up_to_date"):
         run()
+
+
+def test_a_row_that_the_fit_leaves_out_is_named(planned):
+    row = f"(product_id, store_id, date) = ('AW-001', 'S001', '{day(56)}')"
+    execute(planned, f"UPDATE sales SET units = 50000 WHERE {row}")
+    summary = run()
+    [check] = [check for check in summary.checks if check.name == "fit_converged"]
+    assert (summary.headlines.status, check.warning) == ("published", True)
+    assert f"AW-001 in S001 (units 50,000 on {day(56)})" in check.detail

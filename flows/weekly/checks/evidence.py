@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from core.arrays import Floats
+from core.demand.diagnostics import LEFT_OUT
 from core.demand.prior import Health
 from core.planning.facts import RunFacts
 from core.planning.track_record import RECENT_WEEKS
@@ -48,6 +49,8 @@ class Evidence:
     moves: Sequence[PriceMoves]
     new_terms: Collection[str]
     """The products whose settings or season end have changed since that plan."""
+    outliers: Sequence[tuple[str, str, str]] = ()
+    """Each product and store with rows that the fit left out, and those rows in words."""
 
     @property
     def planned(self) -> list[ProductFigures]:
@@ -107,6 +110,7 @@ def gather_evidence(
         stock=stock,
         moves=moves,
         new_terms=new_terms,
+        outliers=stored.flagged_with(connection, run_id, f"{LEFT_OUT}: "),
     )
 
 

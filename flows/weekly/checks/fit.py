@@ -26,11 +26,14 @@ def fit_converged(evidence: Evidence, limits: CheckSettings) -> Finding:
     if not (health.converged and math.isfinite(health.elasticity)):
         return Finding(Outcome.FAILED, " ".join([f"{model} did not converge.", *health.notes]))
     found = f"{model} converged, with an elasticity of {health.elasticity:.2f} for the chain."
-    detail = " ".join([found, *health.notes])
+    notes = list(health.notes)
+    if outliers := [f"{product} in {store} ({rows})" for product, store, rows in evidence.outliers]:
+        notes.append(f"Sales too far from the others to believe were left out: {named(outliers)}.")
+    detail = " ".join([found, *notes])
     # Too weak a response holds prices, which can be undone. Too strong a one cuts them.
     if health.elasticity > limits.max_elasticity:
         return failed(detail, "max_elasticity", limits.max_elasticity)
-    return warning(detail) if health.plain or health.notes else passed(detail)
+    return warning(detail) if health.plain or notes else passed(detail)
 
 
 def products_fitted(evidence: Evidence, limits: CheckSettings) -> Finding:
