@@ -189,7 +189,7 @@ def _record(
     if "deliveries" in changed and prepared.deliveries and prepared.deliveries.from_stock:
         changed.add("inventory")
     for replacement in prepared.history:
-        if replacement.table != "stock_movements" and load_history.record_cover(
+        if replacement.table == "inventory" and load_history.record_cover(
             connection, replacement, number
         ):
             changed.add(replacement.table)
