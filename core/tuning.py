@@ -83,17 +83,17 @@ class LookaheadTuning(_Tuning):
 
 
 class SizedTuning(_Tuning):
-    """A policy for sized problems. The margins were tuned on seeds 0 to 5 of the chain in
+    """A policy for sized problems. The margins were tuned on seeds 0 to 2 of the chain in
     `benchmarks/sized_chain.py`, and the rest set by judgement. "The price" is the stores' mean.
     """
 
-    unit_margin: NonNegativeFloat = 0.06  # of the price
-    parcel_margin: NonNegativeFloat = 3.0  # times the parcel's cost,
+    unit_margin: NonNegativeFloat = 0.05  # of the price
+    parcel_margin: NonNegativeFloat = 2.0  # times the parcel's cost,
     most_margin: NonNegativeFloat = 0.7  # but no more than this times the price
     reviews_for_full_margin: PositiveInt = 3  # with fewer chances left to move, both shrink
     least_margin: PositiveFloat = 1e-3  # of the price: above the error in a unit's value
-    return_margin: NonNegativeFloat = 0.15  # of the price: the "clear gain" of a unit sent back
-    patience: NonNegativeInt = 0
+    return_margin: NonNegativeFloat = 0.12  # of the price: the "clear gain" of a unit sent back
+    patience: NonNegativeInt = 1  # losing steps that a parcel may take, in the hope of a gain
     # When a path of prices may change: as shares of the later reviews, where 0 is the next.
     switch_shares: tuple[Annotated[float, Field(ge=0, lt=1)], ...] = ()
     free_price_rungs: PositiveInt = 24
@@ -123,8 +123,8 @@ class SimulationSize(_Tuning):
     plan_decisions: PositiveInt = 20_000  # paths x stores x reviews for a plan
     fewest_plan_paths: Annotated[int, Field(ge=2)] = 16
     most_plan_paths: PositiveInt = 400
-    sized_plan_decisions: PositiveInt = 6_000  # the same for a sized plan, appraised or not
-    fewest_sized_paths: Annotated[int, Field(ge=2)] = 8
+    sized_plan_decisions: PositiveInt = 3_200  # the same for a sized plan, appraised or not
+    fewest_sized_paths: Annotated[int, Field(ge=4)] = 4
     most_sized_paths: PositiveInt = 100
     appraisal_multiple: PositiveInt = 4
     first_paths: Annotated[int, Field(ge=2)] = 200  # `evaluate` adds to these until it is precise
@@ -151,5 +151,5 @@ QUICK = Effort(knapsack_steps=100_000, zone_trials=8)
 BOUND = BoundTuning()
 POLICY_MARKET = BoundTuning(most_passes=30, tolerance=2e-5)  # a policy needs fewer digits
 LOOKAHEAD, EXACT, PRICE_GRID = LookaheadTuning(), ExactLimits(), PriceGridSize()
-SIZED_HEUR1, SIZED_LOOKAHEAD = SizedTuning(), SizedTuning(switch_shares=(0, 0.35, 0.7))
+SIZED_HEUR1, SIZED_LOOKAHEAD = SizedTuning(), SizedTuning(switch_shares=(0, 0.5))
 SIMULATION, TARGET = SimulationSize(), TargetSearch()

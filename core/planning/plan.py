@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
 from core.arrays import Floats
 from core.bounds.lagrangian import bound_at, lagrangian_bound
@@ -131,6 +132,8 @@ def plan_product(
         mean = _within(bound, value)
         if lookahead is policy:
             lookahead_value = mean
+        elif lookahead is not None and isinstance(seasons, SizedSeasons):
+            lookahead_value = _within(bound, _value_beside(lookahead, seasons, seed))
         elif lookahead is not None:
             lookahead_value = _within(bound, _value(lookahead, seasons_for(lookahead, paths, seed)))
     if isinstance(policy, PenalisedPolicy):
@@ -199,8 +202,13 @@ def _by_size(
 
 
 def _band(simulated: Floats, projected: Floats) -> tuple[Floats, Floats]:
-    """`simulated` has paths as its second axis."""
+    """`simulated` has paths as its second axis. Where they are too few to show their own tails,
+    the band is a normal prediction interval.
+    """
     low, high = np.quantile(simulated, [0.1, 0.9], axis=1, method="median_unbiased")
+    if (paths := simulated.shape[1]) < 10:
+        reach = stdtrit(paths - 1, 0.9) * simulated.std(axis=1, ddof=1) * np.sqrt(1 + 1 / paths)
+        low, high = np.clip(simulated.mean(axis=1) + np.array([-reach, reach]), 0, simulated[0, 0])
     return np.minimum(low, projected), np.maximum(high, projected)
 
 
@@ -217,6 +225,13 @@ def _value(policy: BatchPolicy, seasons: RandomSeasons | SizedSeasons) -> Value:
     if (known := policy.exact_value()) is not None:
         return Value(known, 0.0)
     return Value.of(simulate(policy, seasons).revenue.sum(axis=1))
+
+
+def _value_beside(policy: BatchPolicy, played: SizedSeasons, seed: int) -> Value:
+    """The value of the seasons `played`, plus what `policy` adds on half of them."""
+    theirs = played.revenue.sum(axis=1)
+    ours = simulate(policy, seasons_for(policy, len(theirs) // 2, seed)).revenue.sum(axis=1)
+    return Value.of(theirs.mean() + ours - theirs[: len(ours)])
 
 
 def _within(bound: float, value: Value) -> float:

@@ -73,7 +73,7 @@ class SizedPolicy(BatchPolicy):
         price_state, review = self.price_state(state), state.review
         stock, prices, rows = np.empty_like(state.stock), np.empty(state.stock.shape), []
         for path in range(len(stock)):
-            moves = self._unmoved(state, price_state, path)
+            moves = self._unmoved(state, price_state, path, quick)
             if review == 0 and self.dispatch:
                 moves.send(self.dispatch.shipments)
             elif moves.can_move:
@@ -104,15 +104,17 @@ class SizedPolicy(BatchPolicy):
     def covers(self, state: ChainState) -> bool:
         return self.moves.can_reach(self.problem, state)
 
-    def _unmoved(self, state: ChainState, price_state: Ints, path: int) -> StyleMoves:
+    def _unmoved(
+        self, state: ChainState, price_state: Ints, path: int, quick: bool = False
+    ) -> StyleMoves:
         assert state.sized is not None
         on_hand, due, came_from = (part[path] for part in state.sized)
         review, timeline, frozen = state.review, self.timeline, self.moves.table.frozen
         steps = int(timeline.first[review]), int(timeline.landing[review])
-        held = Holdings(on_hand.copy(), np.zeros_like(on_hand), due, *steps)
+        held = Holdings.unmoved(on_hand, due, *steps)
         paths = PricePaths.of(self.moves, review, price_state[path], self._switches[review])
         zones = [zone.stores for zone in self.moves.zones if not frozen[review, zone.stores[0]]]
-        terms = self._terms(review, state.prices[path], on_hand, came_from)
+        terms = self._terms(review, state.prices[path], on_hand, came_from)._replace(quick=quick)
         return StyleMoves(self.store_ids, self.demand, held, paths, terms, zones)
 
     @cached_property
@@ -149,6 +151,7 @@ class SizedPolicy(BatchPolicy):
             min_shipment=rules.min_shipment,
             max_destinations=rules.max_destinations or 2**31,
             patience=tuning.patience,
+            quick=False,
         )
 
     def _tolls(self, moves: StyleMoves) -> Floats:

@@ -41,7 +41,8 @@ class SizedSeasons(_SizedWorld):
     """`RandomSeasons` by size, with the same control variate. Stock counts what is in transit.
 
     `parcel_costs` is what each route costs, [2, stores, stores]: at the first review, and later.
-    By default it is `shipment_cost`. The receiver pays.
+    By default it is `shipment_cost`. The receiver pays. A path's luck depends on the seed and its
+    number, and not on how many paths there are.
     """
 
     def __init__(
@@ -52,7 +53,7 @@ class SizedSeasons(_SizedWorld):
         parcel_costs: Floats | None = None,
     ) -> None:
         super().__init__(problem)
-        stores, self._random = len(problem.stores), np.random.default_rng(seed)
+        stores, self._streams = len(problem.stores), np.random.default_rng(seed).spawn(paths)
         whole = np.broadcast_to(float(problem.rules.shipment_cost), (2, stores, stores))
         self._parcel_costs = whole if parcel_costs is None else parcel_costs
         self.state = self.state.take(np.zeros(paths, np.int64))
@@ -86,7 +87,8 @@ class SizedSeasons(_SizedWorld):
             broken = np.where(judged, range_is_broken(on_hand, self._key), broken)
             pace = buying * (1 - problem.broken_range_loss * broken[:, :, None])
             shoppers = self._shoppers[:, review, None] * timeline.share[step]
-            sales, expected = sell(shoppers * pace, on_hand, self._random.random(on_hand.shape))
+            luck = np.array([stream.random(on_hand.shape[1:]) for stream in self._streams])
+            sales, expected = sell(shoppers * pace, on_hand, luck)
 
             shoppers_left = np.maximum(shoppers_left - shoppers, 0)
             sells_out = gammainc(np.maximum(on_hand - expected, 0) + 0.5, shoppers_left * pace)

@@ -26,6 +26,7 @@ from core.model.sizes import Timeline, key_sizes
 from core.store.poisson import expected_sales, mean_demand
 
 _TABLE_UNITS, _TABLE_MEAN, _POINTS_A_UNIT = 24, 32, 16
+_NEARBY = 2  # levels on each side of the best held one, for a path with two
 _TIE = 1e-9  # of the price, in favour of holding it
 
 
@@ -73,15 +74,21 @@ class Holdings(NamedTuple):
     """[stores, sizes]: on hand and not sent, and sent to the store at this review."""
     due: Ints
     """[stores, steps, sizes]: on order, or sent earlier."""
+    any_due: Flags
+    """[stores, steps]"""
     step: int
     landing: int
     """The step that the review opens, and the one at which `coming` arrives."""
 
+    @classmethod
+    def unmoved(cls, on_hand: Ints, due: Ints, step: int, landing: int) -> "Holdings":
+        any_due = np.einsum("ijk->ij", due) > 0
+        return cls(on_hand.copy(), np.zeros_like(on_hand), due, any_due, step, landing)
+
 
 class PricePaths(NamedTuple):
     """The paths that the rules allow from one review: a level held to the end, or one level until
-    a later review and another from then on. A path is numbered (switch * levels + first) * levels
-    + second, where `switch` is that later review.
+    a later review and another from then on. A path is one number, as `_numbered` makes it.
     """
 
     current: Ints
@@ -114,15 +121,15 @@ class Scratch(NamedTuple):
     @classmethod
     def of(cls, demand: StyleDemand, switches: int) -> "Scratch":
         levels = demand.prices.shape[1]
-        most = levels + switches * levels**2
-        by_size = np.empty((5, demand.shares.shape[1] + 1))
+        most = levels + switches * (_NEARBY + 2) ** 2 + 1
+        by_size = np.empty((4, demand.shares.shape[1] + 1))
         return cls(by_size, np.empty(most, np.int64), np.empty(most))
 
 
 def held_values_by_size(problem: Problem, prices: Floats, on_hand: Ints, due: Ints) -> Floats:
     """The value of holding `prices` [stores] all season and moving nothing, [stores, sizes]."""
     demand = StyleDemand.of(problem, prices[:, None].copy(), Timeline.of(problem))
-    holdings = Holdings(on_hand, np.zeros_like(on_hand), due, 0, 0)
+    holdings = Holdings.unmoved(on_hand, due, 0, 0)
     sold = np.empty(on_hand.shape)
     _sold_at_level_zero(demand, holdings, Scratch.of(demand, 0).by_size, sold)
     supply = on_hand + due.sum(axis=1)
@@ -182,22 +189,32 @@ def _beyond_the_table(mean: float, units: int) -> tuple[float, float]:
 
 
 @subroutine
+def _numbered(switch: int, first: int, second: int) -> int:
+    """The path that takes one level before the review `switch`, and another from then on."""
+    return switch << 40 | first << 20 | second
+
+
+@subroutine
+def parts_of(path: int) -> tuple[int, int, int]:
+    return path >> 40, path >> 20 & 0xFFFFF, path & 0xFFFFF
+
+
+@subroutine
 def path_value(demand: StyleDemand, held: Holdings, store: int, path: int, room: Floats) -> float:
-    """Revenue and salvage. `room` is left holding each size's units, m, sales, chance of being in
-    stock, and buyers since the landing.
+    """Revenue and salvage. `room` is left holding each size's units, m, sales and chance of being
+    in stock, and in its first row's last place the store's buyers from the landing on.
     """
-    sizes, levels, steps = demand.shares.shape[1], demand.prices.shape[1], len(demand.period)
-    switch, first, second = path // levels**2, path // levels % levels, path % levels
-    units, buyers, sold, stocked, wanted = room[0], room[1], room[2], room[3], room[4]
+    sizes, steps, (switch, first, second) = room.shape[1] - 1, len(demand.period), parts_of(path)
+    units, buyers, sold, stocked = room[0], room[1], room[2], room[3]
+    shares, means, any_due = demand.shares[store], demand.means[store], held.any_due[store]
     for size in range(sizes):
         units[size], stocked[size] = held.kept[store, size], held.kept[store, size] > 0
-        buyers[size] = sold[size] = wanted[size] = 0.0
+        buyers[size] = sold[size] = 0.0
     stocked[sizes] = 1.0
     main, left, right = demand.key[0], demand.key[1], demand.key[2]
-    value, mean, level, judged = 0.0, 0.0, first, True
+    value, mean, since_landing = 0.0, 0.0, 0.0
     for step in range(held.step, steps):
-        period = demand.period[step]
-        for size in range(sizes if judged else 0):
+        for size in range(sizes if any_due[step] or step == held.landing else 0):
             arriving = held.due[store, step, size]
             arriving += held.coming[store, size] if step == held.landing else 0
             if arriving:
@@ -206,41 +223,37 @@ def path_value(demand: StyleDemand, held: Holdings, store: int, path: int, room:
                 for _ in range(2 if sold[size] else 0):  # Newton's method, from below
                     now, slope = sold_and_stocked(buyers[size], int(units[size]))
                     buyers[size] += (sold[size] - now) / max(slope, 1e-3)
+        period = demand.period[step]
         level = first if period < switch else second
-        mean += demand.means[store, period, level] * demand.share[step]
+        mean += means[period, level] * demand.share[step]
 
         # Steps are taken together until something changes: the price, the stock or the range.
-        judged = step + 1 == steps or step + 1 == held.landing
-        if not judged:
+        if step + 1 < steps and step + 1 != held.landing and not any_due[step + 1]:
             following = demand.period[step + 1]
-            judged = following != period and (demand.loss > 0 or following == switch)
-            for size in range(0 if judged else sizes):
-                judged |= held.due[store, step + 1, size] > 0
-        if not judged:
-            continue
+            if following == period or (demand.loss == 0 and following != switch):
+                continue
         main_out, both_out = 1 - stocked[main], (1 - stocked[left]) * (1 - stocked[right])
         either_out, sales = main_out + both_out - main_out * both_out, 0.0
         for size in range(sizes):
             beside = (size == left) | (size == right)
             broken = both_out if size == main else main_out if beside else either_out
-            more = mean * demand.shares[store, size] * (1 - demand.loss * broken)
-            buyers[size] += more
-            wanted[size] += more if step >= held.landing else 0.0
-            now, stocked[size] = sold_and_stocked(buyers[size], int(units[size]))
+            so_far = buyers[size] + mean * shares[size] * (1 - demand.loss * broken)
+            now, in_stock = sold_and_stocked(so_far, int(units[size]))
             sales += now - sold[size]
-            sold[size] = now
+            buyers[size], sold[size], stocked[size] = so_far, now, in_stock
         value += (demand.prices[store, level] - demand.salvage) * sales
+        since_landing += mean * (step >= held.landing)
         mean = 0.0
     for size in range(sizes):
         value += demand.salvage * units[size]
+    units[sizes] = since_landing
     return value
 
 
 @subroutine
 def path_fee(paths: PricePaths, store: int, path: int) -> float:
-    levels = paths.fees.shape[1]
-    first = path // levels % levels
-    return float(paths.fees[store, first] + paths.later_fee * (first != path % levels))
+    _, first, second = parts_of(path)
+    return float(paths.fees[store, first] + paths.later_fee * (first != second))
 
 
 @subroutine
@@ -249,40 +262,39 @@ def best_paths(
 ) -> tuple[int, int, int]:
     """The best path for `stores` to share, and the best that is cheaper and dearer on average.
 
-    Every held level is tried. Then come the paths that fall past the best of those.
+    Every held level is tried. Then come the paths that fall past the best of those: from today's
+    level or one nearby, to another nearby.
     """
-    levels, prices = paths.fees.shape[1], demand.prices[stores[0]]
-    count, best = 0, 0
+    levels, prices, tried = paths.fees.shape[1], demand.prices[stores[0]], scratch.paths
+    count = 0
     for level in range(levels):
-        scratch.paths[count] = level * levels + level
+        tried[count] = _numbered(0, level, level)
         count += _is_open(paths, stores, level, -1, level)
-    _value_paths(demand, held, paths, stores, scratch, 0, count)
-    for index in range(count):
-        best = index if scratch.values[index] > scratch.values[best] else best
+    best = _best_of(demand, held, paths, stores, scratch, 0, count)
 
-    held_price, held_count = prices[scratch.paths[best] % levels], count
-    for index in range(held_count if len(paths.switches) else 0):
-        first = scratch.paths[index] % levels
-        for second in range(levels if prices[first] >= held_price else 0):
-            if prices[second] <= held_price and prices[second] < prices[first]:
-                for at, switch in enumerate(paths.switches):
-                    scratch.paths[count] = (switch * levels + first) * levels + second
-                    count += _is_open(paths, stores, first, at, second)
-    _value_paths(demand, held, paths, stores, scratch, held_count, count)
-    for index in range(held_count, count):
-        best = index if scratch.values[index] > scratch.values[best] else best
+    held_price, held_count = prices[parts_of(tried[best])[1]], count
+    for index in range(held_count):
+        first = parts_of(tried[index])[1]
+        is_near = best - _NEARBY <= index or first == paths.current[stores[0]]
+        for at in range(len(paths.switches) if is_near and prices[first] >= held_price else 0):
+            lower = 0
+            for second in range(levels):
+                falls = prices[second] <= held_price and prices[second] < prices[first]
+                if falls and lower < _NEARBY and _is_open(paths, stores, first, at, second):
+                    tried[count] = _numbered(paths.switches[at], first, second)
+                    count = min(count + 1, len(tried) - 1)
+                    lower += prices[second] < held_price
+    best = _best_of(demand, held, paths, stores, scratch, held_count, count)
 
     review, reviews = demand.period[held.step], demand.means.shape[1]
-    middle, cheaper, dearer = _price_sum(prices, scratch.paths[best], review, reviews), -1, -1
+    middle, cheaper, dearer = _price_sum(prices, tried[best], review, reviews), best, best
     for index in range(count):
-        total = _price_sum(prices, scratch.paths[index], review, reviews)
-        value = scratch.values[index]
-        if total < middle and (cheaper < 0 or value > scratch.values[cheaper]):
+        total, value = _price_sum(prices, tried[index], review, reviews), scratch.values[index]
+        if total < middle and (cheaper == best or value > scratch.values[cheaper]):
             cheaper = index
-        if total > middle and (dearer < 0 or value > scratch.values[dearer]):
+        if total > middle and (dearer == best or value > scratch.values[dearer]):
             dearer = index
-    cheaper, dearer = (best if cheaper < 0 else cheaper), (best if dearer < 0 else dearer)
-    return scratch.paths[best], scratch.paths[cheaper], scratch.paths[dearer]
+    return tried[best], tried[cheaper], tried[dearer]
 
 
 @subroutine
@@ -297,29 +309,32 @@ def _is_open(paths: PricePaths, stores: Ints, first: int, switch: int, second: i
 
 
 @subroutine
-def _value_paths(
+def _best_of(
     demand: StyleDemand,
     held: Holdings,
     paths: PricePaths,
     stores: Ints,
     scratch: Scratch,
-    start: int,
-    stop: int,
-) -> None:
-    levels = paths.fees.shape[1]
-    for index in range(start, stop):
+    valued: int,
+    count: int,
+) -> int:
+    """The place of the best of `count` paths in `scratch`, of which some are already `valued`."""
+    for index in range(valued, count):
         path, value = scratch.paths[index], 0.0
-        first = path // levels % levels
+        first = parts_of(path)[1]
         for store in stores:
             value += path_value(demand, held, store, path, scratch.by_size)
             value -= path_fee(paths, store, path)
             value += _TIE * demand.prices[store, first] * (first == paths.current[store])
         scratch.values[index] = value
+    best = 0
+    for index in range(count):
+        best = index if scratch.values[index] > scratch.values[best] else best
+    return best
 
 
 @subroutine
 def _price_sum(prices: Floats, path: int, review: int, reviews: int) -> float:
-    levels = len(prices)
-    switch = max(path // levels**2, review)
-    first, second = prices[path // levels % levels], prices[path % levels]
-    return float(first * (switch - review) + second * (reviews - switch))
+    switch, first, second = parts_of(path)
+    switch = max(switch, review)
+    return float(prices[first] * (switch - review) + prices[second] * (reviews - switch))

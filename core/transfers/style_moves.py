@@ -18,11 +18,12 @@ from core.store.sized import (
     Scratch,
     StyleDemand,
     best_paths,
+    parts_of,
     path_fee,
     path_value,
 )
 
-_OWN_PATH = -1
+_NO_PATH = -1
 _IN_USE = -1.0  # the toll of a route that the style already uses
 _MOST_FAILURES = 3  # senders that a store tries in vain before the search passes it over
 
@@ -47,6 +48,8 @@ class Terms(NamedTuple):
     max_destinations: int
     patience: int
     """How many losing steps a parcel may take in the hope of a gain beyond them."""
+    quick: bool
+    """Whether each store keeps to one path of prices while moves are sought."""
 
 
 class Search(NamedTuple):
@@ -62,6 +65,8 @@ class Search(NamedTuple):
     rows: Ints
     """`SizeShipment`s, of which `count[0]` are in use."""
     count: Ints
+    path: Ints
+    """[stores]: the path of prices on which each was last valued."""
     zone_path: Ints
     """[stores]: the path of prices of a store's zone, which is held while moves are sought."""
     stores: Ints
@@ -93,7 +98,7 @@ class StyleMoves:
         stores, sizes = held.kept.shape
         gain, loss, buyers = np.zeros((3, stores, sizes))
         rows, count = np.zeros((2 * stores * sizes, 4), np.int64), np.zeros(1, np.int64)
-        room = np.full(stores, _OWN_PATH), np.arange(stores), np.zeros((2, sizes), np.int64)
+        room = *np.full((2, stores), _NO_PATH), np.arange(stores), np.zeros((2, sizes), np.int64)
         self.search = Search(np.zeros(stores), gain, loss, buyers, rows, count, *room)
         self.store_ids, self.held, self.terms, self._zones = store_ids, held, terms, zones
         scratch = Scratch.of(demand, len(paths.switches))
@@ -168,7 +173,7 @@ class StyleMoves:
 
     def shelf_stock(self) -> Ints:
         """What is on sale as the period opens, [stores]."""
-        kept, coming, due, step, landing = self.held
+        kept, coming, due, _, step, landing = self.held
         return np.asarray((kept + due[:, step] + coming * (landing == step)).sum(axis=1))
 
     def prices(self) -> Floats:
@@ -183,7 +188,7 @@ class StyleMoves:
             self.search.zone_path[zone] = _shared_path(self._style, zone)
 
     def _changing(self) -> list[Floats | Ints]:
-        return [self.held.kept, self.held.coming, *self.search[:6]]
+        return [self.held.kept, self.held.coming, *self.search[:7]]
 
 
 @kernel
@@ -194,7 +199,9 @@ def _shared_path(style: _Style, zone: Ints) -> int:
 @subroutine
 def _paths_of(style: _Style, store: int) -> tuple[int, int, int]:
     shared, alone = style.search.zone_path[store], style.search.stores[store : store + 1]
-    if shared != _OWN_PATH:
+    if shared == _NO_PATH and style.terms.quick:
+        shared = style.search.path[store]
+    if shared != _NO_PATH:
         return shared, shared, shared
     return best_paths(style.demand, style.held, style.paths, alone, style.scratch)
 
@@ -207,9 +214,18 @@ def _worth(style: _Style, store: int, path: int) -> float:
 
 @kernel
 def _first_prices(style: _Style, prices: Floats) -> None:
-    levels = style.demand.prices.shape[1]
+    held, search = style.held, style.search
     for store in range(len(prices)):
-        prices[store] = style.demand.prices[store, _paths_of(style, store)[0] // levels % levels]
+        for size in range(held.kept.shape[1]):
+            if (
+                held.coming[store, size]
+                or held.kept[store, size] < style.terms.on_hand[store, size]
+            ):
+                search.path[store] = _NO_PATH
+        path = search.path[store]
+        if path == _NO_PATH or search.zone_path[store] != _NO_PATH:
+            path = _paths_of(style, store)[0]
+        prices[store] = style.demand.prices[store, parts_of(path)[1]]
 
 
 @kernel
@@ -225,10 +241,12 @@ def _revalue(style: _Style, store: int) -> None:
     """
     terms, search, kept, coming = style.terms, style.search, style.held.kept, style.held.coming
     best, cheaper, dearer = _paths_of(style, store)
-    value = search.value[store] = _worth(style, store, best)
+    if terms.quick:
+        cheaper = dearer = best
+    value = _worth(style, store, best)
+    search.value[store], search.path[store], buyers = value, best, style.scratch.by_size[0, -1]
     for size in range(kept.shape[1]):
-        search.buyers[store, size] = style.scratch.by_size[4, size]
-    for size in range(kept.shape[1]):
+        search.buyers[store, size] = buyers * style.demand.shares[store, size]
         gain, loss = -np.inf, np.inf
         if terms.may_receive[store] and kept[store, size] == terms.on_hand[store, size]:
             coming[store, size] += 1

@@ -64,6 +64,52 @@ def random_problem(seed, *, stores=3, units=6, reviews=3, rungs=4, rules=(), fre
     )
 
 
+def random_sized_problem(seed, *, sizes=4, units=3, deliveries=0.3, **more):
+    """A `random_problem` with up to so many sizes and `units` of each, transit and parcels."""
+    rng = np.random.default_rng([seed, 1])
+    count = int(rng.integers(1, sizes + 1))
+    stated = random_problem(seed, units=units * count, **more).model_dump()
+    labels, ids = list("ABCDEFG"[:count]), [store["id"] for store in stated["stores"]]
+    for store in stated["stores"]:
+        stock = rng.integers(units + 1, size=count) * (rng.random(count) > 0.2)
+        due = {
+            "time": float(rng.choice([0, 0.3, stated["periods"][0], 99])),
+            "units": int(rng.integers(1, units + 1)),
+            "size": str(rng.choice(labels)),
+            "source": str(rng.choice([*ids, "supplier"])),
+        }
+        store |= {"stock": int(stock.sum()), "stock_by_size": stock.tolist()}
+        store |= {"size_shares": rng.dirichlet([2] * count).tolist()}
+        store |= {"deliveries": [due] * (rng.random() < deliveries)}
+    stated["rules"] |= {
+        "transfer_time": float(rng.choice([0, 0.4, stated["periods"][0], 1.7])),
+        "shipment_cost": float(rng.choice([0, 2, 25])),
+        "max_destinations": [None, None, 1, 2][rng.integers(4)],
+    }
+    return Problem(**stated | {"sizes": labels, "broken_range_loss": rng.choice([0, 0.4, 0.9])})
+
+
+def sized_style(stocks, rates, *, reviews=4, loss=0.4, more_of_stores=(), **rules):
+    """Stores A, B, ... with these units of S, M and L, and these shoppers a week, at 60."""
+    stores = [
+        {"id": chr(65 + i), "stock": sum(stock), "stock_by_size": list(stock), "price": 60}
+        | {"size_shares": [3, 4, 3], "arrival_rate": rate, "shape": 2.5, "scale": 55}
+        | dict(more_of_stores).get(i, {})
+        for i, (stock, rate) in enumerate(zip(stocks, rates, strict=True))
+    ]
+    return Problem(
+        periods=[1] * reviews,
+        stores=stores,
+        ladder=[60, 48, 36, 24],
+        markdown_only=True,
+        transfer_cost=1,
+        salvage=5,
+        sizes=["S", "M", "L"],
+        broken_range_loss=loss,
+        rules=rules,
+    )
+
+
 def ladder_store(stock=200, arrival_rate=60, *, markdown_only=True):
     """Twelve periods and ten even prices from 100 to 55."""
     return Problem(

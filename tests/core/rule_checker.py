@@ -110,6 +110,89 @@ def broken_by_shipments(problem, before, after, shipments):
     return broken + ["stock"] * bool(stock != list(after) or min(stock) < 0 or relays)
 
 
+def on_hand_by_size(problem):
+    blank = [0] * (len(problem.sizes or "1") - 1)
+    return [list(store.stock_by_size or [store.stock, *blank]) for store in problem.stores]
+
+
+def broken_by_size_shipments(problem, review, on_hand, shipments):
+    """`on_hand` is by store and size, and has nothing that is in transit."""
+    sent, parcels, broken = Counter(), Counter(), []
+    for source, destination, units, size in shipments:
+        sent[source, size] += units
+        parcels[source, destination] += units
+    for (source, destination), units in parcels.items():
+        broken += broken_by_lane(problem, source, destination, units)
+    most, destinations = problem.rules.max_destinations, Counter(source for source, _ in parcels)
+    time_left = sum(problem.periods[review:])
+    checks = {
+        "stock": any(units > on_hand[store][size] for (store, size), units in sent.items()),
+        "units": any(units < 1 for _, _, units, _ in shipments),
+        "relay": any((destination, size) in sent for _, destination, _, size in shipments),
+        "max_destinations": most is not None and max(destinations.values(), default=0) > most,
+        "transfer_time": bool(shipments) and problem.rules.transfer_time >= time_left,
+    }
+    return broken + [rule for rule in checks if checks[rule]]
+
+
+def broken_by_parcels(problems, plan):
+    """The rules that hold across styles, and that the parcels are the styles' shipments."""
+    rules, broken = problems[0].rules, []
+    shipped, costs = Counter(), defaultdict(lambda: rules.shipment_cost)
+    for style, (problem, dispatch) in enumerate(zip(problems, plan.styles, strict=True)):
+        on_hand = on_hand_by_size(problem)
+        broken += broken_by_size_shipments(problem, 0, on_hand, dispatch.shipments)
+        for source, destination, units, size in dispatch.shipments:
+            route = problem.stores[source].id, problem.stores[destination].id
+            shipped[*route, style, size] += units
+            costs[route] += units * problem.transfer_cost
+    packed = {
+        (parcel.source, parcel.destination, line.style, line.size): line.units
+        for parcel in plan.parcels
+        for line in parcel.contents
+    }
+    most, destinations = rules.max_destinations, Counter(p.source for p in plan.parcels)
+    shared = sum(sum(dispatch.parcel_costs) for dispatch in plan.styles)
+    checks = {
+        "contents": packed != shipped or len(plan.parcels) != len(costs),
+        "cost": any(abs(p.cost - costs[p.source, p.destination]) > SLACK for p in plan.parcels),
+        "shipment_cost": abs(shared - rules.shipment_cost * len(plan.parcels)) > SLACK,
+        "expected_gain": any(parcel.expected_gain <= 0 for parcel in plan.parcels),
+        "max_destinations": most is not None and max(destinations.values(), default=0) > most,
+    }
+    return broken + [rule for rule in checks if checks[rule]]
+
+
+def broken_by_sized_schedule(problem, plan, rounding):
+    """No unit is on a shelf, or sold, before it can have arrived. None is made or lost."""
+    sizes, by_size, transit = problem.sizes or [None], plan.by_size, problem.rules.transfer_time
+    on_hand, season = on_hand_by_size(problem), sum(problem.periods)
+    broken = broken_by_size_shipments(problem, 0, on_hand, by_size.shipments)
+    events = defaultdict(list)  # for each store and size: when, and the change in its units
+    for index, store in enumerate(problem.stores):
+        for each in store.deliveries:
+            size = sizes.index(each.size) if len(sizes) > 1 else 0
+            events[index, size] += [(each.time, each.units)] * (each.time < season)
+    for source, destination, units, size in by_size.shipments:
+        events[source, size].append((0, -units))
+        events[destination, size].append((transit, units))
+    for size in range(len(sizes)):
+        supply = 0
+        for store, units in enumerate(on_hand):
+            own = [(0, units[size]), *events[store, size]]
+            at_once = sum(change for time, change in own if time == 0)
+            in_time = sum(change for time, change in own if time < problem.periods[0])
+            supply += sum(change for _, change in own)
+            broken += ["stock"] * int(
+                abs(by_size.opening_stock[0, store, size] - at_once) > rounding
+            )
+            broken += ["transit"] * int(by_size.expected_units[0, store, size] > in_time + rounding)
+        sold = by_size.expected_units[:, :, size].sum(axis=1)
+        used = by_size.opening_stock[:, :, size].sum(axis=1) + sold.cumsum() - sold
+        broken += ["supply"] * int(max(used.max(), sold.sum()) > supply + rounding)
+    return broken
+
+
 def broken_by_projected_stock(problem, left, opening, rounding):
     """Projected stock is an expectation, so only the net moves show."""
     broken, net = [], Counter()
@@ -124,11 +207,19 @@ def broken_by_projected_stock(problem, left, opening, rounding):
 
 def broken_by_plan(problem, plan, rounding=SLACK):
     pasts, left = opening_pasts(problem), [store.stock for store in problem.stores]
-    broken = broken_by_shipments(problem, left, plan.opening_stock[0].tolist(), plan.shipments)
+    if plan.by_size:
+        broken = broken_by_sized_schedule(problem, plan, rounding)
+    else:
+        broken = broken_by_shipments(problem, left, plan.opening_stock[0].tolist(), plan.shipments)
     for review, prices in enumerate(plan.prices.tolist()):
         broken += broken_by_prices(problem, review, pasts, prices)
-        broken += broken_by_projected_stock(problem, left, plan.opening_stock[review], rounding)
+        if not plan.by_size:
+            broken += broken_by_projected_stock(problem, left, plan.opening_stock[review], rounding)
         pasts = tuple(past.then(price) for past, price in zip(pasts, prices, strict=True))
         left = plan.opening_stock[review] - plan.expected_units[review]
-    target = problem.rules.max_leftover
-    return broken + ["max_leftover"] * int(target is not None and left.sum() > max(target, 0.01))
+    due = [each for store in problem.stores for each in store.deliveries]
+    supply = sum(each.units for each in due if each.time < sum(problem.periods))
+    supply += sum(store.stock for store in problem.stores)
+    target, unsold = problem.rules.max_leftover, supply - plan.expected_units.sum()
+    missed = target is not None and (unsold if plan.by_size else left.sum()) > max(target, 0.01)
+    return broken + ["max_leftover"] * int(missed)
