@@ -1,6 +1,6 @@
 """A seeded, simulated national chain, and the bare COPY that speed targets are measured against.
 
-python -m benchmarks.national_chain FOLDER --products 2000 --stores 100
+python -m benchmarks.national_chain FOLDER --products 2000 --stores 100 [--sized]
 """
 
 import argparse
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute
 import pyarrow.csv
 from sqlalchemy import Engine
 
@@ -20,6 +21,7 @@ AS_OF = dt.date(2025, 10, 6)
 WEEKS = 26
 REVIEWS = 12
 UNITS_A_PAIR = 25
+SIZES = {"XS": 0.10, "S": 0.22, "M": 0.33, "L": 0.23, "XL": 0.12}
 MARKDOWNS = np.array([1.0, 0.9, 0.8, 0.7])
 
 
@@ -42,12 +44,16 @@ def write_national_chain(
     *,
     weeks: int = WEEKS,
     next_week: Path | None = None,
+    sized: bool = False,
 ) -> NationalChain:
     """Write the four input files. `next_week` gets a folder with one more week of sales.
 
     Shoppers arrive as a Poisson stream and buy if their Weibull reservation price allows. Regions
     take markdowns at different weeks, and products have promotion weeks. Stores are replenished
     during the history, and end it with stock that only loosely follows their demand.
+
+    With `sized` the chain is the same, but each product is a style: its sales and stock are dealt
+    out at random among five sizes, each with a product and rows of its own.
     """
     rng = np.random.default_rng(seed)
     folder.mkdir(parents=True, exist_ok=True)
@@ -59,16 +65,21 @@ def write_national_chain(
     list_price = np.round(rng.lognormal(3.6, 0.5, products)) + 0.99
     first_week = AS_OF - dt.timedelta(weeks=weeks)
 
+    dealing = np.random.default_rng([seed, 1])
+
+    def by_size(table: pa.Table, units: str | None = None) -> pa.Table:
+        return _in_sizes(table, units, dealing) if sized else table
+
     _write(folder / "stores.csv", store_id=store_ids, region=[f"Region {r + 1}" for r in region])
-    _write(
-        folder / "products.csv",
-        product_id=product_ids,
-        category=[f"Category {c + 1}" for c in category],
-        list_price=list_price.round(2),
-        unit_cost=(0.4 * list_price).round(2),
-        season_start=[first_week] * products,
-        season_end=[AS_OF + dt.timedelta(days=7 * REVIEWS - 1)] * products,
-    )
+    catalogue = {
+        "product_id": product_ids,
+        "category": [f"Category {c + 1}" for c in category],
+        "list_price": list_price.round(2),
+        "unit_cost": (0.4 * list_price).round(2),
+        "season_start": [first_week] * products,
+        "season_end": [AS_OF + dt.timedelta(days=7 * REVIEWS - 1)] * products,
+    }
+    _write_tables(folder / "products.csv", [by_size(pa.table(catalogue))])
 
     shape = (rng.uniform(2, 4, 20)[category] * rng.lognormal(0, 0.1, products))[:, None]
     scale = (list_price * rng.lognormal(-0.05, 0.1, products))[:, None]
@@ -85,7 +96,7 @@ def write_national_chain(
             2
         )
         traffic = arrivals * (1 + 0.15 * np.sin(week / 4)) * np.where(promotion, 1.4, 1)
-        return pa.table(
+        table = pa.table(
             {
                 "date": pa.repeat(first_week + dt.timedelta(weeks=week), products * stores),
                 **pair,
@@ -94,20 +105,33 @@ def write_national_chain(
                 "promotion": promotion.ravel().astype(np.int8),
             }
         )
+        return by_size(table, "units")
 
     _write_tables(folder / "sales.csv", map(sales_of, range(weeks)))
     stock = np.sqrt(arrivals) * rng.lognormal(0, 0.35, arrivals.shape)
-    _write(
-        folder / "inventory.csv",
-        date=pa.repeat(AS_OF, products * stores),
+    counts = {
+        "date": pa.repeat(AS_OF, products * stores),
         **pair,
-        on_hand=rng.poisson(UNITS_A_PAIR * stock / stock.mean()).ravel(),
-        price=ticket(weeks - 1).ravel(),
-    )
+        "on_hand": rng.poisson(UNITS_A_PAIR * stock / stock.mean()).ravel(),
+        "price": ticket(weeks - 1).ravel(),
+    }
+    _write_tables(folder / "inventory.csv", [by_size(pa.table(counts), "on_hand")])
     if next_week is not None:
         next_week.mkdir(parents=True, exist_ok=True)
         _write_tables(next_week / "sales.csv", [sales_of(weeks)])
-    return NationalChain(folder, AS_OF, products * stores * weeks)
+    return NationalChain(folder, AS_OF, products * stores * weeks * (len(SIZES) if sized else 1))
+
+
+def _in_sizes(table: pa.Table, units: str | None, rng: np.random.Generator) -> pa.Table:
+    """Five rows for each. `units` is the column to deal out; without one it is the catalogue."""
+    rows = table.take(np.arange(len(table)).repeat(len(SIZES)))
+    columns, sizes = dict(zip(rows.column_names, rows.columns, strict=True)), [*SIZES] * len(table)
+    styles = columns["product_id"]
+    columns["product_id"] = pyarrow.compute.binary_join_element_wise(styles, pa.array(sizes), "-")
+    if units is None:
+        return pa.table(columns | {"style_id": styles, "size": sizes})
+    dealt = rng.multinomial(table[units].to_numpy(), list(SIZES.values()))
+    return pa.table(columns | {units: dealt.ravel()})
 
 
 def bare_copy(engine: Engine, sales: Path) -> float:
@@ -152,5 +176,6 @@ if __name__ == "__main__":
     parser.add_argument("--products", type=int, default=2000)
     parser.add_argument("--stores", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--sized", action="store_true")
     chain = write_national_chain(**vars(parser.parse_args()))
     print(f"Wrote {chain.sales_rows:,} sales rows. Plan as of {chain.as_of}.")

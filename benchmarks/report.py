@@ -26,6 +26,7 @@ PLANNED = 20
 TABLES = (
     Product,
     plans.ProductFit,
+    plans.StyleSize,
     plans.DemandFit,
     plans.ProductPlan,
     plans.StorePlan,
@@ -43,10 +44,10 @@ def plan_and_copy(folder, products, stores):
     weekly_markdown(chain.as_of, config)
     with engine.begin() as connection:
         for model in TABLES:
-            columns = ", ".join(c.name for c in model.__table__.c if c.name != "product_id")
+            names = [column.name for column in model.__table__.c]
+            values = [f"{n} || '-' || copy" if n in ("product_id", "size_id") else n for n in names]
             copying = f"""
-                INSERT INTO {model.__tablename__} (product_id, {columns})
-                SELECT product_id || '-' || copy, {columns}
+                INSERT INTO {model.__tablename__} ({", ".join(names)}) SELECT {", ".join(values)}
                 FROM {model.__tablename__}, generate_series(2, :copies) AS copy
                 WHERE product_id LIKE 'AW-%'"""
             connection.execute(text(copying), {"copies": products // PLANNED})

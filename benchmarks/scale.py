@@ -35,7 +35,14 @@ from flows.weekly.fitting import fit_products
 from flows.weekly.planning import plan_batch
 
 POLICIES = {"heur1": Config(appraise=False), "lookahead": Config(policy="lookahead")}
-RUN_TABLES = "product_fits", "demand_fits", "product_plans", "store_plans", "shipments"
+RUN_TABLES = (
+    "product_fits",
+    "style_sizes",
+    "demand_fits",
+    "product_plans",
+    "store_plans",
+    "shipments",
+)
 REPEATS = 10
 
 
@@ -110,11 +117,15 @@ def generate(folder, products, stores):
         return pool.submit(write_national_chain, folder, products, stores).result()
 
 
+def planned_alone(connection, products):
+    return [(stored, None) for stored in read_problems(connection, 1, products)]
+
+
 def two_cores_against_one(engine):
     """Solve run 1's problems with one worker and with two. Reading and writing are left out."""
     with engine.connect() as connection:
         batches = in_batches(products_with_problems(connection, 1), count_stores(connection))
-        jobs = [read_problems(connection, 1, batch) for batch in batches]
+        jobs = [planned_alone(connection, batch) for batch in batches]
     work = functools.partial(plan_batch, "heur1", 0, False)
     seconds, plans = [], []
     for workers in (1, 2):
@@ -132,9 +143,8 @@ def costs_that_no_cluster_shares(engine, products, stores):
     with engine.connect() as connection:
         catalogue, batch = read_catalogue(connection), in_batches(range(products), stores)[0]
         fits = next(fit_products(connection, AS_OF, config))
-        plans = plan_batch(
-            "heur1", 0, False, read_problems(connection, 1, catalogue.product_ids[: len(batch)])
-        )
+        problems = planned_alone(connection, catalogue.product_ids[: len(batch)])
+        plans = plan_batch("heur1", 0, False, problems)
 
         def size(*tables):
             return sum(connection.scalar(select(func.pg_total_relation_size(t))) for t in tables)

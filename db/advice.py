@@ -1,4 +1,4 @@
-"""Reading the price changes that earlier plans advised, as evidence of today's tickets."""
+"""Reading what earlier plans advised: price changes, as evidence of today's tickets, and routes."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -10,6 +10,7 @@ from core.demand import Catalogue, day_number
 from core.demand.data import PriceChanges
 
 _REVIEWS = 8  # older advice has been confirmed by sales, or does not matter
+_REVIEWS_OF_ROUTES = 4  # a judgement of how long a store remembers unpacking a parcel
 
 _EARLIER_RUNS = """
     SELECT max(run_id) FROM plan_runs WHERE status = 'published' AND as_of < :as_of
@@ -20,6 +21,27 @@ _CHANGES = """
     WHERE run_id = ANY(:runs) AND product_id = ANY(:products)
       AND price <> current_price AND status <> 'rejected'
 """
+_ROUTES = """
+    SELECT DISTINCT product_id, from_store_id, to_store_id FROM transfers
+    WHERE run_id = ANY(:runs) AND product_id = ANY(:products) AND status <> 'rejected'
+      AND review_date >= CAST(:as_of AS date) - 7 * :reviews
+    ORDER BY 1, 2, 3
+"""
+
+
+def read_routes(
+    connection: Connection, catalogue: Catalogue, products: Sequence[int], as_of: date
+) -> dict[int, list[tuple[str, str]]]:
+    """For each product, the senders and receivers of the transfers that were lately published."""
+    recent = {"as_of": as_of, "reviews": _REVIEWS_OF_ROUTES}
+    runs = connection.scalars(text(_EARLIER_RUNS), recent).all()
+    wanted = {catalogue.product_ids[product]: product for product in products}
+    routes: dict[int, list[tuple[str, str]]] = {}
+    if runs and wanted:
+        parameters = {"runs": list(runs), "products": list(wanted), **recent}
+        for product, sender, receiver in connection.execute(text(_ROUTES), parameters):
+            routes.setdefault(wanted[product], []).append((sender, receiver))
+    return routes
 
 
 def read_advice(

@@ -1,4 +1,7 @@
-"""Reading what the checks judge a run by, and storing what they find."""
+"""Reading what the checks judge a run by, and storing what they find.
+
+The sizes of a style count as one product here, which goes by the style's label.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -12,8 +15,8 @@ from db.models.plans import CheckResult, Run, StorePlan
 # A Weibull curve's elasticity at price p is shape * (p / scale) ^ shape. It is taken in logarithms
 # because Postgres raises an error where a power overflows.
 _PRODUCTS = """
-SELECT f.product_id, coalesce(f.reason, x.reason), x.value IS NOT NULL, f.list_price::float8,
-       stores.price, stores.elasticity, stores.at_list_price,
+SELECT coalesce(f.label, f.product_id), coalesce(f.reason, x.reason), x.value IS NOT NULL,
+       f.list_price::float8, stores.price, stores.elasticity, stores.at_list_price,
        f.recent_units, f.recent_prices, f.forecast_units
 FROM product_fits f JOIN products p USING (product_id)
 LEFT JOIN product_plans x USING (run_id, product_id),
@@ -32,9 +35,10 @@ ORDER BY f.product_id
 # `:review` is the place of this review in the earlier plan's arrays. The review after it counts as
 # foreseen too, since a cut that comes a week early is no surprise.
 _PRICE_MOVES = """
-SELECT f.product_id, p.category, moves.*
+SELECT coalesce(f.label, f.product_id), p.category, moves.*
 FROM product_fits f JOIN products p USING (product_id)
-LEFT JOIN plan_revisions v ON v.run_id = :earlier AND v.product_id = f.product_id,
+LEFT JOIN plan_revisions v ON v.run_id = :earlier AND v.product_id = f.product_id
+LEFT JOIN style_sizes z ON (z.run_id, z.size_id) = (:earlier_fit, f.product_id),
 LATERAL (
     SELECT count(*) AS prices, count(*) FILTER (WHERE price <> s.current_price),
            count(*) FILTER (WHERE price <= s.current_price / 2), count(foreseen),
@@ -44,7 +48,7 @@ LATERAL (
            coalesce(bool_or(cardinality(e.prices) - :review + 1 <> cardinality(s.prices)), false)
     FROM store_plans s
     LEFT JOIN store_plans e
-        ON (e.run_id, e.product_id, e.store_id) = (v.revision, s.product_id, s.store_id),
+        ON (e.run_id, e.product_id, e.store_id) = (v.revision, z.product_id, s.store_id),
     LATERAL (SELECT s.prices[1], e.prices[:review], e.prices[:review + 1])
         AS k (price, foreseen, following)
     WHERE (s.run_id, s.product_id) = (f.run_id, f.product_id) AND s.opening_stock[1] > 0) AS moves
@@ -52,30 +56,54 @@ WHERE f.run_id = :run AND moves.prices > 0
 ORDER BY f.product_id
 """
 
+# Units in transit or on order may be late, so they explain a rise in stock and are never missed.
 _STOCK = """
-SELECT v.product_id, greatest(before.units - since.units, 0), now.units
-FROM plan_revisions v JOIN products p USING (product_id),
-LATERAL (SELECT coalesce(sum(opening_stock[1]), 0)::bigint AS units FROM store_plans s
-         WHERE (s.run_id, s.product_id) = (v.revision, v.product_id)
+SELECT coalesce(f.label, z.size_id),
+       sum(least(greatest(kept.units, now.units), kept.units + sent.units + due.units))::bigint,
+       sum(now.units)::bigint
+FROM plan_revisions v JOIN products p USING (product_id)
+JOIN style_sizes z ON (z.run_id, z.size_id) = (:earlier_fit, v.product_id)
+LEFT JOIN style_sizes n ON (n.run_id, n.size_id) = (:run, v.product_id)
+LEFT JOIN product_fits f ON (f.run_id, f.product_id) = (n.run_id, n.product_id),
+LATERAL (SELECT coalesce(sum(coalesce(
+                    size_opening_stock[(z.position - 1) * cardinality(prices) + 1],
+                    opening_stock[1])), 0)::bigint AS units
+         FROM store_plans s
+         WHERE (s.run_id, s.product_id) = (v.revision, z.product_id)
            AND s.store_id <> ALL (:ignored)) AS before,
-LATERAL (SELECT coalesce(sum(current_stock), 0) AS units FROM store_plans s
-         WHERE (s.run_id, s.product_id) = (:run, v.product_id)
+LATERAL (SELECT coalesce(sum(coalesce(size_current_stock[n.position], current_stock)), 0) AS units
+         FROM store_plans s
+         WHERE (s.run_id, s.product_id) = (:run, n.product_id)
            AND s.store_id <> ALL (:ignored)) AS now,
 LATERAL (SELECT coalesce(sum(s.units - s.returned), 0) AS units
          FROM stores JOIN sales s USING (store_id)
          WHERE s.product_id = v.product_id AND s.store_id <> ALL (:ignored)
            AND s.date > CAST(:since AS date) - 7 AND s.date < :as_of
-           AND s.date + s.days > :since AND s.date + s.days <= :as_of) AS since
+           AND s.date + s.days > :since AND s.date + s.days <= :as_of) AS since,
+LATERAL (SELECT greatest(before.units - since.units, 0) AS units) AS kept,
+LATERAL (SELECT coalesce(sum(units), 0) AS units FROM shipments m
+         WHERE (m.run_id, m.product_id, m.position) = (v.revision, z.product_id, z.position)
+           AND m.transfer_days > 0) AS sent,
+LATERAL (SELECT coalesce(sum(units), 0) AS units FROM deliveries d
+         WHERE d.product_id = v.product_id AND d.date BETWEEN :since AND :as_of) AS due
 WHERE v.run_id = :earlier AND (p.season_end >= :as_of OR p.season_end IS NULL)
-ORDER BY v.product_id
+GROUP BY 1 ORDER BY 1
 """
 
 _COUNTED = """
 SELECT coalesce(avg((EXISTS (
     SELECT FROM inventory i
-    WHERE (i.product_id, i.store_id) = (s.product_id, s.store_id) AND i.on_hand IS NOT NULL
+    WHERE (i.product_id, i.store_id) = (z.size_id, s.store_id) AND i.on_hand IS NOT NULL
       AND i.date BETWEEN :since AND :as_of))::int), 0)::float8
-FROM store_plans s WHERE s.run_id = :run AND s.current_stock > 0
+FROM store_plans s JOIN style_sizes z USING (run_id, product_id)
+WHERE s.run_id = :run AND coalesce(s.size_current_stock[z.position], s.current_stock) > 0
+"""
+
+_NAMES = """
+SELECT coalesce(f.label, f.product_id),
+       array_remove(array_agg(z.size_id ORDER BY z.position) || min(z.style_id), NULL)
+FROM product_fits f JOIN style_sizes z USING (run_id, product_id)
+WHERE f.run_id = :run GROUP BY f.run_id, f.product_id
 """
 
 _RESULTS = """
@@ -131,7 +159,7 @@ class PriceMoves:
 class StockBalance:
     product_id: str
     expected: int
-    """The earlier plan's units, less the sales since."""
+    """The earlier plan's units, less the sales since, plus the deliveries that were found."""
     found: int
 
 
@@ -153,6 +181,7 @@ def price_moves(
     parameters = {
         "run": run_id,
         "earlier": earlier.run_id if earlier else 0,
+        "earlier_fit": earlier.first_run_id if earlier else 0,
         "review": 1 + (as_of - earlier.as_of).days // 7 if earlier else 1,
         "margin": margin,
     }
@@ -164,8 +193,14 @@ def stock_balances(
 ) -> list[StockBalance]:
     """For the earlier plan's products whose season has not ended, outside the stores `ignored`."""
     parameters = {"run": run_id, "as_of": as_of, "earlier": earlier.run_id, "since": earlier.as_of}
-    rows = connection.execute(text(_STOCK), {**parameters, "ignored": list(ignored)})
+    parameters |= {"earlier_fit": earlier.first_run_id, "ignored": list(ignored)}
+    rows = connection.execute(text(_STOCK), parameters)
     return [StockBalance(*row) for row in rows]
+
+
+def names_by_style(connection: Connection, run_id: int) -> dict[str, list[str]]:
+    """The ids by which the configuration may name each style: its products' and its own."""
+    return {row[0]: row[1] for row in connection.execute(text(_NAMES), {"run": run_id})}
 
 
 def planned_stores(connection: Connection, run_id: int) -> Sequence[str]:

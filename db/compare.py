@@ -1,4 +1,4 @@
-"""What differs between two runs, product by product."""
+"""What differs between two runs, style by style."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -20,22 +20,27 @@ WITH prices AS (
            sum(expected_net_revenue) FILTER (WHERE run_id = :second) AS second
     FROM product_results WHERE run_id IN (:first, :second) AND planned GROUP BY 1
 )
-SELECT product_id, coalesce(changed, 0), coalesce(revenue.first, 0), coalesce(revenue.second, 0),
-       coalesce(moves.first, 0), coalesce(moves.second, 0)
-FROM revenue LEFT JOIN prices USING (product_id) LEFT JOIN moves USING (product_id)
-ORDER BY abs(coalesce(revenue.second, 0) - coalesce(revenue.first, 0)) DESC, product_id
+SELECT coalesce(style_id, product_id), coalesce(sum(changed), 0)::bigint,
+       coalesce(sum(revenue.first), 0), coalesce(sum(revenue.second), 0),
+       coalesce(sum(moves.first), 0)::bigint, coalesce(sum(moves.second), 0)::bigint, count(*)
+FROM revenue JOIN products USING (product_id)
+LEFT JOIN prices USING (product_id) LEFT JOIN moves USING (product_id)
+GROUP BY 1, style_id IS NULL
+ORDER BY abs(coalesce(sum(revenue.second), 0) - coalesce(sum(revenue.first), 0)) DESC, 1
 """
 
 
 @dataclass(frozen=True)
 class Difference:
     product_id: str
+    """The style, or a product that has none."""
     prices_changed: int
-    """Stores, planned in both runs, whose price at the as-of review differs."""
+    """Prices of a product in a store, planned in both runs, that differ at the as-of review."""
     first_value: Decimal
     second_value: Decimal
     first_units_moved: int
     second_units_moved: int
+    sizes: int = 1
 
     def exists(self) -> bool:
         return (0, self.first_value, self.first_units_moved) != (
@@ -46,7 +51,7 @@ class Difference:
 
 
 def differences(connection: Connection, first: int, second: int) -> list[Difference]:
-    """Every product that either run planned, the largest change in revenue first."""
+    """Every style that either run planned, the largest change in revenue first."""
     rows = connection.execute(text(_BY_PRODUCT), {"first": first, "second": second})
     return [Difference(*row) for row in rows]
 

@@ -8,14 +8,15 @@ from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
-from sqlalchemy import Connection, func, select, text, union_all, update
+from sqlalchemy import Connection, Row, func, select, text, union_all, update
 
 from db.bulk import copy_in
 from db.models.base import Base
 from db.models.inputs import Store
-from db.models.plans import DemandFit, ProductFit, ProductPlan, Shipment, StorePlan
+from db.models.plans import DemandFit, ProductFit, ProductPlan, Run, Shipment, StorePlan, StyleSize
 
-_PARTS_OF_A_RUN = (ProductFit, DemandFit, ProductPlan, StorePlan, Shipment)  # parents first
+# Parents come first.
+_PARTS_OF_A_RUN = (ProductFit, StyleSize, DemandFit, ProductPlan, StorePlan, Shipment)
 
 _PROBLEMS = """
 SELECT f.product_id, coalesce(x.problem, f.problem)::text, stores.*, f.best_week_units
@@ -26,14 +27,19 @@ LATERAL (
     SELECT json_object_agg(store_id, flags),
            json_object_agg(store_id, CASE WHEN elasticity > elasticity_low
                                           THEN greatest(elasticity_low, 0) / elasticity ELSE 1 END),
-           min(price_seen_min)::float8
+           min(price_seen_min)::float8,
+           json_object_agg(store_id, size_prices) FILTER (WHERE size_prices IS NOT NULL)
     FROM demand_fits d WHERE (d.run_id, d.product_id) = (f.run_id, f.product_id)) AS stores
 WHERE r.run_id = :run AND f.product_id = ANY (:products)
 ORDER BY f.product_id
 """
 _PLANNED = """
-SELECT product_id, category FROM product_results JOIN products USING (product_id)
-WHERE run_id = :run AND planned ORDER BY product_id
+SELECT z.size_id, z.style_id, p.category, z.product_id, coalesce(f.label, f.product_id)
+FROM plan_runs r JOIN style_sizes z ON z.run_id = r.first_run_id
+JOIN product_fits f ON (f.run_id, f.product_id) = (z.run_id, z.product_id)
+JOIN product_plans x ON (x.run_id, x.product_id) = (z.run_id, z.product_id)
+JOIN products p ON p.product_id = z.size_id
+WHERE r.run_id = :run AND x.value IS NOT NULL ORDER BY z.product_id, z.position
 """
 
 
@@ -83,7 +89,19 @@ class StoredProblem:
     low_response: Mapping[str, float]
     """By store: the low end of the elasticity's interval, as a share of the elasticity."""
     lowest_price_seen: float | None
+    size_prices: Mapping[str, Sequence[float]] | None
+    """By store: each size's own ticket today, which may differ from the style's."""
     best_week_units: float | None
+
+
+@dataclass(frozen=True)
+class PlannedProduct:
+    product_id: str
+    style_id: str | None
+    category: str | None
+    stored_under: str
+    """The first product of those that share its plan."""
+    label: str
 
 
 def products_with_problems(connection: Connection, run_id: int) -> Sequence[str]:
@@ -117,10 +135,25 @@ def write_revision(
     connection.execute(revisions.filter_by(run_id=run_id).values(problem=problem))
 
 
-def planned_categories(connection: Connection, run_id: int) -> dict[str, str | None]:
-    """The category of each product that has a plan in a finished run."""
-    rows = connection.execute(text(_PLANNED), {"run": run_id})
-    return {row.product_id: row.category for row in rows}
+def planned_products(connection: Connection, run_id: int) -> list[PlannedProduct]:
+    """The products that have a plan in a finished run, each style's sizes in order."""
+    return [PlannedProduct(*row) for row in connection.execute(text(_PLANNED), {"run": run_id})]
+
+
+def read_shipments(connection: Connection, run_id: int, product_id: str) -> Sequence[Row[Any]]:
+    """A style's shipments in the revision that this run made."""
+    shipments = select(Shipment).filter_by(run_id=run_id, product_id=product_id)
+    return connection.execute(shipments).all()
+
+
+def styles_without_a_plan(connection: Connection, run_id: int) -> dict[str, str]:
+    """The reason of each style that had a problem and could not be planned."""
+    failed = select(ProductPlan.product_id, ProductPlan.reason).filter_by(run_id=run_id, value=None)
+    return {product_id: reason or "" for product_id, reason in connection.execute(failed)}
+
+
+def record_later_parcels(connection: Connection, run_id: int, later: dict[str, Any] | None) -> None:
+    connection.execute(update(Run).filter_by(run_id=run_id).values(later_parcels=later))
 
 
 def has_a_plan(connection: Connection, run_id: int) -> bool:
@@ -140,10 +173,13 @@ def reason_with(connection: Connection, run_id: int, words: str) -> str | None:
     return connection.scalars(union_all(*reasons).limit(1)).first()
 
 
-def plan_value(connection: Connection, run_id: int, product_id: str) -> Decimal:
-    """The value of the revision that this run made."""
-    value = select(ProductPlan.value).filter_by(run_id=run_id, product_id=product_id)
-    return connection.scalar(value) or Decimal(0)
+def plan_values(connection: Connection, run_id: int, product_id: str) -> list[Decimal]:
+    """Each size's value, in the revision of a style's plan that this run made."""
+    values = select(ProductPlan.value, ProductPlan.size_values)
+    value, by_size = connection.execute(
+        values.filter_by(run_id=run_id, product_id=product_id)
+    ).one()
+    return by_size or [value or Decimal(0)]
 
 
 def refresh_statistics(connection: Connection) -> None:
@@ -151,6 +187,7 @@ def refresh_statistics(connection: Connection) -> None:
     for model in _PARTS_OF_A_RUN:
         connection.execute(text(f"ANALYZE {model.__tablename__} (run_id, product_id)"))
     connection.execute(text("ANALYZE product_plans (first_run_id, replaced_by)"))
+    connection.execute(text("ANALYZE style_sizes (size_id, position)"))
 
 
 def count_stores(connection: Connection) -> int:

@@ -11,8 +11,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from core.arrays import Flags, Floats
 from core.demand.diagnostics import ONE_PRICE
+from core.model.decision import SizeShipment
 from core.model.problem import Problem
 from core.model.reservation import buying_chance
+from core.model.sizes import SizedStock
 from core.planning.plan import ProductPlan
 from core.store.poisson import expected_sales
 
@@ -53,7 +55,7 @@ def plan_flags(
 ) -> list[list[str]]:
     """Each store's flags: those of the fit that matter to it, and then the plan's own."""
     limits = limits or FlagLimits()
-    supplied = _units_on_sale(problem, plan) > 0
+    supplied = _units_on_sale(problem, plan, supply_by_size(problem, plan)).any(axis=1)
     cut = (plan.prices[0] < problem.opening_prices()) & supplied
     # Holding is a decision too, but not where there is no stock or the store is left alone.
     deciding = supplied | (problem.opening_stock() > 0)
@@ -72,23 +74,48 @@ def plan_flags(
     return flags
 
 
-def money_at_stake(problem: Problem, plan: ProductPlan) -> float:
-    """What this review commits: each change of price on the units that carry it, and the moves.
+def money_at_stake(problem: Problem, plan: ProductPlan, tickets: Floats | None = None) -> Floats:
+    """What this review commits, [sizes]: each change of price on the units that carry it, and the
+    moves. `tickets`, [stores, sizes], are today's prices where the sizes have their own.
 
     It is what a markdown and its transfers would have cost, had the stock sold without them.
     """
-    repricing = np.abs(plan.prices[0] - problem.opening_prices()) @ _units_on_sale(problem, plan)
-    moved = sum(shipment.units for shipment in plan.shipments)
-    return float(repricing + moved * problem.transfer_cost)
+    tickets = problem.opening_prices()[:, None] if tickets is None else tickets
+    units = _units_on_sale(problem, plan, _on_the_shelf(plan))
+    stakes = (np.abs(plan.prices[0, :, None] - tickets) * units).sum(axis=0)
+    for shipment in shipments_by_size(plan):
+        stakes[shipment.size] += shipment.units * problem.transfer_cost
+    return np.asarray(stakes)
 
 
-def _units_on_sale(problem: Problem, plan: ProductPlan) -> Floats:
-    """[stores]: the stock after transfers. A web shop takes what it will sell from its supplier."""
-    units = plan.opening_stock[0].astype(np.float64)
-    place = {store.id: i for i, store in enumerate(problem.stores)}
+def supply_by_size(problem: Problem, plan: ProductPlan) -> Floats:
+    """[stores, sizes]: the stock after this review's transfers, with all that is on its way."""
+    if plan.by_size is None:
+        return _on_the_shelf(plan)
+    units = SizedStock.opening(problem).supply()[0].astype(np.float64)
+    for source, destination, moved, size in plan.by_size.shipments:
+        units[source, size] -= moved
+        units[destination, size] += moved
+    return np.asarray(units)
+
+
+def shipments_by_size(plan: ProductPlan) -> list[SizeShipment]:
+    """A product without sizes has one."""
+    return plan.by_size.shipments if plan.by_size else [SizeShipment(*s, 0) for s in plan.shipments]
+
+
+def _on_the_shelf(plan: ProductPlan) -> Floats:
+    stock = plan.by_size.opening_stock[0] if plan.by_size else plan.opening_stock[0, :, None]
+    return stock.astype(np.float64)
+
+
+def _units_on_sale(problem: Problem, plan: ProductPlan, stock: Floats) -> Floats:
+    """`stock`, [stores, sizes], once a web shop has taken what it will sell from its supplier."""
+    sold = plan.by_size.expected_units if plan.by_size else plan.expected_units[:, :, None]
+    units, place = stock.copy(), {store.id: i for i, store in enumerate(problem.stores)}
     for i, store in enumerate(problem.stores):
         if store.fulfilled_from:
-            units[i] = plan.expected_units[:, i].sum()
+            units[i] = sold[:, i].sum(axis=0)
             units[place[store.fulfilled_from]] -= units[i]
     return np.asarray(np.maximum(units, 0))
 
@@ -116,14 +143,15 @@ def _loss_at_low_response(
         return 0.0  # a cut for a sell-through target is not meant to pay
     shapes, scales = problem.shapes()[:, None], problem.scales()
     today, share = problem.opening_prices()[:, None], support.low_response[:, None]
-    units = _units_on_sale(problem, plan)[:, None]
+    units = _units_on_sale(problem, plan, supply_by_size(problem, plan))[cut]
+    size_shares = problem.size_shares()[cut, :, None]
 
     def revenue(prices: Floats) -> float:
         at_today, at_prices = (buying_chance(each, shapes, scales) for each in (today, prices))
         demand = problem.shoppers() * at_today ** (1 - share) * at_prices**share
-        sold = np.diff(expected_sales(np.cumsum(demand, axis=1), units), axis=1, prepend=0)
-        salvaged = problem.salvage * (units[:, 0] - sold.sum(axis=1))
-        return float(((prices * sold).sum(axis=1) + salvaged)[cut].sum())
+        by_size = np.cumsum(demand[cut], axis=1)[:, None] * size_shares
+        sold = np.diff(expected_sales(by_size, units[:, :, None]).sum(axis=1), axis=1, prepend=0)
+        return float((prices[cut] * sold).sum() + problem.salvage * (units.sum() - sold.sum()))
 
     held, planned = revenue(today), max(revenue(plan.prices.T), revenue(plan.prices[:1].T))
     return (held - planned) / abs(held) if held else 0.0

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Floats
-from core.model.decision import Shipment
+from core.model.decision import Shipment, SizeShipment
 from core.model.problem import Problem, Store
 from core.model.reservation import buying_chance
 from core.planning.plan import ProductPlan
@@ -27,6 +27,8 @@ def plan_with_fulfilment(problem: Problem, plan: Callable[[Problem], ProductPlan
 
 def pool_demand(problem: Problem) -> Problem:
     """The problem with one store for each stock, which has the demand of all that sell it."""
+    if not any(store.fulfilled_from for store in problem.stores):
+        return problem
     rates = _sales_rates(problem)
     stores = [
         _pooled_store(problem, holder, members, rates)
@@ -70,6 +72,9 @@ def _pooled_store(problem: Problem, holder: int, members: list[int], rates: Floa
     changes = {
         "id": own.id,
         "stock": own.stock,
+        "stock_by_size": own.stock_by_size,
+        "deliveries": own.deliveries,
+        "receipts": own.receipts,
         "fulfilled_from": None,
         "arrival_rate": (rates[members].sum(axis=0) / np.maximum(buying, 1e-12)).tolist(),
         "region": own.region,
@@ -79,6 +84,9 @@ def _pooled_store(problem: Problem, holder: int, members: list[int], rates: Floa
         "markdowns_taken": max(store.markdowns_taken for store in sellers),
         "reviews_since_markdown": min(since, default=None),
     }
+    if problem.sizes:
+        demand = rates[members] @ problem.periods
+        changes["size_shares"] = (demand @ problem.size_shares()[members]).tolist()
     return leader.model_copy(update=changes)
 
 
@@ -104,10 +112,26 @@ def _share_out(problem: Problem, pooled: Problem, plan: ProductPlan) -> ProductP
     # The pool was valued at the leader's price throughout.
     extra = ((prices - plan.prices[:, pool]) * units).sum(axis=0)
     today = problem.opening_prices() / pooled.opening_prices()[pool]
+    holds = np.isin(np.arange(len(pool)), holders)
+    if (sized := plan.by_size) is not None:
+        size_units = sized.expected_units[:, pool] * share[:, :, None]
+        size_extra = ((prices - plan.prices[:, pool])[:, :, None] * size_units).sum(axis=0)
+        sized = replace(
+            sized,
+            opening_stock=sized.opening_stock[:, pool] * holds[:, None],
+            expected_units=size_units,
+            expected_revenue=prices[:, :, None] * size_units,
+            hold_values=sized.hold_values[pool] * (weight * today)[:, None],
+            store_values=sized.store_values[pool] * weight[:, None] + size_extra,
+            shipments=[
+                SizeShipment(holders[a], holders[b], *rest) for a, b, *rest in sized.shipments
+            ],
+        )
     return replace(
         plan,
+        by_size=sized,
         prices=prices,
-        opening_stock=plan.opening_stock[:, pool] * np.isin(np.arange(len(pool)), holders),
+        opening_stock=plan.opening_stock[:, pool] * holds,
         expected_units=units,
         expected_revenue=prices * units,
         shipments=[Shipment(holders[a], holders[b], moved) for a, b, moved in plan.shipments],

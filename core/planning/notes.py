@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from datetime import date
 
+from core.demand import Catalogue
 from core.planning.build_problem import Outlet, Terms
 from core.planning.facts import name_some
 from core.planning.left_out import LeftOut
 from core.planning.position import Position
+from core.planning.style_position import style_notes
 
 
 def why_unplanned(as_of: date, terms: Terms, position: Position, left_out: LeftOut) -> str | None:
@@ -15,13 +17,17 @@ def why_unplanned(as_of: date, terms: Terms, position: Position, left_out: LeftO
         return "Its season has ended."
     if not len(position.stores):
         return "No store has a stock figure for it."
-    if position.stock.any():
+    if position.supply:
         return None
     return "It has sold out wherever its stock is known." if left_out.share else "It has sold out."
 
 
 def product_notes(
-    terms: Terms, outlets: Sequence[Outlet], position: Position, left_out: LeftOut
+    catalogue: Catalogue,
+    terms: Terms,
+    outlets: Sequence[Outlet],
+    position: Position,
+    left_out: LeftOut,
 ) -> str | None:
     missing = name_some(store.store_id for store in left_out.stores(outlets))
     flags = position.unconfirmed
@@ -38,4 +44,5 @@ def product_notes(
             not terms.rules.ladder(terms.list_price)
         ),
     }
-    return " ".join(remark for remark, applies in remarks.items() if applies) or None
+    notes = [remark for remark, applies in remarks.items() if applies]
+    return " ".join(notes + style_notes(catalogue, position, outlets)) or None

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Ints
+from core.arrays import Floats, Ints
 from core.demand.data import WEEK, Sales
 from core.model.problem import Problem
 from core.model.reservation import buying_chance
+from core.model.sizes import key_sizes, range_is_broken
 
 RECENT_WEEKS = 5  # the last week, and a month to compare it with
 
@@ -55,10 +56,21 @@ def track_record(problem: Problem, stores: Ints, sales: Sales, last_day: int) ->
         )
     prices = np.fmax(problem.opening_prices(), by_store)
     buying = buying_chance(prices, problem.shapes(), problem.scales()[:, 0])
-    weekly_demand = problem.shoppers()[:, 0] / problem.periods[0] * buying
+    weekly_demand = problem.shoppers()[:, 0] / problem.periods[0] * buying * _in_range(problem)
     return TrackRecord(
         best_week_units=best,
         recent_units=np.bincount(week, recent.units, RECENT_WEEKS).astype(np.float64).tolist(),
         recent_prices=np.nan_to_num(by_week).tolist(),
         forecast_units=float(weekly_demand[np.unique(store)].sum()),
     )
+
+
+def _in_range(problem: Problem) -> Floats | float:
+    """[stores]: the share of a full range's demand that the sizes in stock can meet."""
+    if not problem.sizes:
+        return 1.0
+    place = {store.id: i for i, store in enumerate(problem.stores)}
+    holders = [place[store.fulfilled_from or store.id] for store in problem.stores]
+    stock = problem.opening_stock_by_size()[holders]
+    kept = 1 - problem.broken_range_loss * range_is_broken(stock, key_sizes(problem))
+    return np.asarray(kept * (problem.size_shares() * (stock > 0)).sum(axis=1))

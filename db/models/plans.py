@@ -2,6 +2,10 @@
 
 Fits belong to a weekly run. A product's plan belongs to the run that made that revision of it: the
 weekly run, or an override's. The view `plan_revisions` says which revision each run has.
+
+A style is fitted and planned whole, and stored under the `product_id` of its first size. A product
+with no style is a style of one size. The `size_` arrays are in the order of `StyleSize.position`,
+and are null where there is only one size.
 """
 
 import datetime as dt
@@ -18,6 +22,7 @@ from sqlalchemy import (
     ForeignKeyConstraint,
     Identity,
     Index,
+    Integer,
     Numeric,
     Text,
     func,
@@ -61,6 +66,8 @@ class Run(Base):
     finished_at: Mapped[dt.datetime | None]
     error: Mapped[str | None]
     forced: Mapped[bool] = mapped_column(server_default="false")
+    later_parcels: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    """What the styles' plans assume of later reviews' parcels, so that an override does too."""
 
 
 class CheckResult(Base):
@@ -77,7 +84,7 @@ class CheckResult(Base):
 
 
 class ProductFit(_OfProduct, Base):
-    """One row for every product: its problem, or the reason that it has none."""
+    """One row for every style: its problem, or the reason that it has none."""
 
     __tablename__ = "product_fits"
     __table_args__ = (
@@ -85,6 +92,8 @@ class ProductFit(_OfProduct, Base):
         CheckConstraint("(problem IS NULL) <> (reason IS NULL)", name="outcome"),
     )
 
+    label: Mapped[str | None]
+    """What analysts call the style. Null for a product with none, which goes by its id."""
     list_price: Mapped[Decimal]
     problem: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     reason: Mapped[str | None]
@@ -97,6 +106,21 @@ class ProductFit(_OfProduct, Base):
     recent_units: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     recent_prices: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     forecast_units: Mapped[float | None]
+
+
+class StyleSize(_OfProduct, Base):
+    """One row for every product, which is `size_id`: its place in its style, as the run saw it."""
+
+    __tablename__ = "style_sizes"
+    __table_args__ = (
+        _part_of("product_fits"),
+        Index("ix_style_sizes_size", "run_id", "size_id", unique=True),
+    )
+
+    position: Mapped[int] = mapped_column(primary_key=True)  # from 1, as Postgres's arrays count
+    size_id: Mapped[str]
+    style_id: Mapped[str | None]
+    size: Mapped[str | None]
 
 
 class DemandFit(_OfProduct, Base):
@@ -120,6 +144,9 @@ class DemandFit(_OfProduct, Base):
     dispersion: Mapped[float | None]
     lowest_price_30_days: Mapped[Decimal | None]
     flags: Mapped[str | None]
+    size_shares: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    size_prices: Mapped[list[Decimal] | None] = mapped_column(ARRAY(Numeric))
+    size_lowest_prices: Mapped[list[Decimal] | None] = mapped_column(ARRAY(Numeric))
 
 
 class ProductPlan(_OfProduct, Base):
@@ -149,6 +176,11 @@ class ProductPlan(_OfProduct, Base):
     notes: Mapped[str | None]
     stock_low: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     stock_high: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    size_shares: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    """Each size's share of the amounts that have no array of their own."""
+    size_values: Mapped[list[Decimal] | None] = mapped_column(ARRAY(Numeric))
+    size_hold_values: Mapped[list[Decimal] | None] = mapped_column(ARRAY(Numeric))
+    size_stakes: Mapped[list[Decimal] | None] = mapped_column(ARRAY(Numeric))
 
 
 class StorePlan(_OfProduct, Base):
@@ -174,9 +206,18 @@ class StorePlan(_OfProduct, Base):
     overridden: Mapped[bool]
     reason: Mapped[str]
     flags: Mapped[str | None]
+    size_current_prices: Mapped[list[Decimal] | None] = mapped_column(ARRAY(Numeric))
+    size_current_stock: Mapped[list[int] | None] = mapped_column(ARRAY(Integer))
+    # These two hold all of the first size's reviews, and then the next size's.
+    size_opening_stock: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    size_expected_units: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    size_values: Mapped[list[Decimal] | None] = mapped_column(ARRAY(Numeric))
+    size_hold_values: Mapped[list[Decimal] | None] = mapped_column(ARRAY(Numeric))
 
 
 class Shipment(_OfProduct, Base):
+    """The units of one size on one route. All of a run's shipments on a route are a parcel."""
+
     __tablename__ = "shipments"
     __table_args__ = (
         _part_of("product_plans"),
@@ -185,8 +226,15 @@ class Shipment(_OfProduct, Base):
 
     from_store_id: Mapped[str] = mapped_column(primary_key=True)
     to_store_id: Mapped[str] = mapped_column(primary_key=True)
+    position: Mapped[int] = mapped_column(primary_key=True, server_default="1")
     units: Mapped[int]
     cost: Mapped[Decimal]
+    transfer_days: Mapped[int] = mapped_column(server_default="0")
+    gain: Mapped[Decimal | None]
+    """What the move is expected to add, after `cost` and before the parcel's."""
+    parcel_cost: Mapped[Decimal] = mapped_column(server_default="0")
+    parcel_share: Mapped[Decimal] = mapped_column(server_default="0")
+    """The part of `parcel_cost` that was taken from the style's value for this shipment."""
 
 
 class ReviewAction(Base):

@@ -54,6 +54,7 @@ def write_run_report(engine: Engine, run_id: int) -> Path:
         run = summary.headlines(connection, run_id)
         products = reports.planned_products(connection, run_id)
         stores = reports.work_by_store(connection, run_id)
+        parcels = reports.parcels(connection, run_id)
         unplanned = reports.unplanned_products(connection, run_id)
         checks, flagged = checks_of(connection, run_id), summary.flagged(connection, run_id)
         is_demo = is_simulated(connection)
@@ -70,6 +71,8 @@ def write_run_report(engine: Engine, run_id: int) -> Path:
         "products": products,
         "repriced": sum(product.changes > 0 for product in products),
         "stores": stores,
+        "parcels": parcels,
+        "noun": "style" if run.by_style else "product",
         "store_names": {store.store_id: store.name for store in stores if store.name},
         "unplanned": unplanned,
         "panels": panels,

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Row, insert
 
 from core.errors import SellthroughError
 from db.models.plans import ReviewAction
+from db.plans import PlannedProduct
 from flows.config.section import suggestion
 
 
@@ -35,6 +36,11 @@ def record_action(
     if products:
         entries = [{**entry, "action": action, "product_id": product} for product in products]
         connection.execute(insert(ReviewAction), entries)
+
+
+def names_of(planned: Iterable[PlannedProduct]) -> list[str | None]:
+    """The ids by which an action may name them: their own, and their styles'."""
+    return [name for product in planned for name in (product.product_id, product.style_id)]
 
 
 def require_planned(

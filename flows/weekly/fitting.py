@@ -1,9 +1,10 @@
-"""Fitting batches of products, and stating each one's problem."""
+"""Fitting batches of styles, and stating each one's problem."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
@@ -11,14 +12,16 @@ from sqlalchemy import Connection
 from core.demand import Catalogue, Demand, DemandSettings, History, Prior, day_number, fit_demand
 from core.demand.data import WEEK, PriceChanges, Sales
 from core.errors import SellthroughError
+from core.model.problem import Problem, Receipt
 from core.planning.build_problem import Outlet, Terms, build_problem, review_periods
 from core.planning.facts import RunFacts
 from core.planning.left_out import LeftOut, held_for_missing_demand
 from core.planning.notes import product_notes, why_unplanned
-from core.planning.position import Position, position_on
+from core.planning.position import Position
+from core.planning.style_position import by_style, style_position, style_sales
 from core.planning.tickets import PriceHints
 from core.planning.track_record import track_record
-from db.advice import read_advice
+from db.advice import read_advice, read_routes
 from db.catalogue import read_chain
 from db.history import read_history
 from db.models import plans as tables
@@ -28,8 +31,17 @@ from flows.config import Config
 from flows.estimate import demand_settings, learn_prior
 from flows.terms import hold_unreported, read_terms
 from flows.weekly.isolation import reason_for
+from flows.weekly.labels import style_labels
 
-Job = tuple[History, PriceChanges, Sequence[Terms | None]]
+
+class Job(NamedTuple):
+    """A batch of whole styles. `terms` and `routes` are by the catalogue's index of a product."""
+
+    history: History
+    advice: PriceChanges
+    terms: Mapping[int, Terms | None]
+    routes: Mapping[int, Sequence[tuple[str, str]]]
+    """The senders and receivers of its recent transfers."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +54,7 @@ class Chain:
     prior: Prior
     settings: DemandSettings
     facts: RunFacts
+    labels: Mapping[int, str]
 
 
 class Fits(Iterator[Rows]):
@@ -68,64 +81,81 @@ def fit_products(connection: Connection, as_of: date, config: Config) -> Fits:
     terms, outlets = read_terms(connection, catalogue, config.rules)
     outlets, facts = hold_unreported(outlets, facts, config.rules)
     prior = learn_prior(connection, catalogue, as_of, settings)
-    chain = Chain(as_of, catalogue, outlets, prior, settings, facts)
-    batches = in_batches(range(len(terms)), len(outlets))
-    jobs = (
-        (
-            read_history(connection, catalogue, batch, as_of, settings),
-            read_advice(connection, catalogue, batch, as_of),
-            [terms[i] for i in batch],
+    chain = Chain(as_of, catalogue, outlets, prior, settings, facts, style_labels(catalogue))
+    batches = in_batches(catalogue.styles, len(outlets))
+
+    def job(styles: Sequence[Sequence[int]]) -> Job:
+        batch, days = (
+            sorted(product for style in styles for product in style),
+            config.rules.transfer_days,
         )
-        for batch in batches
-    )
+        history = read_history(connection, catalogue, batch, as_of, settings, transfer_days=days)
+        # The paper's model takes no account of where stock has been, so it is spared the query.
+        is_plain = len(batch) == len(styles) and not len(history.deliveries)
+        is_plain &= not any(_slow_or_in_parcels(terms[product]) for product in batch)
+        return Job(
+            history,
+            read_advice(connection, catalogue, batch, as_of),
+            {product: terms[product] for product in batch},
+            {} if is_plain else read_routes(connection, catalogue, batch, as_of),
+        )
+
+    jobs = map(job, batches)
     work = functools.partial(fit_batch, chain)
     return Fits(chain, map_batches(work, jobs, config.compute, "Fitting demand", len(batches)))
 
 
+def _slow_or_in_parcels(terms: Terms | None) -> bool:
+    if terms is None:
+        return False
+    rules = terms.rules
+    return bool(rules.transfer_days or rules.shipment_cost or rules.max_destinations is not None)
+
+
 def fit_batch(chain: Chain, job: Job) -> tuple[Rows, LeftOut]:
-    history, catalogue, today = job[0], chain.catalogue, day_number(chain.as_of)
-    demand = fit_demand(catalogue, history, chain.prior, today, chain.settings)
+    catalogue, today = chain.catalogue, day_number(chain.as_of)
+    demand = fit_demand(catalogue, job.history, chain.prior, today, chain.settings)
     rows, all_left_out = Rows(), LeftOut.none(len(chain.outlets))
-    for product, terms, sales, position in _positions(chain, job):
+    for style, terms, sales, position in _positions(chain, job):
+        first = style[0]
         left_out = LeftOut.of(today, sales, position, chain.outlets)
-        columns: dict[str, object] = {"list_price": catalogue.list_price[product]}
+        columns: dict[str, object] = {"list_price": catalogue.list_price[first]}
         step = "fitted"
         try:
-            columns |= _add_demand(rows, chain, demand, product, position)
+            columns |= _add_demand(rows, chain, demand, first, position)
             step = "planned"
-            columns |= _state_problem(chain, demand, product, terms, position, sales, left_out)
+            routes = [job.routes.get(product, ()) for product in style]
+            columns |= _state_problem(
+                chain, demand, first, terms, position, sales, left_out, routes
+            )
         except Exception as error:
             columns["reason"] = reason_for(step, error)
-        rows.add_one(tables.ProductFit, catalogue.product_ids[product], **columns)
+        stored_under = catalogue.product_ids[first]
+        rows.add_one(tables.ProductFit, stored_under, label=chain.labels.get(first), **columns)
+        rows.add(
+            tables.StyleSize,
+            stored_under,
+            position=range(1, len(style) + 1),
+            size_id=[catalogue.product_ids[product] for product in style],
+            style_id=[catalogue.style_ids and catalogue.style_ids[product] for product in style],
+            size=[catalogue.sizes and catalogue.sizes[product] for product in style],
+        )
         if terms and terms.season_end >= chain.as_of:
             all_left_out += left_out
     return rows.joined(), all_left_out
 
 
-def _positions(chain: Chain, job: Job) -> Iterator[tuple[int, Terms | None, Sales, Position]]:
-    (history, all_advice, all_terms), catalogue = job, chain.catalogue
-    others = (
-        all_terms,
-        history.movements.split(history.products),
-        all_advice.split(history.products),
-    )
-    for (product, sales, counts), terms, moved, advice in zip(
-        history.by_product(), *others, strict=True
-    ):
-        list_price = catalogue.list_price[product]
-        ladder = terms.rules.ladder(list_price) if terms else []
-        position = position_on(
-            day_number(chain.as_of),
-            sales,
-            counts,
-            chain.settings.promoted(sales.covariates),
-            list_price,
-            catalogue.season_start[product],
-            movements=moved,
-            stock_from=catalogue.stock_from,
-            hints=PriceHints(ladder, terms.current_price if terms else None, advice),
-        )
-        yield product, terms, sales, position
+def _positions(
+    chain: Chain, job: Job
+) -> Iterator[tuple[Sequence[int], Terms | None, Sales, Position]]:
+    catalogue, today = chain.catalogue, day_number(chain.as_of)
+    for history in by_style(catalogue, job.history):
+        style = history.products
+        terms, advice = job.terms[style[0]], job.advice[np.isin(job.advice.product, style)]
+        ladder = terms.rules.ladder(catalogue.list_price[style[0]]) if terms else []
+        hints = PriceHints(ladder, terms.current_price if terms else None, advice)
+        position = style_position(today, catalogue, history, chain.settings, hints)
+        yield style, terms, style_sales(history), position
 
 
 def _add_demand(
@@ -142,6 +172,18 @@ def _add_demand(
     if not (np.isfinite(rate + shape + scale).all() and shape.min() > 0 < scale.min()):
         raise SellthroughError("its figures are too extreme to give a demand curve")
     trust, observed = demand.diagnose(product, stores, prices), demand.observed(product)
+    by_size = {}
+    if (sizes := position.sizes) and (curve := demand.sizes(product, stores)):
+        tickets, lowest_tickets = np.broadcast_to(prices[:, None], (2, *curve.shares.shape)).copy()
+        tickets[position.stores], lowest_tickets[position.stores] = (
+            sizes.prices,
+            sizes.lowest_prices,
+        )
+        by_size = {
+            "size_shares": curve.shares.round(6),
+            "size_prices": tickets,
+            "size_lowest_prices": lowest_tickets,
+        }
     rows.add(
         tables.DemandFit,
         catalogue.product_ids[product],
@@ -159,6 +201,7 @@ def _add_demand(
         borrowed=trust.borrowed.round(4),
         dispersion=trust.dispersion.round(4),
         flags=[" ".join(flags) or None for flags in trust.flags],
+        **by_size,
     )
     return {
         f"observed_{name}": points.tolist() or None for name, points in observed._asdict().items()
@@ -173,18 +216,34 @@ def _state_problem(
     position: Position,
     sales: Sales,
     left_out: LeftOut,
+    routes: Sequence[Sequence[tuple[str, str]]],
 ) -> dict[str, object]:
-    """The product's problem and any notes on it, or else the reason that it has none."""
+    """The style's problem and any notes on it, or else the reason that it has none."""
     if terms is None:
         return {"reason": "It has no season_end."}
     if reason := why_unplanned(chain.as_of, terms, position, left_out):
         return {"reason": reason}
     curves = demand.curves(product, position.stores, *review_periods(chain.as_of, terms.season_end))
     outlets = held_for_missing_demand(chain.outlets, terms, position, left_out)
-    problem = build_problem(terms, outlets, position, curves, chain.as_of)
+    size_curve = demand.sizes(product, position.stores)
+    problem = build_problem(terms, outlets, position, curves, chain.as_of, size_curve)
+    if any(routes) and not problem.is_plain:
+        problem = _with_receipts(problem, routes)
     last_day = day_number(chain.facts.last_day or chain.as_of)
     return {
         "problem": problem.model_dump_json(exclude_defaults=True),
-        "notes": product_notes(terms, outlets, position, left_out),
+        "notes": product_notes(chain.catalogue, terms, outlets, position, left_out),
         **track_record(problem, position.stores, sales, last_day)._asdict(),
     }
+
+
+def _with_receipts(problem: Problem, routes: Sequence[Sequence[tuple[str, str]]]) -> Problem:
+    """Say where each size was lately to come from, so that it is not lightly sent back."""
+    receipts = {store.id: list(store.receipts) for store in problem.stores}
+    sizes: Sequence[str | None] = [*(problem.sizes or ())] or [None]
+    for size, of_size in zip(sizes, routes, strict=True):
+        for sender, receiver in of_size:
+            if receiver in receipts:
+                receipts[receiver].append(Receipt(source=sender, size=size))
+    stores = [store.model_copy(update={"receipts": receipts[store.id]}) for store in problem.stores]
+    return problem.model_copy(update={"stores": stores})

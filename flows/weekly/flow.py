@@ -45,7 +45,7 @@ def plan_week(
 
 @flow(name="estimate", flow_run_name="run {run_id}")
 def estimate(run_id: int, as_of: date, config: Config) -> Estimate:
-    """Fit every product's demand in every store, and state each product's problem."""
+    """Fit every style's demand in every store, and state each style's problem."""
     engine = open_database()
     with snapshot(engine) as reading, engine.begin() as writing:
         record_data_seen(reading, writing, run_id, as_of)
@@ -60,7 +60,6 @@ def plan(run_id: int, config: Config) -> None:
     """Solve every stated problem, and project its schedule to the season's end."""
     engine = open_database()
     with snapshot(engine) as reading, engine.begin() as writing:
-        for rows in plan_products(reading, run_id, config):
-            rows.write(writing, run_id)
+        plan_products(reading, writing, run_id, config)
         refuse_a_broken_run(writing, run_id)
         refresh_statistics(writing)

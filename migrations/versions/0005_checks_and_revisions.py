@@ -4,7 +4,6 @@ Until now an override copied its whole run. The copies are deleted here, and eve
 same through the views as it did.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import sqlalchemy as sa
@@ -12,6 +11,7 @@ from alembic import op
 
 from migrations.plan_views_0002 import VIEWS as RELEASED
 from migrations.plan_views_0005 import VIEWS
+from migrations.replacing_views import create_or_replace_view
 from migrations.views import create_view, drop_views
 
 revision = "0005"
@@ -106,7 +106,7 @@ def upgrade() -> None:
     op.execute("ANALYZE product_plans")
 
     for name, view in VIEWS.items():
-        _create_or_replace_view(name, *view)
+        create_or_replace_view(name, *view)
 
 
 def downgrade() -> None:
@@ -132,19 +132,6 @@ def _allow_statuses(statuses: str) -> None:
 
 def _refer(name: str, columns: list[str], parent: str, key: list[str]) -> None:
     op.create_foreign_key(name, "product_plans", parent, columns, key, ondelete="CASCADE")
-
-
-def _create_or_replace_view(
-    name: str, query: str, comment: str, columns: Mapping[str, str]
-) -> None:
-    """Replacing in place keeps a view's grants, and any view that a user built on it."""
-    names = ", ".join(f'"{column}"' for column in columns)
-    comments = {f"VIEW {name}": comment}
-    comments |= {f'COLUMN {name}."{column}"': meaning for column, meaning in columns.items()}
-    statements = [f"CREATE OR REPLACE VIEW {name} ({names}) AS {query}"]
-    for subject, words in comments.items():
-        statements.append(f"COMMENT ON {subject} IS $${words}$$")
-    op.get_bind().exec_driver_sql(";".join(statements).replace("%", "%%"))
 
 
 def _copy_revised_runs() -> None:

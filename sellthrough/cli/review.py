@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 Products = Annotated[
-    list[str] | None, typer.Option("--product", metavar="ID", help="A product. May be repeated.")
+    list[str] | None,
+    typer.Option("--product", metavar="ID", help="A product or a style. May be repeated."),
 ]
 Categories = Annotated[
     list[str] | None,
@@ -37,7 +38,7 @@ def approve(
     everything: Everything = False,
     by: Actor = None,
 ) -> None:
-    """Approve the current plan's prices and transfers, by product or category."""
+    """Approve the current plan's prices and transfers, by product, style or category."""
     _judge("approve", product or [], category or [], everything, _sign(by, reason))
 
 
@@ -55,7 +56,7 @@ def reject(
 
 @app.command()
 def override(
-    product: Annotated[str, typer.Option("--product", metavar="ID", help="The product.")],
+    product: Annotated[str, typer.Option("--product", metavar="ID", help="The product or style.")],
     price: Annotated[float, typer.Option("--price", help="Its price at this review.")],
     reason: Reason,
     store: Annotated[
@@ -72,7 +73,9 @@ def override(
     engine = open_database()
     done = override_price(engine, product, store or [], price, _sign(by, reason))
     where = "1 store" if done.stores == 1 else f"{done.stores:,} stores"
-    out.print(f"Published run {done.run_id}: {product} at {price:,.2f} in {where}.", style="bold")
+    out.print(
+        f"Published run {done.run_id}: {done.label} at {price:,.2f} in {where}.", style="bold"
+    )
     cost = done.recommended_value - done.value
     out.print(
         f"  It expects {done.value:,.2f} against the recommended {done.recommended_value:,.2f}: "
@@ -81,6 +84,7 @@ def override(
     )
     for caution in done.cautions:
         out.print(f"  {caution}")
+    _print_losing_parcels()
     out.print(f"Report: {write_run_report(engine, done.run_id)}")
 
 
@@ -99,7 +103,8 @@ def compare(
         products = differences(connection, first, second)
     for run in runs:
         out.print(f"Run {run.run_id}: {run.policy} as of {run.as_of}, {run.status}.")
-    table = Table("Product", box=None, pad_edge=False)
+    noun = "style" if any(product.sizes > 1 for product in products) else "product"
+    table = Table(noun.title(), box=None, pad_edge=False)
     for heading in (
         "Prices changed",
         f"Revenue {first}",
@@ -120,7 +125,7 @@ def compare(
         )
     out.print(table)
     out.print(
-        f"{len(changed):,} of {len(products):,} products differ. "
+        f"{len(changed):,} of {len(products):,} {noun}s differ. "
         "Revenue is net, and simulated under each run's own fit."
     )
 
@@ -146,3 +151,21 @@ def _judge(
     run_id, count = record_verdict(open_database(), action, products, categories, signature)
     verb = {"approve": "Approved", "reject": "Rejected"}[action]
     out.print(f"{verb} {count:,} product{'s' * (count != 1)} of run {run_id}.")
+    _print_losing_parcels()
+
+
+def _print_losing_parcels() -> None:
+    """A rejection or an override can leave a parcel with too little in it to pay its way."""
+    from db.engine import open_database
+    from db.summary import losing_parcels
+
+    with open_database().connect() as connection:
+        parcels = losing_parcels(connection)
+    if parcels:
+        sender, receiver, _ = parcels[0]
+        out.print(
+            f"  Parcels that are now expected to lose money: {len(parcels):,}, by "
+            f"{sum(loss for *_, loss in parcels):,.2f} in all. The worst is {sender} to "
+            f"{receiver}. They stay on the pick list; current_shipments has them.",
+            style="yellow",
+        )

@@ -65,11 +65,16 @@ def print_summary(summary: "RunSummary") -> None:
 
 def _plan_lines(plan: "Headlines") -> dict[str, str]:
     lines = {"Sales seen": f"to {plan.data_cutoff}" if plan.data_cutoff else "none"}
-    lines["Planned"] = f"{plan.products:,} products, {plan.pairs:,} store schedules"
+    styles = f"{plan.styles:,} style{'s' * (plan.styles != 1)} of " if plan.by_style else ""
+    lines["Planned"] = f"{styles}{plan.products:,} products, {plan.pairs:,} store schedules"
     if not plan.products:
         return lines
     lines["Price changes"] = f"{plan.price_changes:,}"
     lines["Transfers"] = f"{plan.units_moved:,} units in {plan.shipments:,} shipments"
+    if plan.in_parcels:
+        parcels = f"{plan.parcels:,} parcel{'s' * (plan.parcels != 1)}"
+        cost = f", for {plan.parcel_cost:,.0f} in shipment_cost" if plan.parcel_cost else ""
+        lines["Transfers"] = f"{plan.units_moved:,} units in {parcels}{cost}"
     gain = f" ({plan.value / plan.hold_value - 1:+.1%})" if plan.hold_value else ""
     lines["Net revenue"] = (
         f"{plan.value:,.0f} against {plan.hold_value:,.0f} for holding prices{gain}, "
@@ -92,8 +97,8 @@ def _print_checks(summary: "RunSummary") -> None:
 
 def _print_flagged(summary: "RunSummary") -> None:
     if flagged := summary.flagged:
-        view = _products_view(summary)
-        out.print(f"Flagged products: {len(flagged):,}, by money at stake (all are in {view})")
+        view, kind = _products_view(summary), "styles" if summary.headlines.by_style else "products"
+        out.print(f"Flagged {kind}: {len(flagged):,}, by money at stake (all are in {view})")
     for product in flagged[:_MOST_LISTED]:
         out.print(f"  {product.money_at_stake:>9,.0f}  {product.product_id}: {product.flags}")
 

@@ -191,3 +191,11 @@ def test_woo_variable_parents(case):
 
 def test_slow_sellers_late_in_season(case, prefect_server):
     assert case.plan(date(2026, 6, 15)).headlines.status == "published"
+
+
+def test_sizes_priced_apart(case, prefect_server):
+    case.plan()
+    stock = case.rows("SELECT size, current_stock FROM current_recommendations ORDER BY 1")
+    assert stock == [["L", 20], ["M", 10], ["S", 20]]
+    by_review = "SELECT count(*), count(DISTINCT price) FROM current_schedule GROUP BY review_date"
+    assert case.rows(by_review) == [[3, 1]] * 4

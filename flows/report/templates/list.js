@@ -3,8 +3,9 @@ function manageList(list) {
   const PAGE = 50;
   const [search, filter, order, more, shown] =
     ["search", "filter", "order", "more", "shown"].map((id) => document.getElementById(id));
-  const rows = [...list.children].map((node) =>
-    ({ node, words: node.querySelector(".name").textContent.toLowerCase() }));
+  // A style is also found by the id of any of its sizes.
+  const names = (node) => `${node.querySelector(".name").textContent} ${node.dataset.products ?? ""}`;
+  const rows = [...list.children].map((node) => ({ node, words: names(node).toLowerCase() }));
   let limit = PAGE;
 
   function show() {

@@ -8,8 +8,8 @@ async function unpack(packed) {
   const bytes = Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0));
   const text = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
   const product = await new Response(text).json();
-  product.stores = product.stores.map(([id, price, stock, stockAfter, prices, reason, flags]) =>
-    ({ id, price, stock, stockAfter, prices, reason, flags }));
+  product.stores = product.stores.map(([id, price, stock, prices, reason, flags]) =>
+    ({ id, price, stock, prices, reason, flags }));
   return product;
 }
 
@@ -81,6 +81,25 @@ function table(title, columns, rows) {
   return html("div", {}, html("h3", {}, title, " ", html("small", {}, whole.format(rows.length))), html("div", { class: "sheet scroll" }, grid));
 }
 
+// Each store's stock of each size today and, where that changes, once this week's parcels are in.
+function sizeTable({ sizes, stockBySize, stores, transfers }, storeName) {
+  const after = new Map(stores.map(({ id }) => [id, [...stockBySize[id]]]));
+  for (const [from, to, units, , position] of transfers ?? []) {
+    after.get(from)[position - 1] -= units;
+    after.get(to)[position - 1] += units;
+  }
+  const column = (size, at) => {
+    const moves = ({ id }) => after.get(id)[at] !== stockBySize[id][at];
+    const cell = (store) => (moves(store)
+      ? `${whole.format(stockBySize[store.id][at])} → ${whole.format(after.get(store.id)[at])}`
+      : whole.format(stockBySize[store.id][at]).replace(/^0$/, "–"));
+    return [size, "", cell, moves];
+  };
+  return table("Stock by size, before and after the moves", [
+    ["Store", "text", (store) => storeName(store.id)], ...sizes.map(column),
+  ], stores);
+}
+
 function flagNotes(stores, storeName) {
   const flagged = new Map();
   for (const { id, flags } of stores) {
@@ -105,6 +124,13 @@ async function productPanel(packed, asOf, storeNames) {
     return week < 0 ? "–" : `${money.format(prices[week])} on ${label(week)}`;
   };
 
+  // Units in transit are on no shelf, so the stock after the moves is counted from the moves.
+  const received = new Map();
+  for (const [from, to, units] of product.transfers ?? []) {
+    received.set(from, (received.get(from) ?? 0) - units).set(to, (received.get(to) ?? 0) + units);
+  }
+  for (const store of product.stores) store.stockAfter = store.stock + (received.get(store.id) ?? 0);
+
   const panel = html("div", { class: "panel" },
     html("div", { class: "trio" },
       priceChart(product, weeks), stockChart(product, reviews, weeks), demandChart(product)),
@@ -118,10 +144,12 @@ async function productPanel(packed, asOf, storeNames) {
       ["After moves", "", (store) => whole.format(store.stockAfter), (store) => store.stockAfter !== store.stock],
       ["Reason", "reason", (store) => store.reason],
     ], product.stores));
+  if (product.sizes) panel.append(sizeTable(product, storeName));
   if (product.transfers) {
     panel.append(table("Transfers", [
       ["From", "text", (move) => storeName(move[0])],
       ["To", "text", (move) => storeName(move[1])],
+      ...(product.sizes ? [["Size", "", (move) => product.sizes[move[4] - 1]]] : []),
       ["Units", "", (move) => whole.format(move[2])],
       ["Cost", "", (move) => money.format(move[3])],
     ], product.transfers));

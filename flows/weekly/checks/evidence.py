@@ -86,7 +86,7 @@ def gather_evidence(
     counted = stored.share_counted(connection, run_id, lately, run.as_of) if always_late else 0.0
     unreported = {store.store_id for store in estimate.facts.unreported}
     stores = unreported.union(stored.planned_stores(connection, run_id))
-    stock, new_terms = [], set()
+    stock, new_terms, names = [], set(), stored.names_by_style(connection, run_id)
     if earlier:
         failures = {product.product_id for product in products if is_failure(product.reason)}
         ignored = unreported.union(estimate.facts.closed)
@@ -96,7 +96,8 @@ def gather_evidence(
             move.product_id
             for move in moves
             if move.season_end_moved
-            or _settings_for(move, earlier.settings) != _settings_for(move, run.settings)
+            or _settings_for(move, names, earlier.settings)
+            != _settings_for(move, names, run.settings)
         }
     return Evidence(
         as_of=run.as_of,
@@ -105,7 +106,9 @@ def gather_evidence(
         stores=len(stores.difference(estimate.facts.closed)),
         share_counted=counted,
         products=products,
-        own_parameters=config.demand.products.keys(),
+        own_parameters={
+            style for style, ids in names.items() if config.demand.products.keys() & ids
+        },
         earlier_run_id=earlier.run_id if earlier else None,
         stock=stock,
         moves=moves,
@@ -114,13 +117,15 @@ def gather_evidence(
     )
 
 
-def _settings_for(product: PriceMoves, settings: Mapping[str, Any]) -> tuple[object, ...]:
+def _settings_for(
+    product: PriceMoves, names: Mapping[str, Sequence[str]], settings: Mapping[str, Any]
+) -> tuple[object, ...]:
     """The part of a run's stored configuration that bears on one product's prices."""
     rules, demand = dict(settings["rules"]), dict(settings["demand"])
+    own_rules, own_demand = rules.pop("product", {}), demand.pop("products", {})
     return (
         rules.pop("category", {}).get(product.category),
-        rules.pop("product", {}).get(product.product_id),
-        demand.pop("products", {}).get(product.product_id),
+        [(own_rules.get(name), own_demand.get(name)) for name in names[product.product_id]],
         rules,
         demand,
         settings["policy"],
