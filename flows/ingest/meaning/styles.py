@@ -201,7 +201,7 @@ def _by_colour(
 def _look_like_sizes(rows: Rows, table: pd.DataFrame) -> "pd.Series[bool]":
     """Whether each row's group has no size twice, and is one article by SKU, name or price."""
     if table.empty:
-        return pd.Series([], dtype=bool)
+        return table["style"] != ""
     frame, style = rows.frame.loc[table.index], table["style"]
 
     def same(values: pd.Series) -> "pd.Series[bool]":
