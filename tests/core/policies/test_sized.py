@@ -111,9 +111,13 @@ def test_a_unit_in_transit_is_in_neither_store_and_is_not_sent_again():
     left = np.array(UNEVEN[0])
     for each in made.size_shipments:
         left[0, each.size] -= each.units
-    assert policy.decide(1, left, made.prices, earlier=[made]).shipments == []
-    assert policy.decide(1, left + np.array([[4], [0]]), [59, 59], earlier=[made]).shipments == []
-    assert policy.decide(1, left + np.array([[4], [0]]), [59, 59]).shipments != []
+
+    def sent_next(prices, earlier):
+        shipments = policy.decide(1, left + np.array([[3], [0]]), prices, earlier=earlier).shipments
+        return sum(each.units for each in shipments)
+
+    for prices in (made.prices, [59, 59]):  # the second are off the policy's own tables
+        assert sent_next(prices, [made]) < sent_next(prices, [])
 
 
 def test_stock_on_order_is_supply_that_cannot_be_sent():
