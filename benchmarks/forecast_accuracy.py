@@ -59,12 +59,11 @@ def accuracy(all_contests):
 
 
 def candidates():
-    """Half of the combinations of two values of four constants, so that each pair meets equally."""
+    """Half of the combinations of two values of three constants: each pair occurs once."""
     values = {
         "clustering": (0.03, 0.005),
         "drift": ((0.08, 0.16), (0.2, 0.4)),
         "burst_retention": ((0.35, 0.85), (0.5, 0.7)),
-        "range_units": (10.0, 3.0),
     }
     for picks in combinations((0, 1), repeat=len(values)):
         if sum(picks) % 2 == 0:

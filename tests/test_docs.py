@@ -5,6 +5,7 @@ import tomllib
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from core.planning.house_rules import HouseRules
@@ -46,7 +47,8 @@ def test_the_usual_questions_get_the_right_answers(planned):
     execute(
         planned,
         f"""INSERT INTO sales (product_id, store_id, date, days, units, price)
-            SELECT product_id, store_id, review_date, 7, 2, price FROM current_recommendations
+            SELECT product_id, store_id, review_date, 7, ceil(expected_units), price
+            FROM current_schedule
             WHERE opening_stock > 0 AND review_date = '{AS_OF}';
             INSERT INTO inventory (product_id, store_id, date, on_hand, price)
             SELECT product_id, store_id, review_date + 7, current_stock, current_price
@@ -64,5 +66,5 @@ def test_the_usual_questions_get_the_right_answers(planned):
     both = first.merge(second, on=["product_id", "store_id", "review_date"])
     assert len(answers["What changed since the last run"]) == (both.price_x != both.price_y).sum()
     checked, decided = answers["Forecast against actual"], first[first.is_decision]
-    assert checked.actual.sum() == 2 * (decided.opening_stock > 0).sum()
+    assert checked.actual.sum() == np.ceil(decided.expected_units[decided.opening_stock > 0]).sum()
     assert checked.forecast.sum() == pytest.approx(decided.expected_units.sum(), abs=0.3)

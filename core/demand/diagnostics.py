@@ -115,8 +115,9 @@ def outlier_notes(catalogue: Catalogue, outliers: Sequence[Outlier]) -> list[str
 def _left_out(outliers: Sequence[Outlier]) -> dict[int, str]:
     """For each store, one sentence that names its rows."""
     rows = defaultdict(list)
-    for store, day, column, value in sorted(outliers):
-        rows[store].append(f"{column} {value:,.10g} on {calendar_date(day)}")
+    for store, day, column, value, taken_as in sorted(outliers):
+        instead = "" if taken_as is None else f" (taken as {taken_as:,.10g})"
+        rows[store].append(f"{column} {value:,.10g} on {calendar_date(day)}{instead}")
     return {
         store: f"{LEFT_OUT}: {', '.join(named[-_ROWS_NAMED:])}"
         + f" and {len(named) - _ROWS_NAMED:,} earlier" * (len(named) > _ROWS_NAMED)

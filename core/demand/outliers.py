@@ -5,6 +5,7 @@ figure would bend the fit, and through the prior every other product's. Tables a
 [stores, periods].
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,13 @@ from core.demand.data import WEEK, Sales
 
 
 class Outlier(NamedTuple):
-    """A row that was left out of the fit. `column` is "price" or "units"."""
+    """A figure that was left out of the fit. `column` is "price" or "units"."""
 
     store: int
     day: int
     column: str
     value: float
+    taken_as: float | None = None  # what took its place; without one, the whole row is left out
 
 
 class Screening(Parameters):
@@ -36,6 +38,8 @@ class Screening(Parameters):
     least_share: Positive = 0.03
     """Of the regular price. Outside these, a price is never believed."""
     weeks_around: int = 3
+    near: Positive = 0.1
+    """In logs: how near a price of the product a figure must come, once its point is moved."""
 
     times_next_best: Positive = 8.0
     """Times the store's second best period, once price, promotion and other stores are allowed."""
@@ -79,6 +83,24 @@ def odd_prices(sales: Sales, regular: float, limits: Screening = SCREENING) -> F
     later = np.append(weekly[1:], weekly[-1])
     backing = np.fmax(weekly, np.fmin(later, np.append(1.0, weekly[:-1])))[week]
     return np.asarray(odd | (limits.cheaper * share < backing))
+
+
+def with_decimals_mended(
+    sales: Sales, regular: float, limits: Screening = SCREENING
+) -> tuple[Sales, list[Outlier]]:
+    """Move the decimal point of each odd price that then becomes one of the product's own."""
+    odd = odd_prices(sales, regular, limits)
+    believed = np.log10(np.unique(sales.price[~odd & (sales.price > 0)]))
+    prices, mended = sales.price.copy(), []
+    for row in np.flatnonzero(odd) if len(believed) else ():
+        apart = np.log10(prices[row]) - believed
+        nearest = np.abs(apart - apart.round()).argmin()
+        places, error = round(apart[nearest]), abs(apart[nearest] - round(apart[nearest]))
+        if places and error * np.log(10) < limits.near:
+            prices[row] /= 10.0**places
+            figures = float(sales.price[row]), float(prices[row])
+            mended.append(Outlier(int(sales.store[row]), int(sales.day[row]), "price", *figures))
+    return replace(sales, price=prices), mended
 
 
 def odd_quantities(

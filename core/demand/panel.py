@@ -7,7 +7,7 @@ import numpy as np
 from core.arrays import Flags, Floats, Ints
 from core.demand.availability import absent_zeros, closing_stock, latest
 from core.demand.data import WEEK, Sales, StockCounts
-from core.demand.outliers import Outlier, odd_prices, odd_quantities
+from core.demand.outliers import Outlier, odd_prices, odd_quantities, with_decimals_mended
 from core.demand.prices import after_a_sale, fill_prices
 from core.demand.trading import Trading
 
@@ -44,6 +44,7 @@ def build_panel(
     """
     if not len(sales):
         return _empty_panel(trading.effects)
+    sales, mended = with_decimals_mended(sales, regular_price)
     stores = np.flatnonzero(np.bincount(np.concatenate([sales.store, counts.store])))
     # Daily rows, and weekly rows for each weekday that starts a week, need a table each.
     calendar = np.where(sales.days == 1, WEEK, sales.day % WEEK)
@@ -60,7 +61,7 @@ def build_panel(
                 stores, own, odd_price[calendar == kind], counts, start, end, trading, regular_price
             )
         )
-    return _without_empty_lines(stores, parts)
+    return _without_empty_lines(stores, parts, mended)
 
 
 def _keep_clear(start: Floats, end: Floats, stores: Ints, own: Sales, others: Sales) -> None:
@@ -171,7 +172,7 @@ def _stock_figures(
     return figures
 
 
-def _without_empty_lines(stores: Ints, parts: list[Panel]) -> Panel:
+def _without_empty_lines(stores: Ints, parts: list[Panel], mended: list[Outlier]) -> Panel:
     day, days = (np.concatenate([getattr(p, name) for p in parts]) for name in ("day", "days"))
     tables = {
         name: np.concatenate([getattr(part, name) for part in parts], axis=1)
@@ -189,7 +190,7 @@ def _without_empty_lines(stores: Ints, parts: list[Panel]) -> Panel:
     columns = columns[np.argsort(2 * day[columns] + days[columns], kind="stable")]
     kept = {name: np.ascontiguousarray(table[rows][:, columns]) for name, table in tables.items()}
     quiet = np.sum([part.quiet_weeks for part in parts], axis=0)[rows]
-    outliers = tuple(outlier for part in parts for outlier in part.outliers)
+    outliers = (*mended, *(outlier for part in parts for outlier in part.outliers))
     return Panel(
         stores[rows], day[columns], days[columns], quiet_weeks=quiet, outliers=outliers, **kept
     )

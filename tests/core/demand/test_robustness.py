@@ -71,7 +71,7 @@ def elasticities(demand):
     return np.array([diagnosed(demand, product).elasticity for product in range(1, 10)])
 
 
-@pytest.mark.parametrize("factor", [10, 100, 0.01, 1e6])
+@pytest.mark.parametrize("factor", [10, 100, 0.01, 1e6, 27])
 @pytest.mark.parametrize("stores", [[3], range(8)], ids=["a row", "a week"])
 @pytest.mark.parametrize("weeks_ago", [1, 9])
 def test_a_mistyped_price_is_named_and_spares_the_other_products(clean, factor, stores, weeks_ago):
@@ -81,6 +81,16 @@ def test_a_mistyped_price_is_named_and_spares_the_other_products(clean, factor, 
     demand = chain.with_sales(price=sales.price * np.where(wrong, factor, 1)).fit()
     np.testing.assert_allclose(elasticities(demand), before, rtol=0.02)
     assert [row[:3] for row in demand.outliers(0)] == [(store, day, "price") for store in stores]
+
+
+def test_a_moved_decimal_point_is_moved_back_and_the_flag_says_so(clean):
+    chain, before = clean
+    prices = chain.sales.price.copy()
+    prices[3] *= 100
+    demand = chain.with_sales(price=prices).fit()
+    np.testing.assert_allclose(elasticities(demand), before, rtol=1e-6)
+    said = f"price {prices[3]:,.0f} on 2024-06-07 (taken as {prices[3] / 100:g})."
+    assert diagnosed(demand, 0).flags[0][-1].endswith(said)
 
 
 def test_a_real_cut_of_nine_tenths_and_the_return_from_one_are_believed():
