@@ -106,7 +106,7 @@ def meet_target(problem: Problem, factory: Factory, most: float) -> PenalisedPol
 def _projection_within(most: float, policy: PenalisedPolicy, factory: Factory) -> Projected | None:
     """A projection that opens with the policy's decision and meets the target, if there is one."""
     problem, opening = policy.problem, policy.opening
-    if problem.ladder is None and not is_continuous(problem):
+    if problem.ladder is None and not (problem.is_plain and is_continuous(problem)):
         return None  # the grid that stands in for a ladder moves with the penalty
     stocks = zip(problem.stores, opening.stock[0].tolist(), strict=True)
     stores = [store.model_copy(update={"stock": units}) for store, units in stocks]

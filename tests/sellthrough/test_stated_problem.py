@@ -3,7 +3,8 @@ import json
 import pytest
 
 from core.errors import SellthroughError
-from sellthrough.stated_problem import read_problem
+from sellthrough.stated_problem import read_problem, solution
+from tests.core.random_problems import sized_style
 
 STORE = {"id": "A", "stock": 0, "arrival_rate": 200, "shape": 1.5, "scale": 100}
 PROBLEM = {"periods": [1], "stores": [STORE]}
@@ -41,3 +42,12 @@ def test_a_mistake_names_the_file_and_the_field(tmp_path, text, said):
     (tmp_path / "problem.json").write_text(text, encoding="cp1252")
     with pytest.raises(SellthroughError, match=f"problem.json.*{said}"):
         read_problem(tmp_path / "problem.json")
+
+
+def test_a_sized_problems_transfers_say_which_sizes_go(tmp_path):
+    path = tmp_path / "style.json"
+    style = sized_style([(3, 0, 2), (0, 1, 0)], [0, 30], reviews=1, shipment_cost=12)
+    path.write_text(style.model_dump_json())
+    answer = solution(read_problem(path), "heur1", 0)
+    assert answer["transfers"] == [{"from": "A", "to": "B", "units": 5, "sizes": {"S": 3, "L": 2}}]
+    assert answer["value"] <= answer["upper_bound"]

@@ -6,6 +6,7 @@ from core.errors import SellthroughError
 from core.model.problem import Problem
 from core.planning.plan import plan_product
 from core.planning.reasons import reasons
+from tests.core.random_problems import sized_style
 
 
 def lines(*stores, **settings):
@@ -60,3 +61,13 @@ def test_a_web_shop_and_the_store_that_serves_it_name_each_other():
     for wrong in ({"stock": 1}, {"fulfilled_from": "web"}, {"fulfilled_from": "B"}):
         with pytest.raises(ValueError, match=r"stores\.1\.fulfilled_from"):
             Problem(periods=[1], stores=[stores[0], stores[1] | wrong])
+
+
+def test_a_sized_reason_names_both_directions_the_broken_range_and_what_is_due():
+    due = {0: {"deliveries": [{"time": 3, "units": 1, "size": "S"}]}}
+    problem = sized_style([(4, 0, 4), (0, 6, 0)], [8, 4], reviews=6, more_of_stores=due)
+    plan = plan_product(problem, "heur1", 0, appraise=False)
+    sent, received = (shipment.units for shipment in plan.shipments)
+    line = reasons(problem, plan)[0]
+    assert f" and send {sent} and receive {received}: " in line
+    assert ", and key sizes out, with 1 due; " in line
