@@ -49,8 +49,8 @@ def main():
     parser.add_argument("--chains", type=int, default=8)
     parser.add_argument("--first-seed", type=int, default=100)
     arguments, found = parser.parse_args(), {}
-    for n in range(arguments.chains):
-        kind, seed = TURNS[n % len(TURNS)], arguments.first_seed + n
+    for seed in range(arguments.first_seed, arguments.first_seed + arguments.chains):
+        kind = TURNS[seed % len(TURNS)]
         chain = sized_chain(seed, **KINDS[kind])
         found[f"{kind}, seed {seed}"] = errors(chain, summed=False), errors(chain, summed=True)
     found = dict(sorted(found.items(), reverse=True))

@@ -7,9 +7,12 @@ against the best chain-wide calendar in hindsight. The solvers were tuned on see
 """
 
 import argparse
-import sys
+import json
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -32,6 +35,7 @@ KINDS = {
     "no display effect": {"broken_loss": 0},
 }
 TURNS = "standard", "neighbouring sizes", "standard", "no display effect"
+USUAL, NO_TRANSFERS = "usual", "no transfers"
 HARDSHIPS = {"parcels at 300": {"shipment_cost": 300}, "4 weeks in transit": {"transfer_weeks": 4}}
 
 
@@ -103,79 +107,95 @@ class Planner:
         )
 
 
+class Run(NamedTuple):
+    seed: int
+    policy: str
+    case: str = USUAL
+
+    @property
+    def kind(self):
+        return TURNS[self.seed % len(TURNS)]
+
+    @property
+    def name(self):
+        return ", ".join(map(str, self))
+
+
+@cache
+def calendar_revenue(seed, kind):
+    return best_calendar(sized_chain(seed, **KINDS[kind]))
+
+
 @threadpool_limits.wrap(1)
-def results_of(seed, kind, with_hardships):
-    """Each run's gain over the best calendar, its parcels, and its first plan's error."""
-    chain, results = sized_chain(seed, **KINDS[kind]), {}
-    calendar = best_calendar(chain)
-
-    def run(name, policy, world=chain):
-        trade, expected = play(world, policy), getattr(policy, "expected", None)
-        error = expected / trade.revenue - 1 if expected else np.nan
-        results[name] = trade.revenue / calendar - 1, trade.parcels, error
-        print(seed, kind, name, np.round(results[name], 4), file=sys.stderr, flush=True)
-
-    run("cover rule", cover_rule)
-    run("plain", plain_policy)
-    run("plain, prices alone", partial(plain_policy, transfers=False))
-    for policy in POLICIES:
-        run(policy, Planner(chain, policy, forecast=True))
-        run(f"{policy}, prices alone", Planner(chain, policy, transfers=False))
-        for name, changes in HARDSHIPS.items() if with_hardships else ():
-            world = sized_chain(seed, **KINDS[kind], **changes)
-            run(f"{policy}, {name}", Planner(world, policy), world)
-    return results
+def result_of(run):
+    """The gain over the best calendar, the parcels sent, and the first plan's error."""
+    chain = sized_chain(run.seed, **KINDS[run.kind], **HARDSHIPS.get(run.case, {}))
+    transfers = run.case != NO_TRANSFERS
+    if run.policy in POLICIES:
+        policy = Planner(chain, run.policy, transfers, forecast=run.case == USUAL)
+    else:
+        policy = cover_rule if run.policy == "cover" else partial(plain_policy, transfers=transfers)
+    trade, expected = play(chain, policy), getattr(policy, "expected", None)
+    gain = trade.revenue / calendar_revenue(run.seed, run.kind) - 1
+    return gain, trade.parcels, expected / trade.revenue - 1 if expected else np.nan
 
 
-def print_tables(seeds, kinds, results):
-    def figure(group, name, column=0, style="+.1%"):
-        return format(np.mean([each[name][column] for each in group]), style)
+def runs_for(seeds, hard):
+    """The first chain's runs, then the others' with transfers, and then theirs without."""
+    runs = [Run(seed, policy) for seed in seeds for policy in ("cover", "plain", *POLICIES)]
+    runs += [Run(seed, policy, NO_TRANSFERS) for seed in seeds for policy in ("plain", *POLICIES)]
+    runs += [Run(*each) for each in product(seeds[:hard], POLICIES, HARDSHIPS)]
+    return sorted(runs, key=lambda run: run.seed != seeds[0])
 
-    groups = {f"{kind}, seed {s}": [r] for s, kind, r in zip(seeds, kinds, results, strict=True)}
-    groups = dict(sorted(groups.items(), reverse=True))
-    hard = {name: group for name, group in groups.items() if "heur1, parcels at 300" in group[0]}
-    for kind in dict.fromkeys(kinds):
-        groups[f"{kind}, mean"] = [r for own, r in zip(kinds, results, strict=True) if own == kind]
-    rivals = "plain", *POLICIES
+
+def print_tables(seeds, hard, results):
+    def figure(group, policy, case=USUAL, column=0, style="+.1%"):
+        names = [Run(seed, policy, case).name for seed in group]
+        if not set(names) <= set(results):
+            return "not run"
+        return format(np.mean([results[name][column] for name in names]), style)
 
     def gains(group):
-        alone = (figure(group, f"{name}, prices alone") for name in rivals)
-        both = (f"{figure(group, name)} ({part})" for name, part in zip(rivals, alone, strict=True))
-        return figure(group, "cover rule"), *both
+        both = (f"{figure(group, p)} ({figure(group, p, NO_TRANSFERS)})" for p in rivals)
+        return figure(group, "cover"), *both
 
     def details(group):
-        parcels = (figure(group, name, 1, ".0f") for name in rivals)
-        return *parcels, *(figure(group, policy, 2) for policy in POLICIES)
+        parcels = (figure(group, policy, USUAL, 1, ".0f") for policy in rivals)
+        return *parcels, *(figure(group, policy, USUAL, 2) for policy in POLICIES)
 
+    rivals, groups = ("plain", *POLICIES), {}
+    for kind in KINDS:
+        if own := [seed for seed in seeds if Run(seed, "").kind == kind]:
+            groups |= {f"{kind}, seed {seed}": [seed] for seed in own} | {f"{kind}, mean": own}
     header = "chain | cover rule | plain policy | HEUR1 | lookahead"
     print_table(header, ((name, *gains(group)) for name, group in groups.items()))
     header = "chain | parcels: plain | HEUR1 | lookahead | first plan's error: HEUR1 | lookahead"
     print_table(header, ((name, *details(group)) for name, group in groups.items()))
-    cases = "prices alone", *HARDSHIPS
-    print_table(
-        "chain | policy | no transfers | " + " | ".join(HARDSHIPS),
-        (
-            (name, policy, *(figure(group, f"{policy}, {case}") for case in cases))
-            for name, group in hard.items()
-            for policy in POLICIES
-        ),
+    cases = NO_TRANSFERS, *HARDSHIPS
+    rows = (
+        (seed, policy, *(figure([seed], policy, case) for case in cases))
+        for seed, policy in product(seeds[:hard], POLICIES)
     )
+    print_table(" | ".join(["seed", "policy", *cases]), rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--chains", type=int, default=8, help="the kinds take turns")
-    parser.add_argument(
-        "--hard", type=int, default=2, help="how many also get dear or slow parcels"
-    )
+    parser.add_argument("--hard", type=int, default=1, help="how many get dear or slow parcels")
     parser.add_argument("--first-seed", type=int, default=100)
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--keep", type=Path, help="a JSON file of results, to stop and resume")
     arguments = parser.parse_args()
-    seeds = [arguments.first_seed + n for n in range(arguments.chains)]
-    kinds = [TURNS[n % len(TURNS)] for n in range(arguments.chains)]
-    hard = [n < arguments.hard for n in range(arguments.chains)]
+    seeds, keep = [arguments.first_seed + n for n in range(arguments.chains)], arguments.keep
+    results = json.loads(keep.read_text()) if keep and keep.exists() else {}
+    runs = [run for run in runs_for(seeds, arguments.hard) if run.name not in results]
     with ProcessPoolExecutor(arguments.workers) as workers:
-        print_tables(seeds, kinds, list(workers.map(results_of, seeds, kinds, hard)))
+        for run, result in zip(runs, workers.map(result_of, runs), strict=True):
+            results[run.name] = result
+            if keep:
+                keep.write_text(json.dumps(results))
+    print_tables(seeds, arguments.hard, results)
 
 
 if __name__ == "__main__":
