@@ -16,7 +16,6 @@ from core.demand import (
     DemandSettings,
     History,
     Prior,
-    Sales,
     calendar_date,
     day_number,
     fit_demand,
@@ -25,6 +24,7 @@ from core.demand.data import WEEK
 from core.errors import SellthroughError
 from core.planning.build_problem import Outlet, Terms, review_periods, share_open
 from core.planning.style_position import by_style, style_sales
+from core.store.poisson import expected_sales
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,12 @@ class Setup:
 
 @dataclass(frozen=True)
 class ForecastError:
-    """Sums over recorded periods that did not sell out, forecast from the replay's start."""
+    """Sums over recorded periods that did not sell out, forecast from the replay's start.
 
-    periods: int = 0
+    Each size of a style has an equal part of the style's.
+    """
+
+    periods: float = 0.0
     units: float = 0.0
     expected: float = 0.0
     missed: float = 0.0  # the absolute errors
@@ -135,27 +138,28 @@ def _prepare_line(
         recorded_transfers=recorded_transfers(history, opening, first, end),
     )
     cut_short = day_number(terms.season_end) > end
+    error = _forecast_error(before, history, first, end)
     return line, [
-        _evidence(line, size, history.only([each]), before, int(inferred[size]), cut_short)
+        _evidence(line, size, history.only([each]), error, int(inferred[size]), cut_short)
         for size, each in enumerate(history.products)
     ]
 
 
 def _evidence(
-    line: Line, size: int, history: History, before: Demand, inferred: int, cut_short: bool
+    line: Line, size: int, history: History, error: ForecastError, inferred: int, cut_short: bool
 ) -> Evidence:
     (product,), sales, opening = history.products, history.sales, line.opening
     starts, lengths = line.periods()
-    first, end = line.first_review, day_number(line.terms.season_end)
     record = record_of(sales, opening, starts, lengths)
     supplied = np.zeros(record.units.shape)
     supplied[:, 0] = opening.sizes.stock[:, size] if opening.sizes else opening.stock
     if (due := opening.due) is not None:
-        np.add.at(supplied, (due.store, (due.day - first) // WEEK), due.units * (due.size == size))
+        np.add.at(
+            supplied, (due.store, (due.day - starts[0]) // WEEK), due.units * (due.size == size)
+        )
     received = supplied.sum(axis=1)
     for each in chain.from_iterable(line.recorded_transfers.values()):
         received[each.destination] += each.units * (each.size == size)
-    replayed = sales[(sales.day >= first) & (sales.day + sales.days <= end + 1)]
     return Evidence(
         product=product,
         line=line,
@@ -165,18 +169,31 @@ def _evidence(
         inferred_stores=inferred,
         restocked_stores=int((record.units.sum(axis=1) > received + 0.5).sum()),
         cut_short=cut_short,
-        forecast=_forecast_error(before, product, replayed),
+        forecast=error,
     )
 
 
-def _forecast_error(demand: Demand, product: int, sales: Sales) -> ForecastError:
-    sales = sales[(sales.price > 0) & (sales.on_hand != 0)]
-    if not len(sales) or product in demand.failures:
+def _forecast_error(demand: Demand, history: History, first: int, end: int) -> ForecastError:
+    """A size has so few units that most of its sales sell it out. So for a style those periods
+    count too, with the forecast capped by the stock, and a store's sizes are scored together.
+    """
+    sales, sizes = history.sales, len(history.products)
+    counted = (sales.on_hand != 0) | ((sales.units > 0) & (sizes > 1))
+    replayed = (sales.day >= first) & (sales.day + sales.days <= end + 1)
+    sales = sales[replayed & (sales.price > 0) & counted]
+    if not len(sales) or history.products[0] in demand.failures:
         return ForecastError()
-    expected, low, high = demand.forecast(
-        product, sales.store, sales.day, sales.days, sales.price, sales.covariates
-    )
-    units = sales.units
+    expected, low, high = forecast = np.empty((3, len(sales)))
+    for product in np.unique(sales.product).tolist():
+        own = sales[rows := sales.product == product]
+        facts = own.store, own.day, own.days, own.price, own.covariates
+        forecast[:, rows] = demand.forecast(product, *facts)
+    units, stock = sales.units, sales.units + sales.on_hand
+    if (capped := (stock > 0) & (sizes > 1)).any():
+        expected[capped] = expected_sales(expected[capped], stock[capped].round().astype(np.int64))
+        forecast[1:, capped] = np.minimum(forecast[1:, capped], stock[capped])
     covered = ((low <= units) & (units <= high)).sum() + ((low < units) & (units < high)).sum()
-    missed = np.abs(expected - units).sum()
-    return ForecastError(len(sales), units.sum(), expected.sum(), missed, covered / 2)
+    period = np.unique([sales.store, sales.day], axis=1, return_inverse=True)[1].ravel()
+    missed = np.abs(np.bincount(period, expected - units)).sum()
+    sums = len(sales), units.sum(), expected.sum(), missed, covered / 2
+    return ForecastError(*(float(each) / sizes for each in sums))

@@ -187,3 +187,10 @@ def test_a_policy_chooses_parcels_for_all_styles_together(prepare):
     moved = sum(ledger.units_moved.sum() for ledger in ledgers)
     assert sum(ledger.costs.sum() for ledger in ledgers) == pytest.approx(12 * parcels + moved)
     assert sum(n.revenue for n in ledgers) > sum(n.revenue for n in replay(season, hold, 0, 0))
+
+
+def test_a_styles_forecast_is_scored_on_the_weeks_that_sold_a_size_out_too(chain, prepare):
+    errors = [each.forecast for each in prepare()[1]]
+    sold = np.sum(play(chain, at_full_price).sold[4:])
+    assert sum(error.units for error in errors) == pytest.approx(sold)
+    assert errors[0] == errors[4] != errors[5]
