@@ -36,6 +36,7 @@ def published_plan(problem, schedule, transfers):
 
     lanes = transfers[["from_store_id", "to_store_id", "units"]].to_numpy()
     return SimpleNamespace(
+        by_size=None,
         prices=table("price"),
         opening_stock=table("opening_stock"),
         expected_units=table("expected_units"),
@@ -85,6 +86,8 @@ def main():
     audits = []
     for number, stored in enumerate(problems):
         problem, product = Problem.model_validate_json(stored.problem_json), stored.product_id
+        if not problem.is_plain:
+            raise SystemExit(f"{product} has sizes, transit or parcels, which this cannot audit.")
         plan = published_plan(problem, *(f[f.product_id == product] for f in (schedule, transfers)))
         audits.append(audit(problem, policy, figures.loc[product], plan, number))
     each = pd.DataFrame(audits).astype(float)

@@ -210,8 +210,10 @@ def planned_stores(connection: Connection, run_id: int) -> Sequence[str]:
 def flagged_with(connection: Connection, run_id: int, flag: str) -> list[tuple[str, str, str]]:
     """The product, store and rest of the sentence, for each fit with a flag that begins so."""
     statement = """
-        SELECT product_id, store_id, rtrim(split_part(split_part(flags, :flag, 2), '. ', 1), '.')
-        FROM demand_fits WHERE run_id = :run AND strpos(flags, :flag) > 0 ORDER BY 1, 2"""
+        SELECT coalesce(label, product_id), store_id,
+               rtrim(split_part(split_part(flags, :flag, 2), '. ', 1), '.')
+        FROM demand_fits JOIN product_fits USING (run_id, product_id)
+        WHERE run_id = :run AND strpos(flags, :flag) > 0 ORDER BY 1, 2"""
     rows = connection.execute(text(statement), {"run": run_id, "flag": flag})
     return [(product, store, rest) for product, store, rest in rows]
 

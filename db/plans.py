@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from sqlalchemy import Connection, Row, func, select, text, union_all, update
 
+from core.planning.flags import FlagLimits
 from db.bulk import copy_in
 from db.models.base import Base
 from db.models.inputs import Store
@@ -27,11 +28,29 @@ LATERAL (
     SELECT json_object_agg(store_id, flags),
            json_object_agg(store_id, CASE WHEN elasticity > elasticity_low
                                           THEN greatest(elasticity_low, 0) / elasticity ELSE 1 END),
-           min(price_seen_min)::float8,
+           least(min(price_seen_min)::float8, f.category_lowest_price),
            json_object_agg(store_id, size_prices) FILTER (WHERE size_prices IS NOT NULL)
     FROM demand_fits d WHERE (d.run_id, d.product_id) = (f.run_id, f.product_id)) AS stores
 WHERE r.run_id = :run AND f.product_id = ANY (:products)
 ORDER BY f.product_id
+"""
+_CATEGORY_LOWEST = """
+WITH seen AS MATERIALIZED (
+    SELECT product_id, category, (
+        SELECT min(price_seen_min) FROM demand_fits d
+        WHERE (d.run_id, d.product_id) = (f.run_id, f.product_id))::float8 / f.list_price AS share
+    FROM product_fits f JOIN products USING (product_id) WHERE run_id = :run
+), categories AS MATERIALIZED (
+    SELECT array_agg(product_id) AS products,
+           CASE WHEN count(share) >= :fewest
+                THEN percentile_cont(:quantile) WITHIN GROUP (ORDER BY share)
+                ELSE (SELECT percentile_cont(:quantile) WITHIN GROUP (ORDER BY share) FROM seen)
+           END AS share
+    FROM seen GROUP BY category
+)
+UPDATE product_fits f SET category_lowest_price = list_price * share
+FROM categories, unnest(products) AS member
+WHERE (f.run_id, f.product_id) = (:run, member)
 """
 _PLANNED = """
 SELECT z.size_id, z.style_id, p.category, z.product_id, coalesce(f.label, f.product_id)
@@ -89,6 +108,7 @@ class StoredProblem:
     low_response: Mapping[str, float]
     """By store: the low end of the elasticity's interval, as a share of the elasticity."""
     lowest_price_seen: float | None
+    """Its own, or its category's as a share of its list price, whichever is lower."""
     size_prices: Mapping[str, Sequence[float]] | None
     """By store: each size's own ticket today, which may differ from the style's."""
     best_week_units: float | None
@@ -102,6 +122,12 @@ class PlannedProduct:
     stored_under: str
     """The first product of those that share its plan."""
     label: str
+
+
+def record_category_lowest_prices(connection: Connection, run_id: int, limits: FlagLimits) -> None:
+    """Once all the run's fits are stored. Products whose season has ended count too."""
+    parameters = {"quantile": limits.category_quantile, "fewest": limits.fewest_in_category}
+    connection.execute(text(_CATEGORY_LOWEST), {"run": run_id, **parameters})
 
 
 def products_with_problems(connection: Connection, run_id: int) -> Sequence[str]:

@@ -30,6 +30,10 @@ class FlagLimits(BaseModel):
 
     far_below: float = Field(default=0.8, gt=0, lt=1)
     """A new price under this share of the lowest seen in any store is an extrapolation."""
+    category_quantile: float = Field(default=0.1, ge=0, le=1)
+    """A discount counts as seen if this share of the category's products have been sold at it."""
+    fewest_in_category: int = Field(default=10, ge=1)
+    """A smaller category is judged by the whole chain's discounts."""
     above_record: float = Field(default=2.0, gt=1)
     """A planned week of more than this many times the best so far is far more."""
     least_excess: float = Field(default=5.0, ge=0)

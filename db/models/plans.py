@@ -106,6 +106,8 @@ class ProductFit(_OfProduct, Base):
     recent_units: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     recent_prices: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     forecast_units: Mapped[float | None]
+    category_lowest_price: Mapped[float | None]
+    """Its list price, at a discount as deep as its category has been seen at."""
 
 
 class StyleSize(_OfProduct, Base):

@@ -99,7 +99,7 @@ def _digest(details: Iterable[Row[Any]], as_of: date) -> tuple[dict[str, str], l
     return panels, [
         by_discount(title, days, np.histogram2d(review, band, edges, weights=amounts)[0])
         for title, amounts in (
-            ("Units in stock at each review, by discount", stock),
+            ("Units on the shelves at each review, by discount", stock),
             ("Revenue expected each week, by discount", revenue),
         )
     ]

@@ -4,8 +4,9 @@ from datetime import date
 
 from prefect import flow
 
+from core.planning.flags import FlagLimits
 from db.engine import open_database, snapshot
-from db.plans import refresh_statistics
+from db.plans import record_category_lowest_prices, refresh_statistics
 from db.runs import drafting, record_data_seen, sole_run
 from flows.config import Config
 from flows.weekly.checks import Estimate
@@ -52,6 +53,7 @@ def estimate(run_id: int, as_of: date, config: Config) -> Estimate:
         fits = fit_products(reading, as_of, config)
         for rows in fits:
             rows.write(writing, run_id)
+        record_category_lowest_prices(writing, run_id, FlagLimits())
     return Estimate(fits.facts, fits.prior.health)
 
 

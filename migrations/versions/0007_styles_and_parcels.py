@@ -26,7 +26,10 @@ def _new_columns() -> dict[str, list[sa.Column[Any]]]:
 
     return {
         "plan_runs": [sa.Column("later_parcels", sa.JSON)],
-        "product_fits": [sa.Column("label", sa.Text)],
+        "product_fits": [
+            sa.Column("label", sa.Text),
+            sa.Column("category_lowest_price", sa.Double),
+        ],
         "demand_fits": [
             by_size("shares", sa.Double),
             by_size("prices", sa.Numeric),

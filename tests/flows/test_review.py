@@ -8,8 +8,9 @@ import pytest
 from sqlalchemy.exc import IntegrityError
 
 from core.errors import SellthroughError
-from core.planning.flags import FAR_BELOW
+from core.planning.flags import FAR_BELOW, FlagLimits
 from db.compare import differences, total
+from db.plans import record_category_lowest_prices
 from db.retention import prune_runs
 from flows.review import Signature, override_price, record_verdict
 from tests.planned_chain import AS_OF, execute, query, run, schedule
@@ -198,3 +199,26 @@ def test_pruning_keeps_the_newest_runs_with_their_revisions_and_the_log(planned)
     assert set(query(planned, "SELECT run_id FROM store_plans").run_id) == {2, 3}
     assert len(schedule(planned, 2)) == len(schedule(planned, 3)) > 0
     assert len(query(planned, "SELECT * FROM review_actions")) == 2
+
+
+def test_a_cut_is_far_below_the_prices_seen_only_if_its_category_has_not_been_there(planned):
+    def is_flagged(elsewhere, fewest_in_category):
+        execute(
+            planned,
+            f"""UPDATE products SET category = CASE WHEN product_id <= 'AW-002' THEN 'Pair' END;
+                UPDATE demand_fits d SET price_seen_min = list_price
+                    * CASE WHEN d.product_id <= 'AW-002' THEN 1 ELSE {elsewhere} END
+                FROM product_fits f WHERE f.product_id = d.product_id""",
+        )
+        with planned.begin() as connection:
+            limits = FlagLimits(fewest_in_category=fewest_in_category)
+            record_category_lowest_prices(connection, 1, limits)
+        product = "WHERE product_id = 'AW-002'"
+        price = query(planned, f"SELECT * FROM products {product}").list_price.item() / 2
+        override_price(planned, "AW-002", [], price, SIGNED)
+        flags = query(planned, f"SELECT flags FROM current_products {product}")["flags"].item()
+        return FAR_BELOW in (flags or "")
+
+    assert is_flagged(elsewhere=1, fewest_in_category=10)
+    assert not is_flagged(elsewhere=0.5, fewest_in_category=10)
+    assert is_flagged(elsewhere=0.5, fewest_in_category=2)

@@ -14,10 +14,9 @@ async function unpack(packed) {
 }
 
 function byReview(product) {
-  const reviews = product.stores[0].prices.map(() => ({ stock: 0, units: 0 }));
-  const [indices, , stock, units] = product.cells;
+  const reviews = product.stores[0].prices.map(() => ({ units: 0 }));
+  const [indices, , , units] = product.cells;
   indices.forEach((index, cell) => {
-    reviews[index].stock += stock[cell];
     reviews[index].units += units[cell];
   });
   return reviews;
@@ -42,10 +41,12 @@ function priceChart(product, weeks) {
 
 function stockChart(product, reviews, weeks) {
   const weekly = (values) => values.map((value, week) => [week, value]);
-  const left = Math.max(reviews.at(-1).stock - reviews.at(-1).units, 0);
+  // The band opens at the whole supply. Counting down from it includes the units in transit.
+  const left = [product.stockHigh[0]];
+  for (const { units } of reviews) left.push(Math.max(left.at(-1) - units, 0));
   return chart("Stock run-down", "Units in the chain; 80% band if the fit is right", weeks, 0, [
     { kind: "band", points: [...weekly(product.stockHigh), ...weekly(product.stockLow).reverse()] },
-    { kind: "line", points: weekly([...reviews.map((review) => review.stock), left]) },
+    { kind: "line", points: weekly(left) },
   ]);
 }
 

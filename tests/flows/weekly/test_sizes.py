@@ -1,12 +1,14 @@
 """A small chain with sizes, a week in transit and a cost for each parcel, from files to views."""
 
 from datetime import timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from core.errors import SellthroughError
+from core.model.decision import SizeShipment
 from core.model.problem import Problem, RuleClash
 from db.compare import differences
 from db.plans import products_with_problems, read_problems
@@ -17,12 +19,14 @@ from flows.report import write_run_report
 from flows.review import Signature, override_price, record_verdict
 from flows.weekly import planning
 from tests.browser import report_page
+from tests.core.rule_checker import broken_by_plan
 from tests.planned_chain import AS_OF, execute, query, run, schedule, select_database
 
 SIZES = {"S": 0.25, "M": 0.4, "L": 0.25, "XL": 0.1}
 STYLES = ("COAT", "DRESS", "KNIT", "SKIRT")
 TRAFFIC = {"A": 6.0, "B": 4.0, "C": 2.0, "D": 0.6, "E": 0.3}
 RULES = {"transfer_days": 7, "shipment_cost": 12.0, "max_destinations": 2, "transfer_cost": 1.0}
+RULES |= {"min_shipment": 2, "min_step_pct": 15, "min_reviews_between": 2, "no_receive": ["C"]}
 ROUTE = ["from_store_id", "to_store_id"]
 SIGNED = Signature("analyst", "a test")
 
@@ -90,6 +94,39 @@ def assert_parcels_hold_the_pick_list(engine, parcel_cost=12, days=7):
     assert parcels.units.to_dict() == picked.to_dict()
     assert parcels.cost.tolist() == (parcel_cost + picked).tolist()
     assert set(parcels.arrival_date) == {AS_OF + timedelta(days=days)}
+
+
+def broken_rules(engine, run_id):
+    """What the independent checker finds in the plans, as the views give them."""
+    rows, moves, broken = view(engine, "schedule"), view(engine, "transfers"), []
+    for first, problem in problems(engine, run_id).items():
+        ids = [f"{first.split('-')[0]}-{size}" for size in problem.sizes or ()] or [first]
+        stores = [store.id for store in problem.stores]
+        own = rows.set_index(["product_id", "store_id"]).sort_values("review_date")
+        own = own.groupby(level=[0, 1])
+        prices, stock, units = (
+            np.array([[own.get_group((size, s))[column] for s in stores] for size in ids]).T
+            for column in ("price", "opening_stock", "expected_units")
+        )
+        shipments = [
+            SizeShipment(stores.index(m.from_store_id), stores.index(m.to_store_id), m.units, size)
+            for size, product in enumerate(ids)
+            for m in moves[moves.product_id == product].itertuples()
+        ]
+        plan = SimpleNamespace(
+            prices=prices[:, :, 0],
+            opening_stock=stock.sum(axis=2),
+            expected_units=units.sum(axis=2),
+            by_size=SimpleNamespace(opening_stock=stock, expected_units=units, shipments=shipments),
+        )
+        broken += broken_by_plan(problem, plan, rounding=0.01)
+    return broken
+
+
+def test_the_published_plan_keeps_every_rule(sized):
+    assert broken_rules(sized, 1) == []
+    execute(sized, "UPDATE shipments SET units = units + 50")
+    assert "stock" in broken_rules(sized, 1)
 
 
 def test_rows_are_by_size_and_a_styles_sizes_share_a_price(sized):
@@ -189,6 +226,7 @@ def test_an_override_replans_one_style_and_keeps_the_parcels(sized, name):
     done = override_price(sized, name, [], 20, SIGNED)
     assert (done.label, done.stores) == ("DRESS", 5)
     assert picked().equals(before)
+    assert broken_rules(sized, 2) == []
     assert_parcels_hold_the_pick_list(sized)
     assert len(query(sized, "SELECT * FROM product_plans WHERE run_id = 2")) == 1
     fixed = view(sized, "recommendations").query("status == 'overridden'")
