@@ -22,6 +22,7 @@ SELECT product_id, sum(r.current_stock) AS stock, min(r.price / r.current_price)
 FROM current_recommendations r JOIN current_schedule s USING (product_id, store_id, review_date)
 GROUP BY 1
 """
+FLAGS = "SELECT flags FROM current_recommendations WHERE price <> current_price"
 
 
 def write_exports(source, target, as_of):
@@ -62,7 +63,12 @@ def plan_fashion(folder, as_of):
         with open_database().connect() as connection:
             plan = pd.read_sql(PLAN, connection, index_col="product_id")
             elasticity = pd.read_sql("SELECT elasticity FROM current_demand", connection).elasticity
+            flags = pd.read_sql(FLAGS, connection)["flags"]
     print(f"\nAs of {as_of}: {run.headlines}")
+    print(f"Of {len(flags):,} price changes, {flags.notna().mean():.0%} are flagged:")
+    print(
+        flags.dropna().str.rstrip(".").str.split(". ", regex=False).explode().value_counts().head(8)
+    )
     print(*(check for check in run.checks if check.warning or not check.passed), sep="\n")
     print(
         "Elasticity, 1st, 50th and 99th centile:", *elasticity.quantile([0.01, 0.5, 0.99]).round(1)

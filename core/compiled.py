@@ -37,7 +37,7 @@ def subroutine(function: Function) -> Function:
     arguments are many. It may make no array. Python runs it uncompiled.
     """
     options: dict[str, Any] = {"error_model": "numpy", "fastmath": _FAST, "_nrt": False}
-    return cast(Function, register_jitable(**options)(function))
+    return register_jitable(**options)(function)
 
 
 def _compiled(function: Function, *, makes_arrays: bool) -> Function:

@@ -121,7 +121,7 @@ def _solve_alone(
     for store, size in np.ndindex(wanted.shape):
         if not wanted[store, size]:
             continue
-        top = on_hand[store, size]
+        top = int(on_hand[store, size])
         for step in range(len(demand.period)):
             top += due[store, step, size]
         for units in range(top + 1):

@@ -64,7 +64,8 @@ class Timeline(NamedTuple):
 
 
 def _steps_at(starts: Floats, times: Floats) -> Ints:
-    return np.minimum(np.searchsorted(starts, times - _SAME_TIME * starts[-1]), len(starts) - 1)
+    steps = np.searchsorted(starts, times - _SAME_TIME * starts[-1])
+    return np.asarray(np.minimum(steps, len(starts) - 1))
 
 
 class SizedStock(NamedTuple):
@@ -112,7 +113,7 @@ class SizedStock(NamedTuple):
         try:
             units = np.array(on_hand, np.float64).reshape(stores, -1)
         except ValueError:
-            units = np.empty(0)
+            units = np.empty((0, 0))
         if review == 0 and np.array_equal(units.ravel(), problem.opening_stock()):
             units = stock.on_hand[0].astype(np.float64)
         whole = np.isfinite(units) & (units >= 0) & (units == np.floor(units))
@@ -131,7 +132,8 @@ class SizedStock(NamedTuple):
 
     def as_fields(self, problem: Problem, review: int) -> list[dict[str, object]]:
         """The first path as each `Store`'s fields, in a problem that starts at `review`."""
-        timeline, labels = Timeline.of(problem), problem.sizes or [None]
+        timeline = Timeline.of(problem)
+        labels: list[str | None] = [*problem.sizes] if problem.sizes else [None]
         times = (timeline.starts - timeline.starts[timeline.first[review]]).tolist()
         ids = [store.id for store in problem.stores]
         return [
@@ -156,7 +158,7 @@ class SizedStock(NamedTuple):
         if len(path):
             source, destination, units, size = shipments[path, row].T
             np.subtract.at(on_hand, (path, source, size), units)
-            np.add.at(in_transit, (path, destination, landing, size), units)
+            np.add.at(in_transit, (path, destination, np.full_like(path, landing), size), units)
             came_from[path, destination, size, 1:] = came_from[path, destination, size, :-1]
             came_from[path, destination, size, 0] = source
         return SizedStock(on_hand, in_transit, came_from)

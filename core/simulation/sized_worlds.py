@@ -174,7 +174,7 @@ class SizedProjection(_SizedWorld):
         sent = np.minimum(asked, self.left)
         landing = np.full(len(to), self._timeline.landing[self.state.review])
         np.add.at(self._due, (to, landing, size), units * sent[source, size] / asked[source, size])
-        return sent
+        return np.asarray(sent)
 
     def _chance_broken(self, stock: Floats) -> Floats:
         """While each size is in stock, [stores, sizes]."""

@@ -63,8 +63,8 @@ class Search(NamedTuple):
     buyers: Floats
     """[stores, sizes]: expected from the landing on."""
     rows: Ints
-    """`SizeShipment`s, of which `count[0]` are in use."""
-    count: Ints
+    """`SizeShipment`s, of which `used[0]` are in use."""
+    used: Ints
     path: Ints
     """[stores]: the path of prices on which each was last valued."""
     zone_path: Ints
@@ -137,7 +137,7 @@ class StyleMoves:
             self.held.kept[source, size] -= units
             self.held.coming[destination, size] += units
         self.search.rows[: len(shipments)] = np.reshape(shipments, (-1, 4))
-        self.search.count[0] = len(shipments)
+        self.search.used[0] = len(shipments)
 
     def withdraw(self, source: int, destination: int) -> None:
         _load_or_unload(self._style, source, destination, False)
@@ -147,7 +147,7 @@ class StyleMoves:
         style would lose without it, net of the units' costs. `prune` first withdraws from the
         routes on which that falls short of the margins.
         """
-        most = int(self.search.count[0])
+        most = int(self.search.used[0])
         routes, gains = np.empty((most, 3), np.int64), np.empty(most)
         count = _route_gains(self._style, prune, routes, gains)
         return routes[:count], gains[:count]
@@ -166,7 +166,7 @@ class StyleMoves:
 
     def rows(self) -> Ints:
         """The moves made, as rows of `SizeShipment`."""
-        return self.search.rows[: self.search.count[0]]
+        return self.search.rows[: self.search.used[0]]
 
     def shipments(self) -> list[SizeShipment]:
         return sorted(SizeShipment(*row) for row in self.rows().tolist())
@@ -303,7 +303,7 @@ def _fill(style: _Style, source: int, to: int, toll: float, least: int, once: bo
     """
     search, terms, held = style.search, style.terms, style.held
     taken, best_taken, sizes = search.taken[0], search.taken[1], held.kept.shape[1]
-    if search.count[0] + sizes > len(search.rows):
+    if search.used[0] + sizes > len(search.rows):
         return 0.0
     for size in range(sizes):
         taken[size] = best_taken[size] = 0
@@ -362,13 +362,13 @@ def _step(style: _Style, source: int, to: int, size: int, lacking: int) -> int:
 @subroutine
 def _record(search: Search, source: int, destination: int, units: int, size: int) -> None:
     rows, row = search.rows, 0
-    while row < search.count[0]:
+    while row < search.used[0]:
         if rows[row, 0] == source and rows[row, 1] == destination and rows[row, 3] == size:
             rows[row, 2] += units
             return
         row += 1
     rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3] = source, destination, units, size
-    search.count[0] += 1
+    search.used[0] += 1
 
 
 @subroutine
@@ -384,7 +384,7 @@ def _allocate(style: _Style, tolls: Floats, least_loss: Floats, counts: Ints) ->
     """
     search, terms, held = style.search, style.terms, style.held
     (stores, sizes), failures, destinations = held.kept.shape, counts[0], counts[1]
-    for row in range(search.count[0]):
+    for row in range(search.used[0]):
         source, to = search.rows[row, 0], search.rows[row, 1]
         destinations[source] += tolls[source, to] != _IN_USE
         tolls[source, to] = _IN_USE
@@ -435,7 +435,7 @@ def _shift_route(style: _Style, source: int, to: int, sign: int) -> tuple[int, f
     units, and what is asked of them.
     """
     rows, units, asked = style.search.rows, 0, 0.0
-    for row in range(style.search.count[0]):
+    for row in range(style.search.used[0]):
         if rows[row, 0] == source and rows[row, 1] == to:
             _shift(style.held, source, to, rows[row, 3], sign * rows[row, 2])
             units += rows[row, 2]
@@ -447,12 +447,12 @@ def _shift_route(style: _Style, source: int, to: int, sign: int) -> tuple[int, f
 def _withdraw(style: _Style, source: int, to: int) -> None:
     rows, count = style.search.rows, 0
     _shift_route(style, source, to, -1)
-    for row in range(style.search.count[0]):
+    for row in range(style.search.used[0]):
         if rows[row, 0] != source or rows[row, 1] != to:
             for column in range(4):
                 rows[count, column] = rows[row, column]
             count += 1
-    style.search.count[0] = count
+    style.search.used[0] = count
     _revalue(style, source)
     _revalue(style, to)
 
@@ -469,8 +469,8 @@ def _load_or_unload(style: _Style, source: int, to: int, load: bool) -> float:
 @kernel
 def _route_gains(style: _Style, prune: bool, routes: Ints, gains: Floats) -> int:
     search, row, count, pruned = style.search, 0, 0, False
-    while row < search.count[0] or pruned:
-        if row == search.count[0]:  # what was withdrawn has changed the others' gains
+    while row < search.used[0] or pruned:
+        if row == search.used[0]:  # what was withdrawn has changed the others' gains
             row, count, pruned = 0, 0, False
             continue
         source, to, seen = search.rows[row, 0], search.rows[row, 1], False
