@@ -165,7 +165,7 @@ def test_the_next_run_starts_from_what_the_stores_did_and_says_who_followed(plan
                    CASE WHEN {obeyed} THEN price ELSE current_price END
             FROM current_recommendations""",
     )
-    summary = run(AS_OF + timedelta(weeks=1))
+    summary = run(AS_OF + timedelta(weeks=1), force=True)  # a week without sales is held back
     found = query(planned, f"SELECT *, {obeyed} AS obeyed FROM current_follow_up")
     for column in ("price_followed", "transfer_followed"):
         judged = found.dropna(subset=column)
