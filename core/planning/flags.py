@@ -38,8 +38,8 @@ class FlagLimits(BaseModel):
     """A planned week of more than this many times the best so far is far more."""
     least_excess: float = Field(default=5.0, ge=0)
     """It must also pass the best by this many units, since small counts double by luck."""
-    least_loss: float = Field(default=0.02, ge=0)
-    """Of the revenue from holding. A price near its optimum loses a trifle under any error."""
+    least_loss: float = Field(default=0.05, ge=0)
+    """Of the revenue from holding. Most first markdowns lose up to 3% at the low end."""
 
 
 @dataclass(frozen=True)

@@ -60,8 +60,8 @@ def test_a_slow_seller_may_double_its_best_week():
 
 
 def test_a_markdown_is_flagged_just_where_a_weak_response_would_make_it_lose():
-    """With stock to spare it loses under 2% while 70 * exp(0.51 * share) > 98."""
-    break_even, case = math.log(98 / 70) / 0.51, planned(OVERSTOCKED, SHORT)
+    """With stock to spare it loses under 5% while 70 * exp(0.51 * share) > 95."""
+    break_even, case = math.log(95 / 70) / 0.51, planned(OVERSTOCKED, SHORT)
     assert flags(*case, [ONE_PRICE], low=break_even + 0.001) == [[], []]
     assert flags(*case, [ONE_PRICE], low=break_even - 0.001) == [[ONE_PRICE, MAY_NOT_PAY], []]
 
