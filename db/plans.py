@@ -214,6 +214,8 @@ def refresh_statistics(connection: Connection) -> None:
         connection.execute(text(f"ANALYZE {model.__tablename__} (run_id, product_id)"))
     connection.execute(text("ANALYZE product_plans (first_run_id, replaced_by)"))
     connection.execute(text("ANALYZE style_sizes (size_id, position)"))
+    # Too small for autovacuum to notice, but every view of a run joins it.
+    connection.execute(text("ANALYZE plan_runs (run_id, first_run_id)"))
 
 
 def count_stores(connection: Connection) -> int:
