@@ -22,7 +22,9 @@ from db.bulk import driver
 from db.engine import snapshot
 from db.home import replacing
 from db.models import every_table
+from db.models.workbench import ACCESS_TABLES, BrowserSession
 from db.schema import alembic_config, known_revisions, migrating, revision
+from db.users import keeping_users
 
 _MANIFEST = "manifest.json"
 _BLOCK_BYTES = 2**20
@@ -64,7 +66,11 @@ def back_up(engine: Engine, path: Path) -> Manifest:
             snapshot(engine) as connection,
             zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         ):
-            parts = [_save(connection, table, archive) for table in every_table().sorted_tables]
+            parts = [
+                _save(connection, table, archive)
+                for table in every_table().sorted_tables
+                if table is not BrowserSession.__table__
+            ]
             manifest = Manifest(revision=str(revision(connection)), parts=parts)
             archive.writestr(_MANIFEST, manifest.model_dump_json(indent=2))
     except OSError as error:
@@ -73,7 +79,7 @@ def back_up(engine: Engine, path: Path) -> Manifest:
 
 
 def restore(engine: Engine, path: Path, *, replace: bool = False) -> Manifest:
-    """Make the database hold the backup's rows and no others, all or nothing."""
+    """Make the database hold the backup's rows, all or nothing. Only its own users stay."""
     with _reading(path):
         archive = zipfile.ZipFile(path)
     with archive, engine.begin() as connection:
@@ -83,7 +89,7 @@ def restore(engine: Engine, path: Path, *, replace: bool = False) -> Manifest:
         for lock in (locks.Lock.LOAD, locks.Lock.RUN, locks.Lock.MIGRATION):
             locks.take(connection, lock)
         _empty(connection, replace)
-        with migrating(connection):
+        with keeping_users(connection), migrating(connection):
             _fill_and_migrate(connection, manifest, archive, path)
     return manifest
 
@@ -145,7 +151,7 @@ def _require_known(path: Path, found: str) -> None:
 
 
 def _empty(connection: Connection, replace: bool) -> None:
-    tables = every_table().sorted_tables
+    tables = [table for table in every_table().sorted_tables if table.name not in ACCESS_TABLES]
     if not replace and any(connection.scalar(select(exists(table.select()))) for table in tables):
         raise SellthroughError(
             "The database already holds data. Restore into a new SELLTHROUGH_HOME or database, "

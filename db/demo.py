@@ -8,10 +8,12 @@ from sqlalchemy import Connection, delete, select, update
 from db import locks
 from db.models import every_table
 from db.models.inputs import Load, Product, Store
+from db.models.workbench import ACCESS_TABLES, Job
 
 # A loaded file is recorded by its name alone, so no user's file can begin like this.
 _MARK = "simulated/"
 _CATALOGUE = {"stores": Store.store_id, "products": Product.product_id}
+_OUTLASTING = (*ACCESS_TABLES, Job.__tablename__)  # the load may itself be a user's job
 
 # A file being loaded: its kind, its digest and, for stores or products, the identifiers in it.
 Brought = tuple[str, str, Collection[str]]
@@ -51,7 +53,8 @@ def make_way(connection: Connection, files: Iterable[Brought]) -> None:
     if gives_way_to(connection, files):
         locks.take(connection, locks.Lock.RUN)
         for table in reversed(every_table().sorted_tables):
-            connection.execute(delete(table))
+            if table.name not in _OUTLASTING:
+                connection.execute(delete(table))
         logging.getLogger("sellthrough").info(
             "This load takes the place of the demo's simulated chain and its plans."
         )

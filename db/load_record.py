@@ -19,6 +19,7 @@ class Entry:
     load_number: int
     currency: str | None
     tax_included: bool | None
+    loaded_by: str | None
 
 
 def find(connection: Connection, kind: str, file: str, digest: str) -> int | None:

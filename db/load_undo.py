@@ -49,10 +49,15 @@ def keep(connection: Connection, number: int, table: str, condition: str) -> Non
     connection.execute(text(statement), {"number": number, "table": table})
 
 
-def undo_last_load(connection: Connection) -> Undone:
+def last_standing_load(connection: Connection) -> int | None:
+    """The number of the load that would be taken back."""
+    return connection.scalar(select(func.max(Load.load_number)).where(Load.undone_at.is_(None)))
+
+
+def undo_last_load(connection: Connection, by: str | None = None) -> Undone:
     """Put back what the newest standing load replaced. Called again, it takes the one before."""
     locks.take(connection, locks.Lock.LOAD)
-    number = connection.scalar(select(func.max(Load.load_number)).where(Load.undone_at.is_(None)))
+    number = last_standing_load(connection)
     if number is None:
         raise SellthroughError(
             "There is no load to take back. Loads made before the upgrade that brought --undo "
@@ -67,7 +72,8 @@ def undo_last_load(connection: Connection) -> Undone:
     for model in (ReplacedRow, Coverage):
         connection.execute(delete(model).where(model.load_number == number))
     # The files stay on record, so that a scheduled run does not take them for new.
-    undoing = update(Load).where(Load.load_number == number).values(undone_at=func.now())
+    undoing = update(Load).where(Load.load_number == number)
+    undoing = undoing.values(undone_at=func.now(), undone_by=by)
     files = sorted(connection.execute(undoing.returning(Load.load_id, Load.file, Load.loaded_at)))
     connection.execute(delete(RejectedRow).where(RejectedRow.load_id.in_([f[0] for f in files])))
     names = list(dict.fromkeys(file.file for file in files))

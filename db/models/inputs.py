@@ -202,6 +202,8 @@ class Load(Base):
     undone_at: Mapped[dt.datetime | None]
     currency: Mapped[str | None]  # the code or sign that the file showed
     tax_included: Mapped[bool | None]  # in the stored amounts; null if the file did not show
+    loaded_by: Mapped[str | None]  # the workbench's user; null for a command or the schedule
+    undone_by: Mapped[str | None]
 
 
 class RejectedRow(Base):

@@ -36,6 +36,7 @@ def load_folder(
     only_new: bool = False,
     stock_date: str | None = None,
     allow_removal: bool = False,
+    by: str | None = None,
 ) -> LoadSummary:
     """Load a folder in one transaction. The options are those of the flow `ingest`."""
     if not only_new:
@@ -51,7 +52,7 @@ def load_folder(
         prepared = prepare([rows for _, rows in read], tables.read_stored(connection), settings)
         number = next_load_number(connection)
         changes = _write(connection, prepared, number, allow_removal=allow_removal)
-        _record(connection, read, prepared, changes, number)
+        _record(connection, read, prepared, changes, number, by)
     return LoadSummary(_summaries(read), changes, passed_over=[path.name for path in others])
 
 
@@ -181,6 +182,7 @@ def _record(
     prepared: Prepared,
     changes: dict[str, tables.Changes],
     number: int,
+    by: str | None,
 ) -> None:
     """Note each file and its rejected rows, unless it is a repeat that made no difference."""
     changed = {kind for kind, made in changes.items() if made.made}
@@ -205,6 +207,7 @@ def _record(
                 number,
                 currency_of(rows),
                 rows.tax_included,
+                by,
             )
             load_record.add(connection, entry, rows.rejections())
 

@@ -26,6 +26,7 @@ _MODULES = (
     "solve",
     "paper",
     "serve",
+    "user",
     "services",
 )
 
