@@ -21,6 +21,7 @@ _MODULES = (
     "run",
     "export",
     "review",
+    "compare",
     "forecast",
     "backtest",
     "solve",
