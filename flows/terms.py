@@ -1,5 +1,6 @@
 """Joining the catalogue to the configured rules, and refusing rules that name nothing in it."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -30,9 +31,11 @@ def read_terms(
         attributes = {"name": store.name, "region": store.region, **store.attributes}
         stated = {name: value for name, value in attributes.items() if value}
         outlets.append(Outlet(store.store_id, stated, store.closed_on))
+    products = {row.product_id: row for row in connection.execute(select(Product))}
+    departments = {row.department for row in products.values() if row.department}
+    _require("rules.department", "department", rules.department, departments)
     _check_names(rules, catalogue, outlets)
 
-    products = {row.product_id: row for row in connection.execute(select(Product))}
     terms = [
         _style_terms(
             catalogue, style[0], [products[catalogue.product_ids[p]] for p in style], rules
@@ -53,18 +56,22 @@ def _style_terms(
         return [float(value) for size in sizes if (value := getattr(size, column)) is not None]
 
     salvage = stated("salvage_value") or [0.0]
+    departments = Counter(size.department for size in sizes if size.department)
+    department = max(departments, key=departments.__getitem__, default=None)
     return Terms(
         list_price=float(sizes[0].list_price),
         unit_cost=max(stated("unit_cost"), default=None),
         salvage=round(sum(salvage) / len(salvage), 6),
         season_end=calendar_date(catalogue.season_end[first]),
-        rules=_style_rules(sizes, catalogue.category[first], rules),
+        rules=_style_rules(sizes, catalogue.category[first], department, rules),
         current_price=min(stated("current_price"), default=None),
+        department=department,
+        size_costs=tuple(None if s.unit_cost is None else float(s.unit_cost) for s in sizes),
     )
 
 
 def _style_rules(
-    sizes: Sequence[Row[Any]], category: str | None, rules: RuleSettings
+    sizes: Sequence[Row[Any]], category: str | None, department: str | None, rules: RuleSettings
 ) -> HouseRules:
     """A table that names the style, or any of its sizes, covers them all."""
     names = dict.fromkeys([sizes[0].style_id, *(size.product_id for size in sizes)])
@@ -78,7 +85,7 @@ def _style_rules(
                     f'rules.product."{other}" and rules.product."{name}" disagree on {key}, but '
                     f'are planned together as the style "{sizes[0].style_id}". Keep one table.'
                 )
-    chosen = rules.for_product(named[0] if named else sizes[0].product_id, category)
+    chosen = rules.for_product(named[0] if named else sizes[0].product_id, category, department)
     return chosen.model_copy(update={key: value for key, (_, value) in stated.items()})
 
 

@@ -31,6 +31,9 @@ class Terms:
     rules: HouseRules
     current_price: float | None = None
     """The chain's ticket price, if the catalogue gives one."""
+    department: str | None = None
+    size_costs: tuple[float | None, ...] = (None,)
+    """Each size's own unit cost. `unit_cost` is the highest."""
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,7 @@ class Product(Base):
     current_price: Mapped[Decimal | None] = mapped_column(MONEY)  # chain-wide, and undated
     style_id: Mapped[str | None]  # products that share one are its sizes
     size: Mapped[str | None]
+    department: Mapped[str | None]  # the level above the category
 
 
 class Sale(Base):

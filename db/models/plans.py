@@ -108,6 +108,19 @@ class ProductFit(_OfProduct, Base):
     forecast_units: Mapped[float | None]
     category_lowest_price: Mapped[float | None]
     """Its list price, at a discount as deep as its category has been seen at."""
+    # What the summary by category adds up. The next three are of a style that has a problem, or
+    # of one of last season's as it stood the same number of days before its end.
+    category: Mapped[str | None]
+    department: Mapped[str | None]
+    units_sold: Mapped[int | None] = mapped_column(BigInteger)
+    stock_units: Mapped[int | None] = mapped_column(BigInteger)
+    stock_cost: Mapped[Decimal | None]
+    # Its `Outcome`, if it is one of last season's.
+    past_season_end: Mapped[dt.date | None]
+    past_net_revenue: Mapped[Decimal | None]
+    past_markdown_spend: Mapped[Decimal | None]
+    past_season_markdown_spend: Mapped[Decimal | None]
+    past_leftover_units: Mapped[float | None]
 
 
 class StyleSize(_OfProduct, Base):
@@ -183,6 +196,20 @@ class ProductPlan(_OfProduct, Base):
     size_values: Mapped[list[Decimal] | None] = mapped_column(ARRAY(Numeric))
     size_hold_values: Mapped[list[Decimal] | None] = mapped_column(ARRAY(Numeric))
     size_stakes: Mapped[list[Decimal] | None] = mapped_column(ARRAY(Numeric))
+    # Totals over its stores, so that summaries and lists need not read their schedules.
+    markdown_spend: Mapped[Decimal | None]
+    season_markdown_spend: Mapped[Decimal | None]
+    leftover_units: Mapped[float | None]
+    hold_leftover_units: Mapped[float | None]
+    store_prices: Mapped[int | None]
+    """Its stores times its sizes."""
+    price_changes: Mapped[int | None]
+    flags: Mapped[str | None]
+    # Its `PriceMix`.
+    mix_reviews: Mapped[list[int] | None] = mapped_column(ARRAY(Integer))
+    mix_prices: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    mix_stock: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    mix_units: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
 
 
 class StorePlan(_OfProduct, Base):

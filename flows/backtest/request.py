@@ -67,11 +67,11 @@ class RuleOverrides(Section):
     transfer_cost: float | None = _rule("Transfer cost", "In money, for each unit moved.", ge=0)
 
     def applied_to(self, rules: RuleSettings) -> RuleSettings:
-        """These outrank the chain's rules, and those of every category and product."""
+        """These outrank the chain's rules, and those of every department, category and product."""
         stated = {key: value for key, value in self if value not in (None, "", [])}
         values = rules.model_dump()
-        tables = [values, *values.get("category", {}).values(), *values.get("product", {}).values()]
-        for table in tables:
+        levels = (values.get(level, {}) for level in ("department", "category", "product"))
+        for table in [values, *(table for level in levels for table in level.values())]:
             if "discounts" in stated:
                 table.pop("price_points", None)
             table.update(stated)

@@ -1,4 +1,4 @@
-"""The `[rules]` section: the chain's rules, and what a category or a product overrides."""
+"""The `[rules]` section: the chain's rules, and what a department, category or product changes."""
 
 from typing import Any, Self
 
@@ -59,6 +59,7 @@ class RuleTable(Section, HouseRules):
 
 
 class RuleSettings(RuleTable):
+    department: dict[str, RuleTable] = {}
     category: dict[str, RuleTable] = {}
     product: dict[str, RuleTable] = {}
 
@@ -73,10 +74,13 @@ class RuleSettings(RuleTable):
                     )
         return self
 
-    def for_product(self, product_id: str, category: str | None) -> HouseRules:
-        """The chain's rules, overridden by the category's and then by the product's."""
+    def for_product(
+        self, product_id: str, category: str | None, department: str | None = None
+    ) -> HouseRules:
+        """The chain's rules, overridden by the department's, the category's and the product's."""
         rules = self.stated()
-        for table in (self.category.get(category or ""), self.product.get(product_id)):
+        groups = self.department.get(department or ""), self.category.get(category or "")
+        for table in (*groups, self.product.get(product_id)):
             rules |= table.stated() if table else {}
         return HouseRules(**rules)
 
@@ -84,6 +88,7 @@ class RuleSettings(RuleTable):
         """Every table, under its heading in the file."""
         return {
             "rules": self,
+            **{f'rules.department."{name}"': table for name, table in self.department.items()},
             **{f'rules.category."{name}"': table for name, table in self.category.items()},
             **{f'rules.product."{name}"': table for name, table in self.product.items()},
         }

@@ -179,8 +179,14 @@ PRODUCTS = Layout(
             "category",
             "text",
             usual="productcategory categoryname",
-            loose="department dept",
+            loose="department dept",  # in a file with no category column
             rare="categories reportingcategory",
+        ),
+        Field(
+            "department",
+            "text",
+            usual="dept departmentname deptname productdepartment",
+            rare=_numbered("department", "dept"),
         ),
         Field(
             "list_price",

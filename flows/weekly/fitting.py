@@ -15,11 +15,13 @@ from core.errors import SellthroughError
 from core.model.problem import Problem, Receipt
 from core.planning.build_problem import Outlet, Terms, build_problem, review_periods
 from core.planning.facts import RunFacts
+from core.planning.last_season import outcome_of
 from core.planning.left_out import LeftOut, held_for_missing_demand
 from core.planning.notes import product_notes, why_unplanned
 from core.planning.position import Position
 from core.planning.style_position import by_style, style_position, style_sales
 from core.planning.tickets import PriceHints
+from core.planning.totals import units_to_sell
 from core.planning.track_record import track_record
 from db.advice import read_advice, read_routes
 from db.catalogue import read_chain
@@ -32,6 +34,7 @@ from flows.estimate import demand_settings, learn_prior
 from flows.terms import hold_unreported, read_terms
 from flows.weekly.isolation import reason_for
 from flows.weekly.labels import style_labels
+from flows.weekly.summary_facts import last_season_columns, last_season_days, stock_columns
 
 
 class Job(NamedTuple):
@@ -55,6 +58,8 @@ class Chain:
     settings: DemandSettings
     facts: RunFacts
     labels: Mapping[int, str]
+    last_season: Mapping[int, int]
+    """Last season's styles, each with the days to compare."""
 
 
 class Fits(Iterator[Rows]):
@@ -81,7 +86,8 @@ def fit_products(connection: Connection, as_of: date, config: Config) -> Fits:
     terms, outlets = read_terms(connection, catalogue, config.rules)
     outlets, facts = hold_unreported(outlets, facts, config.rules)
     prior = learn_prior(connection, catalogue, as_of, settings)
-    chain = Chain(as_of, catalogue, outlets, prior, settings, facts, style_labels(catalogue))
+    labels, last_season = style_labels(catalogue), last_season_days(as_of, catalogue, terms)
+    chain = Chain(as_of, catalogue, outlets, prior, settings, facts, labels, last_season)
     batches = in_batches(catalogue.styles, len(outlets))
 
     def job(styles: Sequence[Sequence[int]]) -> Job:
@@ -116,10 +122,14 @@ def fit_batch(chain: Chain, job: Job) -> tuple[Rows, LeftOut]:
     catalogue, today = chain.catalogue, day_number(chain.as_of)
     demand = fit_demand(catalogue, job.history, chain.prior, today, chain.settings)
     rows, all_left_out = Rows(), LeftOut.none(len(chain.outlets))
-    for style, terms, sales, position in _positions(chain, job):
-        first = style[0]
+    for history, terms, sales, position in _positions(chain, job):
+        style, first = history.products, history.products[0]
         left_out = LeftOut.of(today, sales, position, chain.outlets)
-        columns: dict[str, object] = {"list_price": catalogue.list_price[first]}
+        columns: dict[str, object] = {
+            "list_price": catalogue.list_price[first],
+            "category": catalogue.category[first],
+            "department": terms and terms.department,
+        }
         step = "fitted"
         try:
             columns |= _add_demand(rows, chain, demand, first, position)
@@ -128,6 +138,9 @@ def fit_batch(chain: Chain, job: Job) -> tuple[Rows, LeftOut]:
             columns |= _state_problem(
                 chain, demand, first, terms, position, sales, left_out, routes
             )
+            if terms and (days := chain.last_season.get(first)):
+                outcome = outcome_of(days, catalogue, history, terms, chain.settings)
+                columns |= last_season_columns(terms, outcome)
         except Exception as error:
             columns["reason"] = reason_for(step, error)
         stored_under = catalogue.product_ids[first]
@@ -145,9 +158,7 @@ def fit_batch(chain: Chain, job: Job) -> tuple[Rows, LeftOut]:
     return rows.joined(), all_left_out
 
 
-def _positions(
-    chain: Chain, job: Job
-) -> Iterator[tuple[Sequence[int], Terms | None, Sales, Position]]:
+def _positions(chain: Chain, job: Job) -> Iterator[tuple[History, Terms | None, Sales, Position]]:
     catalogue, today = chain.catalogue, day_number(chain.as_of)
     for history in by_style(catalogue, job.history):
         style = history.products
@@ -155,7 +166,7 @@ def _positions(
         ladder = terms.rules.ladder(catalogue.list_price[style[0]]) if terms else []
         hints = PriceHints(ladder, terms.current_price if terms else None, advice)
         position = style_position(today, catalogue, history, chain.settings, hints)
-        yield style, terms, style_sales(history), position
+        yield history, terms, style_sales(history), position
 
 
 def _add_demand(
@@ -234,6 +245,7 @@ def _state_problem(
         "problem": problem.model_dump_json(exclude_defaults=True),
         "notes": product_notes(chain.catalogue, terms, outlets, position, left_out),
         **track_record(problem, position.stores, sales, last_day)._asdict(),
+        **stock_columns(terms, position.units_sold, units_to_sell(problem)),
     }
 
 

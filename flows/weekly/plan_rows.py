@@ -11,6 +11,7 @@ from core.model.problem import Problem
 from core.planning.flags import Support, money_at_stake, plan_flags, shipments_by_size
 from core.planning.plan import ProductPlan
 from core.planning.reasons import reasons
+from core.planning.totals import leftover_if_held, plan_totals, price_mix
 from core.transfers.parcels import Dispatch
 from db.models import plans as tables
 from db.plans import Rows, StoredProblem
@@ -32,6 +33,7 @@ def add_plan(
         sizes = np.array([shipment.size for shipment in dispatch.shipments], np.int64)
         stakes = stakes + np.bincount(sizes, dispatch.parcel_costs, len(stakes))
     of_style, of_stores = _by_size(problem, plan, stakes, tickets)
+    flags = _flags(stored, problem, plan)
     rows.add_one(
         tables.ProductPlan,
         stored.product_id,
@@ -45,6 +47,8 @@ def add_plan(
         notes=" ".join(plan.notes) or None,
         stock_low=np.round(plan.stock_low, 2).tolist(),
         stock_high=np.round(plan.stock_high, 2).tolist(),
+        flags=" ".join(sorted(set().union(*flags))) or None,
+        **_totals(problem, plan, tickets),
         **of_style,
     )
     rows.add(
@@ -61,11 +65,24 @@ def add_plan(
         hold_value=plan.hold_values.round(2),
         overridden=[store.fixed_price is not None for store in problem.stores],
         reason=reasons(problem, plan),
-        flags=_flags(stored, problem, plan),
+        flags=[" ".join(of_store) or None for of_store in flags],
         **of_stores,
     )
     if len(plan.shipments):
         rows.add(tables.Shipment, stored.product_id, **_shipments(problem, plan, dispatch))
+
+
+def _totals(problem: Problem, plan: ProductPlan, tickets: Floats | None) -> dict[str, Any]:
+    totals = plan_totals(problem, plan, tickets)
+    return {
+        "markdown_spend": str(totals.markdown_spend),  # as text it stays exact
+        "season_markdown_spend": _cents(totals.season_markdown_spend),
+        "leftover_units": round(totals.leftover_units, 4),
+        "hold_leftover_units": round(leftover_if_held(problem), 4),
+        "store_prices": len(problem.stores) * len(problem.sizes or [None]),
+        "price_changes": totals.price_changes,
+        **{f"mix_{name}": part.tolist() for name, part in price_mix(plan)._asdict().items()},
+    }
 
 
 def _by_size(
@@ -124,7 +141,7 @@ def _shipments(problem: Problem, plan: ProductPlan, dispatch: Dispatch | None) -
     }
 
 
-def _flags(stored: StoredProblem, problem: Problem, plan: ProductPlan) -> list[str | None]:
+def _flags(stored: StoredProblem, problem: Problem, plan: ProductPlan) -> list[list[str]]:
     of_fit = [stored.flags[store.id] for store in problem.stores]
     support = Support(
         fit_flags=[_BETWEEN_FLAGS.split(flags) if flags else [] for flags in of_fit],
@@ -132,7 +149,7 @@ def _flags(stored: StoredProblem, problem: Problem, plan: ProductPlan) -> list[s
         lowest_price_seen=stored.lowest_price_seen,
         best_week_units=stored.best_week_units,
     )
-    return [" ".join(flags) or None for flags in plan_flags(problem, plan, support)]
+    return plan_flags(problem, plan, support)
 
 
 def _cents(amount: float | None) -> float | None:

@@ -95,7 +95,7 @@ def _pass_over_parents(rows: Rows) -> None:
     for position, handles in rows.titled("(url)?handle").items():
         rows.readings[position] = "groups a product's variants"
         grouping |= ids.blank()
-        for name in {"name", "category"} & set(frame):
+        for name in {"name", "category", "department"} & set(frame):
             frame[name] = _categorical(rows.cells(name).filled_within(handles).by_row())
     for position, parents in rows.titled("parent(sku|id)?").items():
         rows.readings[position] = "groups a product's variants"
@@ -104,11 +104,9 @@ def _pass_over_parents(rows: Rows) -> None:
         row_of = {label: row for column in labels for row, label in enumerate(column) if label}
         parent = np.array([row_of.get(label, -1) for label in parents.by_row()], int)
         grouping[parent[parent >= 0]] = True
-        if "category" in frame:
-            own = rows.cells("category").by_row()
-            frame["category"] = _categorical(
-                np.where((own == "") & (parent >= 0), own[parent], own)
-            )
+        for name in {"category", "department"} & set(frame):
+            own = rows.cells(name).by_row()
+            frame[name] = _categorical(np.where((own == "") & (parent >= 0), own[parent], own))
     rows.pass_over("Rows that only group other products, passed over", grouping & unpriced)
     for cells in rows.titled("published").values():
         draft = cells.matching("^'?(-1|0|false)$")

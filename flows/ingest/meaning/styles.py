@@ -35,6 +35,7 @@ _DISAGREEMENTS = {
     "season_start": "season starts, of which the earliest is used",
     "season_end": "season ends, of which the latest is used",
     "category": "categories, of which the commonest is used",
+    "department": "departments, of which the commonest is used",
     "current_price": "current prices, of which the lowest is used",
 }
 
