@@ -36,10 +36,10 @@ ORDER BY f.product_id
 """
 _CATEGORY_LOWEST = """
 WITH seen AS MATERIALIZED (
-    SELECT product_id, category, (
+    SELECT product_id, p.category, (
         SELECT min(price_seen_min) FROM demand_fits d
         WHERE (d.run_id, d.product_id) = (f.run_id, f.product_id))::float8 / f.list_price AS share
-    FROM product_fits f JOIN products USING (product_id) WHERE run_id = :run
+    FROM product_fits f JOIN products p USING (product_id) WHERE run_id = :run
 ), categories AS MATERIALIZED (
     SELECT array_agg(product_id) AS products,
            CASE WHEN count(share) >= :fewest

@@ -79,7 +79,7 @@ def price_mix(plan: ProductPlan) -> PriceMix:
     review = np.arange(len(plan.prices)).repeat(plan.prices.shape[1])
     keys, entry = np.unique(review * len(prices) + level, return_inverse=True)
     stock, units = (
-        np.bincount(entry, table.ravel()).round(2)
+        np.bincount(entry, table.ravel()).astype(np.float64).round(2)
         for table in (plan.opening_stock, plan.expected_units)
     )
     return PriceMix(keys // len(prices), prices[keys % len(prices)], stock, units)
