@@ -8,22 +8,37 @@ Stores within a product have this form, and so have categories within the chain.
 blocks costs time in line with their number. Leading axes, written ..., hold separate systems.
 """
 
+import math
+
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotri
 
-from core.arrays import Floats
-
-_SMALL = 12  # up to this size, many matrices are quicker to sweep together than to pass to LAPACK
+from core.arrays import Floats, Ints
 
 
 def invert(matrices: Floats) -> tuple[Floats, Floats]:
     """The inverses of positive definite matrices [..., n, n], and their log determinants."""
-    size = matrices.shape[-1]
-    if not matrices.size:
-        return matrices, np.zeros(matrices.shape[:-2])
-    stack = matrices.reshape(-1, size, size)
-    inverses, log_determinant = (_sweep if size <= _SMALL < len(stack) else _cholesky)(stack)
-    return inverses.reshape(matrices.shape), log_determinant.reshape(matrices.shape[:-2])
+    from core.demand.kernels import sweep
+
+    inverses, pivots = matrices.copy(), np.empty(matrices.shape[:-1])
+    if size := inverses.size and inverses.shape[-1]:
+        stack = inverses.reshape(-1, size, size)
+        if not sweep(stack, pivots.reshape(-1, size), np.empty(size)):
+            raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    return inverses, np.log(pivots).sum(axis=-1)
+
+
+def combined(weights: Floats, matrices: Floats) -> Floats:
+    """The sum of the matrices [k, m, n], each times its weight [k]."""
+    return np.asarray(weights @ matrices.reshape(len(weights), -1)).reshape(matrices.shape[1:])
+
+
+def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
+    """Sum `values`, [*group.shape, ...], by group, into [groups, ...]."""
+    shape = values.shape[group.ndim :]
+    size = math.prod(shape)
+    cells = group.reshape(-1, 1) * size + np.arange(size)
+    totals = np.bincount(cells.ravel(), values.ravel(), groups * size)
+    return np.asarray(totals, np.float64).reshape(groups, *shape)
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:
@@ -62,33 +77,6 @@ class Arrowhead:
 
     def local_variance(self, covariance: Floats) -> Floats:
         """The variance within the blocks, [..., n, local], given the shared part's covariance."""
-        through_shared = ((self._stacked @ covariance) * self._stacked).sum(axis=-1)
+        through_shared = np.einsum("...i,...i", self._stacked @ covariance, self._stacked)
         within = diagonals(self.block_inverse)
         return np.asarray(within + through_shared.reshape(within.shape))
-
-
-def _cholesky(stack: Floats) -> tuple[Floats, Floats]:
-    lower, pivots = np.empty_like(stack), np.empty(stack.shape[:2])
-    for n, matrix in enumerate(stack):
-        factor, failed = dpotrf(matrix, lower=True)
-        if failed:
-            raise np.linalg.LinAlgError("The matrix is not positive definite.")
-        pivots[n] = factor.diagonal()
-        lower[n] = dpotri(factor, lower=True, overwrite_c=True)[0]
-    inverses = lower + lower.mT
-    diagonals(inverses)[:] /= 2
-    return inverses, 2 * np.log(pivots).sum(axis=1)
-
-
-def _sweep(stack: Floats) -> tuple[Floats, Floats]:
-    """Gauss-Jordan elimination, with the matrices along the last axis."""
-    swept, log_determinant = stack.transpose(1, 2, 0).copy(), np.zeros(len(stack))
-    for k in range(len(swept)):
-        pivot = swept[k, k].copy()
-        if not (pivot > 0).all():
-            raise np.linalg.LinAlgError("The matrix is not positive definite.")
-        log_determinant += np.log(pivot)
-        row = swept[k] / pivot
-        swept -= swept[:, k, None] * row
-        swept[k], swept[:, k], swept[k, k] = row, row, -1 / pivot
-    return np.ascontiguousarray(-swept.transpose(2, 0, 1)), log_determinant

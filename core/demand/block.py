@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.demand.arrowhead import diagonals
 from core.demand.availability import carried
 from core.demand.likelihood import Observed, Parts
 from core.demand.panel import Panel
@@ -122,9 +123,37 @@ class Block:
 
     def log_lift(self, own: Floats, local: Floats, shape: float) -> Floats:
         """Log mean demand over a week's trade, in each cell. It is linear in `own` and `local`."""
-        coefficients = self.terms.coefficients(own, local)[:, :, None]
-        path = own[:, None, self.terms.responses :].repeat(self.slots, axis=-1)
-        return np.asarray((coefficients @ self.features(shape))[:, :, 0] + path)
+        from core.demand.kernels import fill_log_lift
+
+        terms, lift = self.terms, np.empty(self.share.shape)
+        lift[:] = own[:, None, terms.responses :].repeat(self.slots, axis=-1)
+        fill_log_lift(self.features(shape), own, local, terms.first_response, lift)
+        return lift
+
+    def slopes(self, score: Floats, shape: float) -> tuple[Floats, Floats]:
+        """The transpose of `log_lift`: from a figure for each cell to `own` and `local`."""
+        from core.demand.kernels import fill_slopes
+
+        terms, features = self.terms, self.features(shape)
+        fill_slopes(features, score, by_feature := np.empty(features.shape[:-1]))
+        responses = by_feature.sum(axis=1)[:, terms.first_response :]
+        own = np.concatenate([responses, self.by_week(score.sum(axis=1))], axis=1)
+        return own, by_feature[..., : len(terms.store_names)]
+
+    def curvature(self, weight: Floats, shape: float) -> tuple[Floats, Floats, Floats]:
+        """The likelihood's negated Hessian, from each cell's, as the parts of an `Arrowhead`."""
+        from core.demand.kernels import fill_curvature
+
+        terms, (products, stores, periods) = self.terms, weight.shape
+        local, own, n = len(terms.store_names), self.design.shape[1], terms.responses
+        blocks, cross = (np.empty((products, stores, local, size)) for size in (local, own))
+        corner, features = np.zeros((products, own, own)), self.features(shape)
+        fill_curvature(
+            features, weight, terms.first_response, blocks, cross, corner, np.empty(periods)
+        )
+        corner[:, n:, :n] = corner[:, :n, n:].mT
+        diagonals(corner)[:, n:] = self.by_week(weight.sum(axis=1))
+        return blocks, cross, corner
 
     def by_week(self, values: Floats) -> Floats:
         """Sum [..., periods] to [..., weeks]."""

@@ -1,90 +1,23 @@
 """A sample of products fitted together with what they share.
 
-The *shared* vector is the chain's terms followed by the calendar, [terms + weeks]. With each
-category's departures it sets every product's prior mean, so one Newton step moves them all
-together. That matters: price and age are nearly collinear, and updating them in turn would crawl.
+One Newton step moves the shared vector, the categories and the products all together. That
+matters: price and age are nearly collinear, and updating them in turn would crawl.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from core.arrays import Floats, Ints
-from core.demand.arrowhead import Arrowhead, invert, times
-from core.demand.assumptions import Tolerances
+from core.arrays import Floats
+from core.demand.arrowhead import Arrowhead, invert, sum_by, times
 from core.demand.block import Block
+from core.demand.chain_model import ChainModel
 from core.demand.evidence import ProductEvidence, better_scales, pooled_evidence, product_evidence
-from core.demand.objective import BlockFit, BlockModel, Point
-from core.demand.terms import Terms
-from core.demand.variances import Scales, Variances, evidence, mackay
-
-
-@dataclass(frozen=True)
-class ChainModel:
-    """The sample, and everything that a Newton step holds fixed."""
-
-    terms: Terms
-    tolerances: Tolerances
-    blocks: Sequence[Block]
-    categories: Sequence[Ints]  # for each block, [products]
-    weeks: Ints  # the calendar's, consecutive
-    chain_mean: Floats  # [terms] the prior of the chain's terms
-    chain_variance: Floats  # [terms]
-    shape: float
-    clustering: float
-    variances: Variances
-    scales: Sequence[Scales]  # for each block
-    store_terms: Floats  # [stores, store terms] each store's departure over all products
-
-    @cached_property
-    def parts(self) -> list[BlockModel]:
-        common = self.shape, self.clustering, self.variances
-        return [
-            BlockModel(
-                block,
-                *common,
-                scales,
-                self.variances.product,
-                self.store_terms[block.stores],
-                self.variances.pair,
-            )
-            for block, scales in zip(self.blocks, self.scales, strict=True)
-        ]
-
-    @cached_property
-    def calendar_kernels(self) -> Floats:
-        return self.terms.calendar_kernels(self.weeks, self.weeks)
-
-    @cached_property
-    def shared_prior(self) -> tuple[Floats, Floats]:
-        """The prior precision of the shared vector, and the log determinant of its covariance."""
-        calendar = np.tensordot(self.variances.calendar, self.calendar_kernels, 1)
-        return invert(block_diag(np.diag(self.chain_variance), calendar))
-
-    @cached_property
-    def store_variance(self) -> Floats:
-        assumed = self.terms.assumed
-        return np.square([getattr(assumed, name).store for name in self.terms.store_names])
-
-    def product_means(self, shared: Floats, departures: Floats) -> Iterator[Floats]:
-        """For each block, the prior mean of its own vectors. It is linear in the arguments."""
-        n = len(self.chain_mean)
-        for block, category in zip(self.blocks, self.categories, strict=True):
-            mean = times(block.design, shared[:n] + departures[category])
-            mean[:, self.terms.responses :] += shared[n + block.weeks - self.weeks[0]]
-            yield mean
-
-    def log_prior(self) -> float:
-        """Of the variances, the scales, the shape and the stores' terms."""
-        assumed = self.terms.assumed
-        total = self.variances.log_prior(Variances.guessed(self.terms), assumed.guess_weight)
-        total += sum(scales.log_prior(assumed.tails) for scales in self.scales)
-        total -= (np.log(self.shape / assumed.shape) / assumed.shape_spread) ** 2 / 2
-        return float(total - (self.store_terms**2 / self.store_variance).sum() / 2)
+from core.demand.objective import BlockFit, Point
+from core.demand.variances import Variances, evidence, mackay
 
 
 class ChainFit:
@@ -97,14 +30,14 @@ class ChainFit:
         means = model.product_means(shared, departures)
         self.fits = [BlockFit(*each) for each in zip(model.parts, points, means, strict=True)]
         self.products = max(sum(len(block.records) for block in model.blocks), 1)
-        away = shared - np.pad(model.chain_mean, (0, len(model.weeks)))
+        away = shared - model.shared_mean
         self.gradient = model.shared_prior[0] @ away
         penalty = away @ self.gradient + (departures**2 / model.variances.category).sum()
         self.log_posterior = sum(fit.log_posterior for fit in self.fits) - float(penalty) / 2
 
     @classmethod
     def start(cls, model: ChainModel, categories: int) -> Self:
-        shared = np.pad(model.chain_mean, (0, len(model.weeks)))
+        shared = model.shared_mean
         departures = np.zeros((categories, len(model.chain_mean)))
         means = model.product_means(shared, departures)
         points = [part.start(mean) for part, mean in zip(model.parts, means, strict=True)]
@@ -122,7 +55,7 @@ class ChainFit:
         cross = np.zeros((count, n, len(self.shared)))
         for fit, categories in zip(self.fits, model.categories, strict=True):
             by_term = fit.block.design.mT @ fit.information
-            np.add.at(cross[..., :n], categories, by_term @ fit.block.design)
+            cross[..., :n] += sum_by(categories, by_term @ fit.block.design, count)
             for product, weeks in enumerate(self._places(fit.block)):
                 cross[categories[product], :, weeks] += by_term[product, :, responses:]
                 corner[weeks, weeks] += fit.information[product, responses:, responses:]
@@ -146,7 +79,7 @@ class ChainFit:
     def newton_step(self) -> tuple[Callable[[float], "ChainFit"], float]:
         model, n = self.model, self.departures.shape[1]
         by_category, by_shared = np.zeros_like(self.departures), -self.gradient
-        found = [fit.step_to_mode() for fit in self.fits]
+        found = [fit.step_to_mode for fit in self.fits]
         steps = [step for step, _ in found]
         for fit, step, categories in zip(self.fits, steps, model.categories, strict=True):
             gradient = fit.gradient + times(fit.precision, step.own)
@@ -242,7 +175,7 @@ class ChainFit:
         stores, size = model.store_terms.shape
         total = np.zeros((stores, size, size))
         for fit in self.fits:
-            np.add.at(total, fit.block.stores, fit.local_information)
+            total += sum_by(fit.block.stores, fit.local_information, stores)
         return invert(total + np.diag(1 / model.store_variance))
 
     def _store_step(self) -> tuple[Floats, Floats]:
@@ -250,7 +183,8 @@ class ChainFit:
         model, variance = self.model, self.model.variances.pair
         gradient, covariance = -model.store_terms / model.store_variance, self.store_posterior[0]
         for fit in self.fits:
-            np.add.at(gradient, fit.block.stores, fit.local_gradient * fit.weight[:, None, None])
+            weighted = fit.local_gradient * fit.weight[:, None, None]
+            gradient += sum_by(fit.block.stores, weighted, len(gradient))
         step, found = times(covariance, gradient), np.zeros((2, len(variance)))
         for fit in self.fits:
             stores, weight = fit.block.stores, fit.weight[:, None, None]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,7 @@ _CURVE_POINTS = 12
 _ROWS_NAMED = 5
 
 
-class FlagLimits(Parameters):
+class TrustLimits(Parameters):
     """Judgements of what would make a merchant look twice. None is fitted to data."""
 
     same_price: Positive = 1.02
@@ -46,7 +47,7 @@ class FlagLimits(Parameters):
     """At this elasticity a tenth off more than doubles sales."""
 
 
-_LIMITS = FlagLimits()
+_LIMITS = TrustLimits()
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,10 @@ def diagnose(posterior: Posterior, stores: Ints, prices: Floats) -> Diagnostics:
         TOO_STEEP: fitted & (elasticity > _LIMITS.steepest),
         FAR_OUTSIDE: judged & ((prices < _LIMITS.far * floor) | (_LIMITS.far * prices > ceiling)),
     }
-    table = np.column_stack([np.broadcast_to(when, len(stores)) for when in raised.values()])
-    flags = [tuple(f for f, up in zip(raised, row, strict=True) if up) for row in table.tolist()]
+    table = np.empty((len(stores), len(raised)), bool)
+    for column, when in enumerate(raised.values()):
+        table[:, column] = when
+    flags = [tuple(compress(raised, row)) for row in table.tolist()]
     for store, sentence in _left_out(panel.outliers).items():
         for place in np.flatnonzero(stores == store):
             flags[place] += (sentence,)
@@ -149,7 +152,7 @@ def _rises_with_price(posterior: Posterior) -> bool:
     if information < 1e-6:
         return False
     # The fit may have been moved into the plausible range, so step back to its mode.
-    gradient = fit.gradient[0] + fit.precision[0] @ fit.step_to_mode()[0].own[0]
+    gradient = fit.gradient[0] + fit.precision[0] @ fit.step_to_mode[0].own[0]
     alone = (
         posterior.mean_terms[: terms.responses] @ terms.price_responses
         + gradient[ELASTICITY] / information
@@ -167,12 +170,13 @@ def observed_curve(posterior: Posterior) -> ObservedCurve:
     price = block.share[usable] * posterior.record.regular_price
     height = np.log(price / price.min())
     group = np.minimum(height / max(height.max(), 1e-9) * _CURVE_POINTS, _CURVE_POINTS - 1)
-    group = np.unique(group.astype(np.int64), return_inverse=True)[1]
+    group = group.astype(np.int64)
+    group = np.cumsum(np.bincount(group) > 0)[group] - 1  # numbered without gaps
     weeks = np.broadcast_to(np.exp(block.log_trade), usable.shape)[usable]
     weight = np.bincount(group, weeks).astype(np.float64)
     centre = np.bincount(group, weeks * price) / weight
 
-    due = np.bincount(group, np.exp(block.log_lift(*fit.point, posterior.shape))[usable] * weeks)
+    due = np.bincount(group, np.exp(fit.log_mean[usable]))
     fitted = _this_week(posterior, posterior.record.panel.stores, centre).mean(axis=0)
     return ObservedCurve(
         centre, fitted * np.bincount(group, block.observed.units[usable]) / due, weight

@@ -34,7 +34,7 @@ def product_evidence(fit: BlockFit, information: Floats) -> ProductEvidence:
         drift=evidence(
             variances.drift * scales.drift,
             ((path @ block.kernels) * path).sum(axis=-1).T,
-            np.tensordot(information[:, n:, n:], block.kernels, ((1, 2), (1, 2))),
+            np.einsum("pij,kij->pk", information[:, n:, n:], block.kernels),
         ),
         luck=evidence(
             variances.of_luck(block.campaign) * scales.luck,
@@ -48,7 +48,7 @@ def product_evidence(fit: BlockFit, information: Floats) -> ProductEvidence:
 def _dispersion_evidence(fit: BlockFit) -> Floats:
     """Fisher scoring, in the form of MacKay's rule, [2, products]."""
     model, weight, nudge = fit.model, fit.likelihood.weight, 1e-3
-    nudged = model.likelihood(fit.point, np.exp(nudge))
+    nudged = fit.block.observed.likelihood(fit.log_mean, model.dispersion * np.exp(nudge))
     slope = (nudged.total - fit.likelihood.total) / nudge
     # The fitted parameters make the residuals look smaller than they are.
     fitted = fit.point.own.shape[1] - (fit.covariance * fit.precision).sum(axis=(1, 2))
@@ -59,7 +59,7 @@ def _dispersion_evidence(fit: BlockFit) -> Floats:
     slope += fitted * fall / (root.sum(axis=(1, 2)) + 1e-9) / 2
     information = model.dispersion**2 * (weight**2).sum(axis=(1, 2))
     information = np.maximum(information, -2 * slope)
-    found = np.stack([model.dispersion * (information + 2 * slope), information])
+    found = np.array([model.dispersion * (information + 2 * slope), information])
     return np.asarray(fit.weight * found)
 
 
@@ -68,7 +68,7 @@ def pooled_evidence(model: BlockModel, found: ProductEvidence) -> tuple[Floats, 
     scales, variances = model.scales, model.variances
 
     def unscaled(evidence: Floats, scale: Floats) -> Floats:
-        return np.stack([evidence[0] / scale, evidence[1]])
+        return np.array([evidence[0] / scale, evidence[1]])
 
     # Each week's luck has two parts, which share its evidence in proportion.
     total = variances.of_luck(model.block.campaign)
@@ -90,7 +90,7 @@ def better_scales(model: BlockModel, found: ProductEvidence, variances: Variance
     of_terms = model.term_variance * variances.product / model.variances.product
 
     def relative(evidence: Floats, variance: Floats) -> Floats:
-        return np.stack([evidence[0] / variance, evidence[1]])
+        return np.array([evidence[0] / variance, evidence[1]])
 
     return Scales(
         terms=mackay(relative(found.terms, of_terms), 1, tails),

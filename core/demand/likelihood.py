@@ -53,32 +53,34 @@ class Observed:
         totals = Parts(cell, units.take(cell), np.zeros(len(cell)), sold_out.take(cell))
         parts = Parts(*map(np.concatenate, zip(totals, *split, strict=True)))
         exact, censored = ~parts.sold_out, parts.sold_out & (parts.units > 0)
-        self._exact, self._censored = parts.cell[exact], parts.cell[censored]
-        self._exact_units, self._least_units = parts.units[exact], parts.units[censored]
-        self._exact_share, self._censored_share = parts.log_share[exact], parts.log_share[censored]
-        cells = max(units[0].size, 1)
-        self._product, self._censored_product = self._exact // cells, self._censored // cells
+        # Most cells are exact, so those are kept as tables, [products, cells].
+        products, cells = len(units), max(units[0].size, 1)
+        tables = np.zeros((3, units.size))
+        tables[:, parts.cell[exact]] = parts.units[exact], parts.log_share[exact], exact[exact]
+        self._units, self._log_share, self._is_exact = tables.reshape(3, products, units[0].size)
+        self._censored, self._least_units = parts.cell[censored], parts.units[censored]
+        self._censored_share = parts.log_share[censored]
+        self._censored_product = self._censored // cells
         # The binomial coefficient is slow, so it is worked out once for each distinct quantity.
-        sold = self._exact_units > 0
-        distinct, self._times = np.unique(
-            self._product[sold] + 1j * self._exact_units[sold], return_counts=True
-        )
-        self._seller, self._quantity = distinct.real.astype(np.int64), distinct.imag
+        sold = exact & (parts.units > 0)
+        quantities = np.unique(parts.units[sold])
+        quantity, kinds = np.searchsorted(quantities, parts.units[sold]), max(len(quantities), 1)
+        times = np.bincount(parts.cell[sold] // cells * kinds + quantity)
+        self._seller, quantity = np.divmod(np.flatnonzero(times), kinds)
+        self._quantity, self._times = quantities[quantity], times[times > 0]
 
     def likelihood(self, log_mean: Floats, dispersion: Floats) -> Likelihood:
         """`dispersion` is [products]."""
-        units, own, products = self._exact_units, dispersion[self._product], len(dispersion)
-        score, weight = np.zeros((2, log_mean.size))
-        log_odds = (
-            np.clip(log_mean.take(self._exact) + self._exact_share, *_LOG_MEAN_RANGE)
-            + np.log(dispersion)[self._product]
-        )
-        odds, trials = np.exp(log_odds), units + 1 / own
-        ways = betaln(self._quantity, 1 / dispersion[self._seller]) + np.log(self._quantity)
-        total = np.zeros(products) - np.bincount(self._seller, self._times * ways, products)
-        total += np.bincount(self._product, units * log_odds - trials * np.log1p(odds), products)
-        expected = trials * odds / (1 + odds)
-        score[self._exact], weight[self._exact] = units - expected, expected / (1 + odds)
+        units, products, size = self._units, len(dispersion), 1 / dispersion
+        log_odds = (log_mean.reshape(units.shape) + self._log_share).clip(*_LOG_MEAN_RANGE)
+        log_odds += np.log(dispersion)[:, None]
+        odds, trials = np.exp(log_odds), units + self._is_exact * size[:, None]
+        ways = betaln(self._quantity, size[self._seller]) + np.log(self._quantity)
+        total = np.vecdot(units, log_odds) - np.vecdot(trials, np.log1p(odds))
+        total -= np.bincount(self._seller, self._times * ways, products)
+        failure = 1 / (1 + odds)
+        expected = trials * odds * failure
+        score, weight = (units - expected).ravel(), (expected * failure).ravel()
         if len(self._censored):
             of_part = log_mean.take(self._censored) + self._censored_share
             mean = np.exp(np.clip(of_part, *_LOG_MEAN_RANGE))

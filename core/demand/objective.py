@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats
-from core.demand.arrowhead import Arrowhead, diagonals, invert, times
+from core.demand.arrowhead import Arrowhead, combined, diagonals, invert, times
 from core.demand.block import Block
-from core.demand.likelihood import Likelihood
 from core.demand.terms import STORE_LEVEL
 from core.demand.variances import Scales, Variances
 
@@ -46,10 +45,16 @@ class BlockModel:
         block, n = self.block, self.block.terms.responses
         weighted = block.design * (self.term_variance * self.scales.terms)[:, None]
         covariance = weighted @ block.design.mT
-        drift = np.tensordot(self.variances.drift, block.kernels, 1)
+        drift = combined(self.variances.drift, block.kernels)
         covariance[:, n:, n:] += self.scales.drift[..., None] * drift
         diagonals(covariance)[:, n:] += self.scales.luck * self.variances.of_luck(block.campaign)
         return invert(covariance)
+
+    @cached_property
+    def local_log_determinant(self) -> Floats:
+        """Of the prior covariance of all a product's local terms, [products]."""
+        logs = np.log(self.local_variance) + np.zeros(self.local_mean.shape)
+        return np.asarray(logs.sum(axis=(1, 2)))
 
     @cached_property
     def design_effect(self) -> Floats:
@@ -65,15 +70,15 @@ class BlockModel:
         """[products]"""
         return self.variances.dispersion * self.scales.dispersion[:, 0]
 
-    def likelihood(self, point: Point, dispersion_factor: float = 1.0) -> Likelihood:
-        log_mean = self.block.log_lift(*point, self.shape) + self.block.log_trade
-        return self.block.observed.likelihood(log_mean, self.dispersion * dispersion_factor)
+    def log_mean(self, point: Point) -> Floats:
+        """Of each cell's demand."""
+        return self.block.log_lift(*point, self.shape) + self.block.log_trade
 
     def start(self, mean: Floats) -> Point:
         """The prior mean, scaled to the totals of each product, its stores and its weeks."""
         block, point = self.block, Point(mean.copy(), self.local_mean.copy())
         observed = block.observed
-        expected = np.exp(block.log_lift(*point, self.shape) + block.log_trade) * observed.on_sale
+        expected = np.exp(self.log_mean(point)) * observed.on_sale
         totals = observed.units.sum(axis=(1, 2)) + 0.5, expected.sum(axis=(1, 2))
         level = np.divide(*totals, out=np.ones(len(mean)), where=totals[1] > 0)[:, None]
         by_store = (observed.units.sum(axis=2) + 3) / (level * expected.sum(axis=2) + 3)
@@ -90,7 +95,8 @@ class BlockFit:
     def __init__(self, model: BlockModel, point: Point, mean: Floats) -> None:
         self.model, self.block, self.point = model, model.block, point
         self.precision = model.own_prior[0]
-        self.likelihood = model.likelihood(point)
+        self.log_mean = model.log_mean(point)
+        self.likelihood = self.block.observed.likelihood(self.log_mean, model.dispersion)
         away, local_away = point.own - mean, point.local - model.local_mean
         # The gradients of the log prior in its means, which at the mode are those of the evidence.
         self.gradient = times(self.precision, away)
@@ -102,21 +108,9 @@ class BlockFit:
     @cached_property
     def hessian(self) -> Arrowhead:
         """The negated Hessian of the log posterior, times the design effect."""
-        block, terms = self.block, self.block.terms
-        features, n = block.features(self.model.shape), terms.responses
-        local, responses = slice(len(terms.store_names)), slice(terms.first_response, None)
-        weighted = features * self.likelihood.weight[:, :, None]
-        gram, by_week = weighted @ features.mT, block.by_week(weighted)
-        all_stores = by_week.sum(axis=1)
-
-        corner = self.precision * self.model.design_effect[:, None, None]
-        corner[:, :n, :n] += gram[..., responses, responses].sum(axis=1)
-        corner[:, :n, n:] += all_stores[:, responses]
-        corner[:, n:, :n] += all_stores[:, responses].mT
-        diagonals(corner)[:, n:] += all_stores[:, STORE_LEVEL]
-        blocks = gram[..., local, local].copy()
+        blocks, cross, corner = self.block.curvature(self.likelihood.weight, self.model.shape)
+        corner += self.precision * self.model.design_effect[:, None, None]
         diagonals(blocks)[:] += 1 / self.model.local_variance
-        cross = np.concatenate([gram[..., local, responses], by_week[:, :, local]], axis=-1)
         return Arrowhead(blocks, cross, corner)
 
     @cached_property
@@ -137,26 +131,23 @@ class BlockFit:
     @cached_property
     def local_information(self) -> Floats:
         """The same as `information`, for each store's terms, if the own vectors were known."""
-        precision = np.diag(1 / self.model.variances.pair)
-        information = precision - precision @ self.hessian.block_inverse @ precision
-        return np.asarray(information * self.weight[:, None, None, None])
+        precision = 1 / self.model.variances.pair
+        taken = self.hessian.block_inverse * np.outer(precision, precision)
+        return np.asarray((np.diag(precision) - taken) * self.weight[:, None, None, None])
 
     def log_volume(self) -> float:
         """What Laplace's approximation adds to the log posterior to give the log evidence."""
         of_local, of_own = self.hessian.log_determinants
-        variance = np.broadcast_to(self.model.local_variance, self.point.local.shape)
-        of_local = of_local + np.log(variance).sum(axis=(1, 2))
+        of_local = of_local + self.model.local_log_determinant
         return -float(self.weight @ of_local + (of_own + self.model.own_prior[1]).sum()) / 2
 
     def slope(self) -> Point:
         """The gradient of the log posterior, times the design effect."""
-        block, score = self.block, self.likelihood.score
-        by_feature = times(block.features(self.model.shape), score)
-        responses = by_feature[..., block.terms.first_response :].sum(axis=1)
-        own = np.hstack([responses, block.by_week(score.sum(axis=1))])
+        own, local = self.block.slopes(self.likelihood.score, self.model.shape)
         own -= self.gradient * self.model.design_effect[:, None]
-        return Point(own, by_feature[..., : self.point.local.shape[-1]] - self.local_gradient)
+        return Point(own, local - self.local_gradient)
 
+    @cached_property
     def step_to_mode(self) -> tuple[Point, float]:
         """The step to the mode if the prior mean stays, and the gain that it promises."""
         slope = self.slope()

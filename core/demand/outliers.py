@@ -59,8 +59,9 @@ def regular_price(prices: Floats, list_price: float, limits: Screening = SCREENI
         return list_price
     near = (prices > 0.15 * list_price) & (prices < 3 * list_price)
     if near.mean() >= 0.3:
-        high = float(np.quantile(prices[near], 0.75))
-        return high if high > 1.25 * list_price else list_price
+        dear = 1.25 * list_price
+        high = float(np.quantile(prices[near], 0.75)) if prices.max() > dear else list_price
+        return high if high > dear else list_price
     return float(np.quantile(prices, 0.5, method="higher"))
 
 
@@ -87,9 +88,14 @@ def odd_prices(sales: Sales, regular: float, limits: Screening = SCREENING) -> F
 
 def with_decimals_mended(
     sales: Sales, regular: float, limits: Screening = SCREENING
-) -> tuple[Sales, list[Outlier]]:
-    """Move the decimal point of each odd price that then becomes one of the product's own."""
+) -> tuple[Sales, list[Outlier], Flags]:
+    """Move the decimal point of each odd price that then becomes one of the product's own.
+
+    Also gives the prices that were mended, and the rows whose price is still odd.
+    """
     odd = odd_prices(sales, regular, limits)
+    if not odd.any():
+        return sales, [], odd
     believed = np.log10(np.unique(sales.price[~odd & (sales.price > 0)]))
     prices, mended = sales.price.copy(), []
     for row in np.flatnonzero(odd) if len(believed) else ():
@@ -100,7 +106,9 @@ def with_decimals_mended(
             prices[row] /= 10.0**places
             figures = float(sales.price[row]), float(prices[row])
             mended.append(Outlier(int(sales.store[row]), int(sales.day[row]), "price", *figures))
-    return replace(sales, price=prices), mended
+    sales = replace(sales, price=prices)
+    # A mended price changes what its neighbours are judged against.
+    return sales, mended, odd_prices(sales, regular, limits) if mended else odd
 
 
 def odd_quantities(

@@ -7,7 +7,7 @@ import numpy as np
 from core.arrays import Flags, Floats, Ints
 from core.demand.availability import absent_zeros, closing_stock, latest, stock_figures
 from core.demand.data import WEEK, Sales, StockCounts
-from core.demand.outliers import Outlier, odd_prices, odd_quantities, with_decimals_mended
+from core.demand.outliers import Outlier, odd_quantities, with_decimals_mended
 from core.demand.prices import after_a_sale, fill_prices
 from core.demand.size_tables import SizeRows, size_tables
 from core.demand.trading import Trading
@@ -61,12 +61,12 @@ def build_panel(
     """
     if not len(sales):
         return _empty_panel(trading.effects)
-    sales, mended = with_decimals_mended(sales, regular_price)
+    sales, mended, odd_price = with_decimals_mended(sales, regular_price)
     stores = np.flatnonzero(np.bincount(np.concatenate([sales.store, counts.store])))
     # Daily rows, and weekly rows for each weekday that starts a week, need a table each.
     calendar = _calendar(sales)
     kinds = np.flatnonzero(np.bincount(calendar))
-    parts, odd_price = [], odd_prices(sales, regular_price)
+    parts = []
     for kind in kinds:
         own = sales if len(kinds) == 1 else sales[calendar == kind]
         start, end = np.full(len(stores), float(first_day)), np.full(len(stores), float(until))

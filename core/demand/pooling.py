@@ -13,7 +13,8 @@ from core.arrays import Floats
 from core.demand.arrowhead import diagonals
 from core.demand.ascent import NUMERICAL_FAULTS, find_mode, maximise_evidence
 from core.demand.block import Block, in_blocks
-from core.demand.chain_fit import ChainFit, ChainModel
+from core.demand.chain_fit import ChainFit
+from core.demand.chain_model import ChainModel
 from core.demand.data import WEEK, Catalogue, History
 from core.demand.evidence import measured_clustering
 from core.demand.prior import Category, Health, Prior
@@ -183,7 +184,7 @@ def _health(fit: ChainFit, fault: str | None) -> Health:
             f"The sales put the chain's elasticity at {elasticity:.2f}, which is implausible. "
             f"Each product's was kept between {least:g} and {most:g}."
         )
-    return Health(converged=True, plain=bool(fault), elasticity=elasticity, notes=tuple(notes))
+    return Health(plain=bool(fault), elasticity=elasticity, notes=tuple(notes))
 
 
 def _prior_of(

@@ -1,10 +1,12 @@
 """What a fitted product implies for any store, week and price."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
+from core.demand.arrowhead import combined
 from core.demand.availability import carried
 from core.demand.data import WEEK
 from core.demand.prior import Prior
@@ -44,6 +46,11 @@ class Posterior:
         self.own[given], self.dispersion = mean_terms[given], float(fit.model.dispersion[0])
         self.term_variance = fit.model.term_variance * fit.model.scales.terms[0]
         self.flat_rate = self.record.own.arrival_rate if self.record.own else None
+        self._rows = np.full(len(prior.store_terms), -1)  # each store's in the panel
+        self._rows[self.record.panel.stores] = np.arange(len(self.record.panel.stores))
+        # A run asks for the coming week's curves several times, so their parts are kept.
+        self._levels: dict[tuple[int, int], Floats] = {}
+        self._used_to: dict[int, Floats] = {}
 
     @property
     def broken_loss(self) -> float:
@@ -53,11 +60,16 @@ class Posterior:
 
     def places(self, stores: Ints) -> tuple[Ints, Flags]:
         """Which of `stores` have had the product on sale, and those stores' rows in the panel."""
-        seen = np.isin(stores, self.record.panel.stores)
-        return np.searchsorted(self.record.panel.stores, stores[seen]), seen
+        rows = self._rows[stores]
+        return rows[rows >= 0], rows >= 0
 
     def coefficients(self, stores: Ints) -> Floats:
         """What multiplies each feature in each store, [stores, features]."""
+        return self._coefficients[stores]
+
+    @cached_property
+    def _coefficients(self) -> Floats:
+        stores = np.arange(len(self._rows))
         rows, seen = self.places(stores)
         local = self.prior.store_terms[stores]
         local[seen] = self.fit.point.local[0, rows]
@@ -72,7 +84,7 @@ class Posterior:
         block, model, terms = self.fit.block, self.fit.model, self.terms
         design = terms.path_design(weeks, self.record.launch, self.record.staple)
         covariance = (design * self.term_variance) @ block.design[0].T
-        drift = np.tensordot(model.variances.drift, terms.drift_kernels(weeks, self.weeks), 1)
+        drift = combined(model.variances.drift, terms.drift_kernels(weeks, self.weeks))
         luck = model.scales.luck * model.variances.of_luck(block.campaign)
         covariance[:, terms.responses :] += model.scales.drift * drift
         covariance[:, terms.responses :] += luck * (weeks[:, None] == self.weeks)
@@ -82,7 +94,7 @@ class Posterior:
         """The path's prior covariance among these distinct weeks, [weeks, weeks]."""
         model, terms = self.fit.model, self.terms
         design = terms.path_design(weeks, self.record.launch, self.record.staple)
-        drift = np.tensordot(model.variances.drift, terms.drift_kernels(weeks, weeks), 1)
+        drift = combined(model.variances.drift, terms.drift_kernels(weeks, weeks))
         luck = np.full(len(weeks), model.variances.luck[0])
         seen = model.scales.luck * model.variances.of_luck(self.fit.block.campaign)
         luck[np.isin(weeks, self.weeks)] = seen[0, np.isin(self.weeks, weeks)]
@@ -99,20 +111,24 @@ class Posterior:
         design, covariance = self.path_prior(weeks)
         path = design @ self.mean_terms + covariance @ gradient
         terms = self.mean_terms + self.term_variance * (gradient @ self.fit.block.design[0])
-        but_for_seasons = path - design @ (terms * np.isin(self.terms.names, "harmonic"))
+        but_for_seasons = path - design @ (terms * self.terms.named("harmonic"))
         growth = np.maximum(but_for_seasons - but_for_seasons[-1], 0) * (weeks > weeks[-1])
         return np.asarray(path - growth + self.prior.calendar(weeks))[:-1]
 
     def level(self, stores: Ints, weeks: Ints) -> Floats:
         """Log demand but for price and covariates, [stores, weeks]. A style has a full range."""
-        terms, coefficients = self.terms, self.coefficients(stores)
-        span = np.arange(min(weeks.min(), self.weeks[0]), max(weeks.max(), self.weeks[-1]) + 1)
+        span = min(weeks.min(), self.weeks[0]), max(weeks.max(), self.weeks[-1]) + 1
+        if span not in self._levels:
+            self._levels[span] = self._level_everywhere(np.arange(*span))
+        return self._levels[span][stores][:, weeks - span[0]]
+
+    def _level_everywhere(self, span: Ints) -> Floats:
+        terms, coefficients, panel = self.terms, self._coefficients, self.record.panel
         level = self.path(span) + coefficients[:, [STORE_LEVEL]]
         level += coefficients[:, 1 : terms.first_response] @ terms.recency(span)
-        panel, (rows, seen) = self.record.panel, self.places(stores)
-        if seen.any() and (self.own[terms.responses - 1] or panel.quiet_weeks.any()):
-            level[seen] += self._availability(span)[rows]
-        return np.asarray(level[:, weeks - span[0]])
+        if len(panel.stores) and (self.own[terms.responses - 1] or panel.quiet_weeks.any()):
+            level[panel.stores] += self._availability(span)
+        return np.asarray(level)
 
     def _availability(self, span: Ints) -> Floats:
         """What running low, or going quiet, takes from log demand, [the panel's stores, weeks]."""
@@ -152,7 +168,8 @@ class Posterior:
         first, last = min(self.weeks[0], weeks.min()), max(self.weeks[-1], weeks.max())
         recorded = block.by_week(depth(block.share[0], self.shape)) / block.slots
         weekly, (rows, seen) = np.full((len(asked), last - first + 1), np.nan), self.places(asked)
-        weekly[:, self.weeks - first] = np.median(recorded, axis=0) if len(recorded) else 0
+        if not seen.all():
+            weekly[:, self.weeks - first] = np.median(recorded, axis=0) if len(recorded) else 0
         weekly[np.ix_(seen, self.weeks - first)] = recorded[rows]
         cells = store * weekly.shape[1] + weeks - first
         if depths is not None:
@@ -161,11 +178,18 @@ class Posterior:
         kept, weekly = self.terms.assumed.burst_retention, carried(weekly)
         return np.stack([remembered(weekly, retention).take(cells) for retention in kept])
 
+    def _used_to_in(self, week: int) -> Floats:
+        """`used_to` as one week opens, [bursts, every store]."""
+        if week not in self._used_to:
+            stores = np.arange(len(self._rows))
+            self._used_to[week] = self.used_to(stores, np.full(len(stores), week))
+        return self._used_to[week]
+
     def burst(self, stores: Ints, week: int) -> Burst:
         """The burst as this week opens."""
         terms = self.terms
         strength = terms.coefficients(self.own, np.zeros((1, 0)))[0, terms.bursts]
-        used_to = self.used_to(stores, np.full(len(stores), week))
+        used_to = self._used_to_in(week)[:, stores]
         retention = np.array(terms.assumed.burst_retention)
         return Burst(strength, retention, used_to, self.record.regular_price, self.shape)
 
@@ -189,7 +213,7 @@ class Posterior:
             np.full(len(stores), self.shape),
         )
         coefficients, level = self.coefficients(stores), self.level(stores, weeks)
-        used_to = self.used_to(stores, np.full(len(stores), weeks[0])).T
+        used_to = self._used_to_in(weeks[0]).T[stores]
         if error is not None:
             drawn = self._with_falling_curve(coefficients + error.coefficients, used_to[:, -1])
             change, coefficients = drawn - coefficients, drawn

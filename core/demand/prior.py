@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
+from core.demand.arrowhead import combined
 from core.demand.size_curves import SizePrior
 from core.demand.terms import Terms
 from core.demand.trading import Trading
@@ -17,7 +18,6 @@ from core.demand.variances import Variances
 class Health(NamedTuple):
     """How the chain's fit went. `notes` are sentences for the analyst."""
 
-    converged: bool  # the model that is used
     plain: bool  # the full model failed, so the strength of pooling is assumed
     elasticity: float  # the chain's, over a cut of 40% and its first six weeks
     notes: tuple[str, ...]
@@ -54,9 +54,10 @@ class Prior:
 
     def category(self, name: str | None) -> Category:
         """One that has not been seen is like the chain."""
+        if name in self.categories:
+            return self.categories[name]
         n = len(self.terms.names)
-        chain = Category(self.shared[:n], np.eye(n, len(self.shared)), np.zeros((n, n)))
-        return self.categories.get(name, chain)
+        return Category(self.shared[:n], np.eye(n, len(self.shared)), np.zeros((n, n)))
 
     def term_variance(self, category: str | None) -> Floats:
         """How far a product may be from its category: further, if that has not been seen."""
@@ -64,7 +65,7 @@ class Prior:
 
     def calendar_covariance(self, rows: Ints, columns: Ints) -> Floats:
         kernels = self.terms.calendar_kernels(rows, columns)
-        return np.asarray(np.tensordot(self.variances.calendar, kernels, 1))
+        return combined(self.variances.calendar, kernels)
 
     def calendar_design(self, weeks: Ints) -> Floats:
         """[weeks, terms + weeks]: the calendar expected in any week, from the shared vector."""

@@ -40,7 +40,7 @@ class ProductFit(BlockFit):
         return self.log_posterior + self.log_volume() + self.model.scales.log_prior(tails)
 
     def newton_step(self) -> tuple[Callable[[float], "ProductFit"], float]:
-        step, promised = self.step_to_mode()
+        step, promised = self.step_to_mode
         return lambda size: self.moved(
             self.shortened(step, self.limits.longest_step), size
         ), promised
@@ -82,7 +82,7 @@ def fit_product(record: Record, prior: Prior, tolerances: Tolerances) -> tuple[P
     if not prior.health.plain:
         fit, _ = maximise_evidence(fit, value, tolerances)
     # The step that was too short to go on for is already worked out, so it is taken too.
-    step = fit.step_to_mode()[0]
+    step = fit.step_to_mode[0]
     if record.own is None:
         step = step.plus(_into_range(fit, fit.point.own[0, ELASTICITY] + step.own[0, ELASTICITY]))
     finished = fit.moved(step)
@@ -93,7 +93,7 @@ def fit_product(record: Record, prior: Prior, tolerances: Tolerances) -> tuple[P
 def given_terms(record: Record, prior: Prior) -> Flags:
     """The terms that are not fitted, [terms]: those held at nil, and an analyst's response."""
     replaced = "elasticity", "short_burst", "long_burst", "low_stock"
-    by_analyst = np.isin(prior.terms.names, replaced) & (record.own is not None)
+    by_analyst = prior.terms.named(*replaced) & (record.own is not None)
     return np.asarray(prior.nil | by_analyst)
 
 

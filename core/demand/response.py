@@ -14,6 +14,7 @@ A cut also sells more at first than it does later. Shoppers remember the recent 
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -46,11 +47,17 @@ def remembered(weekly_depth: Floats, retention: float) -> Floats:
 
     It is a moving average that starts at the first week's depth.
     """
-    weeks = np.arange(weekly_depth.shape[-1])
+    return np.asarray(weekly_depth @ _moving_average(weekly_depth.shape[-1], retention))
+
+
+@lru_cache(maxsize=256)
+def _moving_average(count: int, retention: float) -> Floats:
+    """The weight of each week's depth in each week's average, [weeks, weeks]."""
+    weeks = np.arange(count)
     lag = weeks - weeks[:, None] - 1
     weights = (1 - retention) * retention ** np.maximum(lag, 0) * (lag >= 0)
     weights[0] += retention**weeks
-    return np.asarray(weekly_depth @ weights)
+    return np.asarray(weights)
 
 
 @dataclass(frozen=True)

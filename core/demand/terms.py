@@ -65,12 +65,12 @@ class Terms:
         drifts = ["store_drift"] * len(self.assumed.store_drift_weeks)
         return ["store_level", *drifts, "store_elasticity", *["store_covariate"] * self.covariates]
 
-    @property
+    @cached_property
     def responses(self) -> int:
         """How many of the terms are responses. The level is the next."""
         return 1 + self.covariates + len(self.optional)
 
-    @property
+    @cached_property
     def first_response(self) -> int:
         """Where the responses begin among the features: the elasticity's place."""
         return 1 + len(self.assumed.store_drift_weeks)
@@ -87,7 +87,11 @@ class Terms:
     @cached_property
     def price_responses(self) -> Flags:
         """[responses]: the elasticity and the bursts, which add up in the week of a cut."""
-        return np.isin(self.names[: self.responses], ["elasticity", "short_burst", "long_burst"])
+        return self.named("elasticity", "short_burst", "long_burst")[: self.responses]
+
+    def named(self, *names: str) -> Flags:
+        """Which terms have one of these names, [terms]."""
+        return np.array([name in names for name in self.names])
 
     def coefficients(self, own: Floats, local: Floats) -> Floats:
         """What multiplies each feature, [..., stores, features].
@@ -131,7 +135,7 @@ class Terms:
 
         As stock runs down, sizes and colours go missing and the rest sell more slowly.
         """
-        return np.asarray(-np.nan_to_num(np.log1p(self.assumed.range_units / (stock + 1))))
+        return np.asarray(-np.fmax(np.log1p(self.assumed.range_units / (stock + 1)), 0))
 
     def campaign(self, discount: Floats, covariates: Floats) -> Floats:
         """How hard a product is promoted, from its log discount and [..., covariates]."""
@@ -141,10 +145,10 @@ class Terms:
     def drift_kernels(self, rows: Ints, columns: Ints) -> Floats:
         """Correlations between weeks of a product's drift, [kernels, rows, columns]."""
         apart = np.abs(rows[:, None] - columns)
-        return np.stack([np.exp(-apart / w) * self.ageing for w in self.assumed.drift_weeks])
+        return np.array([np.exp(-apart / w) * self.ageing for w in self.assumed.drift_weeks])
 
     def calendar_kernels(self, rows: Ints, columns: Ints) -> Floats:
         """The same for what all products share, such as weather and holidays."""
         apart = np.abs(rows[:, None] - columns)
         drift = np.exp(-apart / self.assumed.calendar_weeks) * self.ageing
-        return np.stack([apart == 0, drift, (apart % 52 == 0) * self.seasonal])
+        return np.array([apart == 0, drift, (apart % 52 == 0) * self.seasonal])

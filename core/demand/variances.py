@@ -9,7 +9,7 @@ A product's own *scales* multiply the chain's variances, and have the same prior
 its departures Student's t, so one odd product or week is put down to itself.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -28,11 +28,11 @@ class _Positive:
         """Go the share `step` of the way to `other`, in logs, but by at most `most_factor`."""
         pairs = zip(self.arrays(), other.arrays(), strict=True)
         return type(self)(
-            *(now * np.clip(new / now, 1 / most_factor, most_factor) ** step for now, new in pairs)
+            *(now * (new / now).clip(1 / most_factor, most_factor) ** step for now, new in pairs)
         )
 
     def arrays(self) -> list[Floats]:
-        return [getattr(self, field.name) for field in fields(self)]
+        return list(vars(self).values())
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def evidence(variance: Floats, gradient_squared: Floats, information: Floats) ->
 
     The arguments are of an effect with this prior variance, and of the log evidence in its mean.
     """
-    return np.stack([variance**2 * gradient_squared, np.maximum(variance * information, 0)])
+    return np.array([variance**2 * gradient_squared, np.maximum(variance * information, 0)])
 
 
 def mackay(found: Floats, guess: Floats | float, weight: float) -> Floats:

@@ -23,7 +23,7 @@ def fit_converged(evidence: Evidence, limits: CheckSettings) -> Finding:
     """The chain's fit, by its own account. A fallback to the plain model is always said."""
     health = evidence.health
     model = "The plain model, used because the full one failed," if health.plain else "The fit"
-    if not (health.converged and math.isfinite(health.elasticity)):
+    if not math.isfinite(health.elasticity):
         return Finding(Outcome.FAILED, " ".join([f"{model} did not converge.", *health.notes]))
     found = f"{model} converged, with an elasticity of {health.elasticity:.2f} for the chain."
     notes = list(health.notes)

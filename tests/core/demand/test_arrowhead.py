@@ -22,7 +22,17 @@ def test_it_agrees_with_the_dense_system(count):
     np.testing.assert_allclose([*local.ravel(), *shared], np.linalg.solve(dense, right))
 
 
-@pytest.mark.parametrize("count", [1, 20])
-def test_a_matrix_that_is_not_positive_definite_is_refused(count):
+@pytest.mark.parametrize("size", [1, 5, 60])
+def test_inverses_are_numpy_s_though_variances_differ_a_billionfold(size):
+    random = np.random.default_rng(size)
+    roots, scale = random.normal(size=(3, size, size + 2)), 10 ** random.uniform(-4.5, 0, size)
+    matrices, scales = roots @ roots.mT, np.outer(scale, scale)
+    inverses, log_determinants = invert(matrices * scales)
+    np.testing.assert_allclose(inverses * scales, np.linalg.inv(matrices), atol=1e-9)
+    np.testing.assert_allclose(log_determinants, np.linalg.slogdet(matrices * scales)[1])
+
+
+@pytest.mark.parametrize("corner", [1.0, np.nan, np.inf])
+def test_a_matrix_that_is_not_positive_definite_is_refused(corner):
     with pytest.raises(np.linalg.LinAlgError):
-        invert(np.tile([[1.0, 2.0], [2.0, 1.0]], (count, 1, 1)))
+        invert(np.array([np.eye(2), [[1.0, 2.0], [2.0, corner]]]))

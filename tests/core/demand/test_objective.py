@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 from scipy.optimize import approx_fprime, minimize
 
 from core.demand import DemandSettings, pooling
@@ -61,6 +62,27 @@ def test_the_gradient_matches_finite_differences(fit):
     np.testing.assert_allclose(found[free > 1e-3], numerical[free > 1e-3], rtol=1e-3, atol=2e-3)
 
 
+def test_the_compiled_sums_are_those_of_the_design_matrix_written_out(start):
+    block, shape, random = start.fits[0].block, 1.7, np.random.default_rng(0)
+    terms, features = block.terms, block.features(shape)
+    point = Point(*(random.normal(size=part.shape) for part in start.fits[0].point))
+    score, weight = random.random((2, *block.share.shape))
+    lift, (of_own, of_local) = block.log_lift(*point, shape), block.slopes(score, shape)
+    blocks, cross, corner = block.curvature(weight, shape)
+    weeks = np.eye(block.weeks.shape[1]).repeat(block.slots, axis=0)
+    for p, by_store in enumerate(features):
+        own = np.vstack([np.hstack([x[terms.first_response :].T, weeks]) for x in by_store])
+        local = block_diag(*(x[: len(terms.store_names)].T for x in by_store))
+        design, flat_cross = np.hstack([local, own]), np.vstack(cross[p])
+        hessian = np.block([[block_diag(*blocks[p]), flat_cross], [flat_cross.T, corner[p]]])
+        for found, expected in (
+            (lift[p].ravel(), design @ np.append(point.local[p], point.own[p])),
+            (np.append(of_local[p], of_own[p]), score[p].ravel() @ design),
+            (hessian, design.T * weight[p].ravel() @ design),
+        ):
+            np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
 def test_a_general_optimiser_finds_no_better_mode(fit):
     def loss(vector):
         return -fit.moved(step_like(fit.point, vector)).log_posterior
@@ -109,7 +131,7 @@ def test_a_full_fit_that_does_not_converge_gives_way_to_the_plain_one_and_says_s
     assert "plain one was used" in demand.prior.health.notes[0]
     assert not demand.failures
     assert diagnosed(demand, 0, 0.75).elasticity.mean() == pytest.approx(ELASTICITY * 0.65, rel=0.2)
-    assert steady_chain().fit().prior.health[:2] == (True, False)
+    assert not steady_chain().fit().prior.health.plain
 
 
 def test_if_even_the_plain_fit_fails_there_is_a_message_and_no_fit():
