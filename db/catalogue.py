@@ -59,7 +59,7 @@ def read_chain(
     stores = sorted(connection.execute(select(Store)), key=lambda store: store.store_id)
     catalogue = _read_lists(connection, tuple(store.store_id for store in stores))
     closes = np.nan_to_num(_days([store.closed_on for store in stores]), nan=np.inf)
-    reported_until, facts = read_reporting(connection, catalogue, closes, first, as_of)
+    catalogue, facts = read_reporting(connection, catalogue, closes, first, as_of)
     counts = read_full_counts(connection, catalogue, first, stock_on or as_of)
     tax = _read_tax_basis(connection, catalogue, first, as_of)
 
@@ -67,7 +67,6 @@ def read_chain(
     sources = [place[store.fulfilled_from or store.store_id] for store in stores]
     catalogue = replace(
         catalogue,
-        reported_until=reported_until,
         stock_from=np.array(sources) if any(store.fulfilled_from for store in stores) else None,
         full_count_day=counts.day,
         in_full_counts=counts.covered,

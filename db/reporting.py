@@ -1,5 +1,6 @@
 """Reading which stores have reported their sales."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -42,8 +43,8 @@ _LAST_PRODUCTS = """
 
 def read_reporting(
     connection: Connection, catalogue: Catalogue, closes: Floats, first: date, as_of: date
-) -> tuple[Floats, RunFacts]:
-    """`Catalogue.reported_until`, and the facts about who reported.
+) -> tuple[Catalogue, RunFacts]:
+    """The catalogue with `reported_until` and `reporting_gaps`, and the facts about who reported.
 
     `closes`, [stores], is the day from which each store is closed, or inf.
     """
@@ -52,7 +53,7 @@ def read_reporting(
     closed = tuple(ids[store] for store in np.flatnonzero(is_closed))
     until, unreported, idle = closes.copy(), [], []
     if reporting.until is None:
-        return until, RunFacts(closed=closed)
+        return replace(catalogue, reported_until=until), RunFacts(closed=closed)
     for silence in reporting.silences:
         products, in_stock, counted = _stock_left(connection, ids[silence.store], silence, as_of)
         if not silence.is_implausible(in_stock):
@@ -69,8 +70,13 @@ def read_reporting(
             idle.append(store)
     unreported.sort(key=lambda store: -store.sales_share)
     last_day = calendar_date(reporting.until - 1)
-    gaps = tuple((ids[store], calendar_date(a), calendar_date(b)) for store, a, b in reporting.gaps)
-    return until, RunFacts(last_day, tuple(unreported), closed=closed, idle=tuple(idle), gaps=gaps)
+    gaps = tuple(
+        (ids[store], calendar_date(a), calendar_date(b)) for store, a, b in reporting.recent_gaps
+    )
+    catalogue = replace(catalogue, reported_until=until, reporting_gaps=reporting.gaps)
+    return catalogue, RunFacts(
+        last_day, tuple(unreported), closed=closed, idle=tuple(idle), gaps=gaps
+    )
 
 
 def _read_totals(

@@ -39,6 +39,8 @@ class Catalogue:
     reported_until: Floats | None = None
     """[stores]: the day from which a store's silence is not zero sales, because it had closed or
     has not reported. It is inf for a store that is up to date."""
+    reporting_gaps: tuple[tuple[int, int, int], ...] = ()
+    """The store, first day and last day of each earlier silence that is not zero sales either."""
     stock_from: Ints | None = None
     """[stores]: the store whose stock each one sells, which is usually itself."""
     full_count_day: Floats | None = None

@@ -138,7 +138,7 @@ def _lay_out(
         stocked = (latest(recorded) >= 0) | (latest(figures > 0)[:, :-1] >= 0)
         unproven = ~stocked & ~recorded.any(axis=1, keepdims=True) & (closing > 0)
         possible = (stocked | (day >= opened[:, None])) & (day >= start[:, None])
-        possible &= day + step <= end[:, None]
+        possible &= (day + step <= end[:, None]) & ~trading.in_gaps(stores, day, days)
         stock, trade = np.where(unproven, np.nan, closing), trading.weeks_of_trade(day, days)
         withdrawn = after_a_sale(price / regular_price, recorded, trading.sale_ends_in(day, days))
         listed = possible & ~(withdrawn & np.isnan(stock))

@@ -20,6 +20,7 @@ class Trading:
     period_days: int  # what the latest rows cover: 1 or 7
     opened: Floats  # [stores] -inf if open all along, +inf if never seen to sell
     closed: Floats  # [stores] the day from which a store's silence is not zero sales, or +inf
+    gaps: tuple[tuple[int, int, int], ...]  # as `Catalogue.reporting_gaps`
     sale_ends: Ints  # the days on which chain-wide sales ended
     weeks_of_stock: int  # those in which sales rows carry a stock figure
     depletion: float  # the share of units sold that deliveries have not made good
@@ -46,6 +47,7 @@ class Trading:
             period_days=int(sales.days[sales.day.argmax()]),
             opened=_opening_days(sales.store, sales.day, stores, first_day, until),
             closed=closed if reported_until is None else reported_until,
+            gaps=catalogue.reporting_gaps,
             sale_ends=sale_end_days(_by_style(sales, catalogue), catalogue.list_price),
             weeks_of_stock=len(np.unique(sales.day[~np.isnan(sales.on_hand)] // WEEK)),
             depletion=_depletion(sales),
@@ -62,6 +64,13 @@ class Trading:
         running = np.concatenate([[0.0], np.cumsum(np.tile(self.weekday_shares, 2))])
         start = day % WEEK
         return np.asarray(days // WEEK + running[start + days % WEEK] - running[start])
+
+    def in_gaps(self, stores: Ints, day: Ints, days: Ints) -> Flags:
+        """The periods that touch a gap in a store's reports, [stores, periods]."""
+        found = np.zeros((len(stores), len(day)), bool)
+        for store, first, last in self.gaps:
+            found[stores == store] |= (day <= last) & (day + days > first)
+        return found
 
     def sale_ends_in(self, day: Ints, days: Ints) -> Flags:
         """Which periods hold the end of a chain-wide sale."""

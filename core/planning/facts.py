@@ -76,7 +76,7 @@ class RunFacts:
             "taken as partial, so their earlier figures stand. If it is a full count, load it "
             'with stock_counts = "full".': self.partly_counted,
             f"Sales stop and start again in {name_some(gaps)}. If a file is missing, load it: "
-            "until then demand is too low, and so is what has come off an older count.": self.gaps,
+            "until then too little has come off any older stock count.": self.gaps,
         }
         warnings = [warning for warning, stores in found.items() if stores]
         return [*warnings, _tax_warning(self.tax)] if self.tax else warnings

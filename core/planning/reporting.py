@@ -82,7 +82,13 @@ class Reporting:
     sales_share: Floats
     """Each store's usual share of the chain's units, [stores]; 0 once it is long silent."""
     gaps: tuple[tuple[int, int, int], ...] = ()
-    """The store, first day and last day of each implausible recent silence that has ended."""
+    """The store, first day and last day of each implausible silence that has ended."""
+
+    @property
+    def recent_gaps(self) -> list[tuple[int, int, int]]:
+        """Those still worth a warning: they ended within `usual_weeks`."""
+        since = (self.until or 0) - REPORTING.usual_weeks * WEEK
+        return [(store, first, last) for store, first, last in self.gaps if last >= since]
 
 
 def who_reported(totals: StoreTotals, closes: Floats) -> Reporting:
@@ -126,12 +132,12 @@ def who_reported(totals: StoreTotals, closes: Floats) -> Reporting:
 
 
 def _gaps(has_rows: Flags, units: Floats, period: int) -> Iterator[tuple[int, int]]:
-    """Where one store's recent gaps begin and end, if it sold too well on both sides for chance."""
+    """Where one store's gaps begin and end, if it sold too well on both sides for chance."""
     days, usual = np.flatnonzero(has_rows), REPORTING.usual_weeks * WEEK
     for at in np.flatnonzero(np.diff(days) > REPORTING.gap_days).tolist():
         begins, ends = int(days[at]) + 1, int(days[at + 1])
         before, after = units[max(days[0], begins - usual) : begins], units[ends : days[-1] + 1]
-        if ends > len(has_rows) - usual and len(before) >= REPORTING.gap_days:
+        if len(before) >= REPORTING.gap_days:
             expected = min(before.mean(), after.mean()) * (ends - begins)
             basis = max(float(before.sum()), 1.0)
             surprise = basis * np.log1p(expected / basis) * _surprise_per_unit(before, period)

@@ -13,11 +13,11 @@ from tests.core.demand.known_chain import rows_of
 _ = np.nan
 
 
-def panel_of(sales, counts=None, until=None, reported_until=None):
+def panel_of(sales, counts=None, until=None, **reporting):
     stores, products = sales.store.max() + 1, sales.product.max() + 1
     dates = np.full((2, products), np.nan)
     names = ("",) * products, ("",) * stores, (None,) * products
-    catalogue = Catalogue(*names, np.full(products, 10.0), *dates, reported_until=reported_until)
+    catalogue = Catalogue(*names, np.full(products, 10.0), *dates, **reporting)
     trading, own = Trading.learn(sales, catalogue), sales[sales.product == 0]
     return build_panel(own, counts or StockCounts.none(), 0, until or trading.until, trading, 10.0)
 
@@ -36,6 +36,13 @@ def test_a_sell_out_is_worked_out_from_an_opening_count():
     panel = panel_of(rows_of([[5, 3, _, _], [1] * 4]), count(day=0, on_hand=8))
     assert panel.on_sale[0].tolist() == [True, True, False, False]
     assert panel.sold_out[0].tolist() == [False, True, False, False]
+
+
+def test_a_gap_in_a_store_s_reports_is_not_zero_sales_though_it_had_stock():
+    sales, counted = rows_of([[2, 1, _, _, 1, _, 2], [1, 1, _, 1, 1, 1, 1]]), count(0, 40)
+    assert panel_of(sales, counted).on_sale.all()
+    on_sale = panel_of(sales, counted, reporting_gaps=((0, 14, 27),)).on_sale
+    assert np.argwhere(~on_sale).tolist() == [[0, 2], [0, 3]]
 
 
 def test_a_slow_seller_s_absent_weeks_are_zeros():

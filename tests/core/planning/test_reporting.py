@@ -55,3 +55,9 @@ def test_poisson_stores_are_seldom_named_by_chance():
     rng = np.random.default_rng(0)
     sold = rng.poisson(rng.uniform(0.2, 8, (2000, 1)), (2000, 10))
     assert len(reporting(*sold).silences) < 0.015 * len(sold)
+
+
+def test_a_gap_is_found_throughout_the_window_and_named_while_it_is_recent():
+    found = reporting([30] * 10, [30, 30, 0, *[30] * 7], [*[30] * 7, 0, 0, 30], [1, 1, 0, *[1] * 7])
+    assert found.gaps == ((1, 14, 20), (2, 49, 62))
+    assert found.recent_gaps == [(2, 49, 62)]
