@@ -1,7 +1,5 @@
 """The command line. A command imports what it needs when it runs, so that help is quick."""
 
-import atexit
-import gc
 import importlib
 import importlib.metadata
 import io
@@ -33,7 +31,6 @@ _MODULES = (
 
 
 def main() -> None:
-    atexit.register(gc.freeze)  # collecting Prefect's objects on the way out takes two seconds
     if isinstance(sys.stdout, io.TextIOWrapper):  # results hold users' text, in any locale
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     claim_package_names()
