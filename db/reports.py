@@ -1,18 +1,19 @@
 """What the reports show, aggregated in the database so that a large chain is quick to read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import Connection, Row, text
 
-_STORE_ORDER = "CASE WHEN store_id ~ '^[0-9]+$' THEN length(store_id) END, store_id"  # 9 before 10
+STORE_ORDER = "CASE WHEN store_id ~ '^[0-9]+$' THEN length(store_id) END, store_id"  # 9 before 10
 
-# The revision `x` of each style's plan that the run has, its fit `f`, and its first size `z`, `p`.
+# The revision `x` of each style's plan in the run `v`, its fit `f`, and its first size `z`, `p`.
 PLANS = """
-plan_revisions v
-JOIN product_plans x ON (x.run_id, x.product_id) = (v.revision, v.product_id)
+plan_runs v
+JOIN product_plans x ON x.first_run_id = v.first_run_id AND x.run_id <= v.run_id
+    AND (x.replaced_by IS NULL OR x.replaced_by > v.run_id)
 JOIN product_fits f ON (f.run_id, f.product_id) = (x.first_run_id, x.product_id)
-JOIN style_sizes z ON (z.run_id, z.size_id) = (f.run_id, f.product_id)
+JOIN style_sizes z ON (z.run_id, z.size_id) = (f.run_id, f.product_id) AND z.position = 1
 JOIN products p ON p.product_id = x.product_id
 """
 LABEL = "coalesce(f.label, f.product_id)"
@@ -21,50 +22,69 @@ NAME = r"""
 CASE WHEN f.label IS NULL OR z.size IS NULL THEN p.name ELSE regexp_replace(
     p.name, '[\s,/(-]+(size\s+)?' || regexp_replace(z.size, '(\W)', '\\\1', 'g') || '\)?$', '', 'i')
 END"""
+# How many of a store's sizes get a new ticket at this review.
+_TICKETS_CHANGED = """cardinality(array_remove(
+    coalesce(s.size_current_prices, ARRAY[s.current_price]), s.prices[1]))"""
 
+# The styles are chosen before any store's row is read.
 _PRODUCTS = f"""
-SELECT {LABEL} AS product_id, {NAME} AS name, p.category, f.list_price::float8,
-       x.value::float8, x.standard_error::float8, x.hold_value::float8, x.bound::float8,
-       x.lookahead_value::float8, x.target_cost::float8, x.money_at_stake::float8,
-       concat_ws(' ', f.notes, x.notes) AS notes,
-       s.stores, s.stock, s.changes, s.rises, s.lowest::float8, s.highest::float8, s.flagged,
-       m.units_moved, sizes.size_ids
-FROM {PLANS},
-LATERAL (SELECT count(*) AS stores, sum(current_stock) AS stock, count(flags) AS flagged,
-                count(*) FILTER (WHERE changed) AS changes,
+SELECT x.*, s.*, m.units_moved, sizes.size_ids, verdict.status
+FROM (SELECT {LABEL} AS product_id, {NAME} AS name, f.category, f.department, f.list_price::float8,
+             x.product_id AS stored_under, x.run_id AS revision, x.first_run_id,
+             x.value::float8, x.standard_error::float8, x.hold_value::float8, x.bound::float8,
+             x.lookahead_value::float8, x.target_cost::float8, x.money_at_stake::float8,
+             x.markdown_spend::float8, x.season_markdown_spend::float8, x.leftover_units,
+             x.hold_leftover_units, f.stock_units, f.units_sold + f.stock_units AS supply_units,
+             (x.value - f.stock_cost)::float8 AS margin, x.flags,
+             concat_ws(' ', f.notes, x.notes) AS notes
+      FROM {PLANS}
+      WHERE v.run_id = :run AND x.value IS NOT NULL
+        AND coalesce(x.product_id = ANY (CAST(:only AS text[])), true)
+      ORDER BY x.money_at_stake DESC, x.product_id LIMIT :most) AS x,
+LATERAL (SELECT count(*) AS stores, count(*) FILTER (WHERE changed) AS changes,
                 count(*) FILTER (WHERE prices[1] > current_price) AS rises,
-                min(prices[1]) FILTER (WHERE changed) AS lowest,
-                max(prices[1]) FILTER (WHERE changed) AS highest
-         FROM store_plans, LATERAL (
-             SELECT prices[1] <> ANY (coalesce(size_current_prices, ARRAY[current_price]))
-         ) AS ticket (changed)
-         WHERE (run_id, product_id) = (x.run_id, x.product_id)) AS s,
+                (min(prices[1]) FILTER (WHERE changed))::float8 AS lowest,
+                (max(prices[1]) FILTER (WHERE changed))::float8 AS highest
+         FROM store_plans s, LATERAL (SELECT {_TICKETS_CHANGED} > 0) AS ticket (changed)
+         WHERE (run_id, product_id) = (x.revision, x.stored_under)) AS s,
 LATERAL (SELECT coalesce(sum(units), 0) AS units_moved
-         FROM shipments WHERE (run_id, product_id) = (x.run_id, x.product_id)) AS m,
+         FROM shipments WHERE (run_id, product_id) = (x.revision, x.stored_under)) AS m,
 LATERAL (SELECT array_agg(size_id ORDER BY position) AS size_ids
-         FROM style_sizes WHERE (run_id, product_id) = (f.run_id, f.product_id)) AS sizes
-WHERE v.run_id = :run AND x.value IS NOT NULL
-ORDER BY x.value - x.hold_value DESC, x.product_id
+         FROM style_sizes WHERE (run_id, product_id) = (x.first_run_id, x.stored_under)) AS sizes,
+LATERAL (SELECT status FROM recommendations
+         WHERE run_id = :run AND product_id = x.stored_under LIMIT 1) AS verdict
+ORDER BY x.money_at_stake DESC, x.stored_under
 """
 
 _STORES = f"""
-WITH moves AS (SELECT from_store_id, to_store_id, units FROM transfers WHERE run_id = :run)
+WITH revisions AS MATERIALIZED (SELECT x.run_id, x.product_id FROM {PLANS} WHERE v.run_id = :run),
+routes AS (SELECT from_store_id, to_store_id, sum(units) AS units
+           FROM revisions JOIN shipments USING (run_id, product_id) GROUP BY 1, 2)
 SELECT store_id, name, region, changes, coalesce(sent, 0) AS sent,
        coalesce(received, 0) AS received
-FROM (SELECT store_id, count(*) FILTER (WHERE price <> current_price) AS changes
-      FROM recommendations WHERE run_id = :run GROUP BY 1) AS work
+FROM (SELECT store_id, sum({_TICKETS_CHANGED}) AS changes
+      FROM revisions JOIN store_plans s USING (run_id, product_id) GROUP BY 1) AS work
 JOIN stores USING (store_id)
-LEFT JOIN (SELECT from_store_id, sum(units) FROM moves GROUP BY 1) AS a (store_id, sent)
+LEFT JOIN (SELECT from_store_id, sum(units) FROM routes GROUP BY 1) AS a (store_id, sent)
     USING (store_id)
-LEFT JOIN (SELECT to_store_id, sum(units) FROM moves GROUP BY 1) AS b (store_id, received)
+LEFT JOIN (SELECT to_store_id, sum(units) FROM routes GROUP BY 1) AS b (store_id, received)
     USING (store_id)
-ORDER BY {_STORE_ORDER}
+ORDER BY {STORE_ORDER}
+"""
+
+_BY_DISCOUNT = f"""
+SELECT review, sum(stock) AS stock, sum(price * units) AS revenue,
+       width_bucket(1 - price / f.list_price::float8 - 1e-6, CAST(:edges AS float8[])) AS band
+FROM {PLANS},
+unnest(x.mix_reviews, x.mix_prices, x.mix_stock, x.mix_units) AS mix (review, price, stock, units)
+WHERE v.run_id = :run GROUP BY review, band
 """
 
 _PARCELS = """
-SELECT from_store_id, to_store_id, arrival_date, units, products, cost::float8,
-       expected_gain::float8
-FROM parcels WHERE run_id = :run ORDER BY expected_gain DESC, from_store_id, to_store_id
+SELECT from_store_id, a.name AS from_name, to_store_id, b.name AS to_name, arrival_date, units,
+       products, cost::float8, expected_gain::float8, count(*) OVER () AS parcels
+FROM parcels JOIN stores a ON a.store_id = from_store_id JOIN stores b ON b.store_id = to_store_id
+WHERE run_id = :run ORDER BY expected_gain DESC, from_store_id, to_store_id LIMIT :most
 """
 
 _UNPLANNED = f"""
@@ -74,44 +94,6 @@ JOIN style_sizes z ON (z.run_id, z.size_id) = (f.run_id, f.product_id)
 JOIN products p ON p.product_id = f.product_id
 LEFT JOIN product_plans x ON (x.run_id, x.product_id) = (f.run_id, f.product_id)
 WHERE r.run_id = :run AND x.value IS NULL ORDER BY 3, 1
-"""
-
-# One pass over the schedules serves both a product's own charts and the chain's.
-_DETAILS = f"""
-SELECT {LABEL} AS product_id, f.list_price::float8, cells.*, json_build_object(
-    'listPrice', f.list_price, 'stockLow', x.stock_low, 'stockHigh', x.stock_high,
-    'observed', json_build_array(f.observed_price, f.observed_units, f.observed_weight),
-    'cells', json_build_array(cells.reviews, cells.prices, cells.stock, cells.units),
-    'stores', (
-        SELECT json_agg(json_build_array(
-                   store_id, current_price, current_stock, prices, reason, flags)
-               ORDER BY {_STORE_ORDER})
-        FROM store_plans s WHERE (s.run_id, s.product_id) = (x.run_id, x.product_id)),
-    'sizes', CASE WHEN x.size_shares IS NOT NULL THEN (
-        SELECT json_agg(coalesce(size, size_id) ORDER BY position)
-        FROM style_sizes k WHERE (k.run_id, k.product_id) = (f.run_id, f.product_id)) END,
-    'stockBySize', CASE WHEN x.size_shares IS NOT NULL THEN (
-        SELECT json_object_agg(store_id, size_current_stock)
-        FROM store_plans s WHERE (s.run_id, s.product_id) = (x.run_id, x.product_id)) END,
-    'fits', (
-        SELECT json_agg(json_build_array(arrival_rate::float4, shape::float4, scale::float4))
-        FROM demand_fits d WHERE (d.run_id, d.product_id) = (f.run_id, f.product_id)),
-    'transfers', (
-        SELECT json_agg(json_build_array(from_store_id, to_store_id, units, cost, position)
-               ORDER BY units DESC, from_store_id, to_store_id, position)
-        FROM shipments m WHERE (m.run_id, m.product_id) = (x.run_id, x.product_id))
-    )::text AS json
-FROM {PLANS},
-LATERAL (
-    SELECT array_agg(review) AS reviews, array_agg(price::float8) AS prices,
-           array_agg(stock::float4) AS stock, array_agg(units::float4) AS units
-    FROM (SELECT review, price, sum(stock) AS stock, sum(units) AS units
-          FROM (SELECT generate_series(0, cardinality(prices) - 1) AS review,
-                       unnest(prices) AS price, unnest(opening_stock) AS stock,
-                       unnest(expected_units) AS units
-                FROM store_plans s WHERE (s.run_id, s.product_id) = (x.run_id, x.product_id)) AS k
-          GROUP BY 1, 2) AS by_price) AS cells
-WHERE v.run_id = :run AND x.value IS NOT NULL
 """
 
 _SCORE = """
@@ -125,7 +107,8 @@ WHERE backtest_id = :backtest ORDER BY array_position(policies, policy)
 """
 _PRODUCT_SCORES = f"""
 SELECT product_id, {_SCORE} FROM backtest_product_scores JOIN backtests USING (backtest_id)
-WHERE backtest_id = :backtest ORDER BY product_id, array_position(policies, policy)
+WHERE backtest_id = :backtest AND product_id = ANY (:products)
+ORDER BY product_id, array_position(policies, policy)
 """
 _BACKTEST_PRODUCTS = """
 SELECT product_id, name, category, reason, opening_stock, forecast_wape,
@@ -143,29 +126,33 @@ WHERE backtest_id = :backtest GROUP BY policy, policies ORDER BY array_position(
 """
 
 
-def planned_products(connection: Connection, run_id: int) -> Sequence[Row[Any]]:
-    """This week's work and its worth for each style, the largest gain over holding first."""
-    return connection.execute(text(_PRODUCTS), {"run": run_id}).all()
+def planned_products(
+    connection: Connection, run_id: int, most: int | None = None, only: Sequence[str] | None = None
+) -> Sequence[Row[Any]]:
+    """This week's work and its worth for each style, the most money at stake first.
+
+    `only` chooses styles by `stored_under`, the id of their first size.
+    """
+    chosen = None if only is None else list(only)
+    return connection.execute(text(_PRODUCTS), {"run": run_id, "most": most, "only": chosen}).all()
 
 
 def work_by_store(connection: Connection, run_id: int) -> Sequence[Row[Any]]:
     return connection.execute(text(_STORES), {"run": run_id}).all()
 
 
-def parcels(connection: Connection, run_id: int) -> Sequence[Row[Any]]:
-    """The largest expected gain first."""
-    return connection.execute(text(_PARCELS), {"run": run_id}).all()
+def parcels(connection: Connection, run_id: int, most: int | None = None) -> Sequence[Row[Any]]:
+    """The largest expected gain first. Each row has `parcels`, the count of them all."""
+    return connection.execute(text(_PARCELS), {"run": run_id, "most": most}).all()
 
 
 def unplanned_products(connection: Connection, run_id: int) -> Sequence[Row[Any]]:
     return connection.execute(text(_UNPLANNED), {"run": run_id}).all()
 
 
-def product_details(connection: Connection, run_id: int) -> Iterator[Row[Any]]:
-    """Each product's stock and sales by review and price, and the JSON that its panel shows."""
-    # The planner's estimate for nested aggregates sets off a compilation that outlasts the query.
-    connection.execute(text("SET LOCAL jit = off"))
-    yield from connection.execute(text(_DETAILS).execution_options(yield_per=100), {"run": run_id})
+def by_discount(connection: Connection, run_id: int, edges: Sequence[float]) -> Sequence[Row[Any]]:
+    """The review, the band of discount, and the chain's opening stock and revenue in them."""
+    return connection.execute(text(_BY_DISCOUNT), {"run": run_id, "edges": list(edges)}).all()
 
 
 def scores(connection: Connection, backtest_id: int) -> Sequence[Row[Any]]:
@@ -173,8 +160,11 @@ def scores(connection: Connection, backtest_id: int) -> Sequence[Row[Any]]:
     return connection.execute(text(_SCORES), {"backtest": backtest_id}).all()
 
 
-def product_scores(connection: Connection, backtest_id: int) -> Sequence[Row[Any]]:
-    return connection.execute(text(_PRODUCT_SCORES), {"backtest": backtest_id}).all()
+def product_scores(
+    connection: Connection, backtest_id: int, product_ids: Sequence[str]
+) -> Sequence[Row[Any]]:
+    chosen = {"backtest": backtest_id, "products": list(product_ids)}
+    return connection.execute(text(_PRODUCT_SCORES), chosen).all()
 
 
 def backtest_products(connection: Connection, backtest_id: int) -> Sequence[Row[Any]]:

@@ -8,34 +8,34 @@ from sqlalchemy import Connection, text
 
 from db.reports import LABEL, NAME, PLANS, unplanned_products
 
-_HEADLINES = """
-SELECT r.run_id, r.as_of, r.status, r.policy, r.data_cutoff, r.forced,
-       products.*, prices.*, moves.*, styles.*, parcels.*
+# Styles are simulated apart, so their errors add in squares.
+_HEADLINES = f"""
+WITH plans AS MATERIALIZED (
+    SELECT x.run_id, x.product_id, coalesce(cardinality(x.size_shares), 1) AS sizes, x.value,
+           x.hold_value, x.bound, x.standard_error, x.lookahead_value, x.target_cost,
+           x.store_prices, x.price_changes
+    FROM {PLANS} WHERE v.run_id = :run AND x.value IS NOT NULL)
+SELECT r.run_id, r.as_of, r.status, r.policy, r.data_cutoff, r.forced, styles.*, moves.*
 FROM runs r,
-LATERAL (SELECT count(*) FILTER (WHERE planned) AS products,
-                coalesce(sum(expected_net_revenue), 0) AS value,
-                coalesce(sum(hold_revenue), 0) AS hold_value,
-                CASE WHEN count(upper_bound) = count(expected_net_revenue)
-                     THEN sum(upper_bound) END AS bound
-         FROM product_results WHERE run_id = :run) AS products,
-LATERAL (SELECT count(*) AS pairs, count(*) FILTER (WHERE price <> current_price) AS price_changes,
-                count(flags) AS flagged
-         FROM recommendations WHERE run_id = :run) AS prices,
-LATERAL (SELECT count(*) AS shipments, coalesce(sum(units), 0) AS units_moved
-         FROM transfers WHERE run_id = :run) AS moves,
-LATERAL (SELECT count(*) AS styles FROM product_plans
-         WHERE run_id = coalesce(r.revises_run_id, r.run_id) AND value IS NOT NULL) AS styles,
-LATERAL (SELECT count(*) AS parcels, coalesce(sum(cost), 0) AS parcel_cost
-         FROM (SELECT max(parcel_cost) AS cost FROM plan_revisions v
-               JOIN shipments m ON (m.run_id, m.product_id) = (v.revision, v.product_id)
-               WHERE v.run_id = :run GROUP BY from_store_id, to_store_id) AS routes) AS parcels
+(SELECT count(*) AS styles, coalesce(sum(sizes), 0) AS products, coalesce(sum(value), 0) AS value,
+        coalesce(sum(hold_value), 0) AS hold_value,
+        CASE WHEN count(bound) = count(*) THEN sum(bound) END AS bound,
+        coalesce(sqrt(sum(standard_error ^ 2)), 0) AS standard_error,
+        sum(lookahead_value - value) AS lookahead_gain,
+        coalesce(sum(target_cost), 0) AS target_cost, coalesce(sum(store_prices), 0) AS pairs,
+        coalesce(sum(price_changes), 0) AS price_changes,
+        count(*) FILTER (WHERE price_changes > 0) AS repriced
+ FROM plans) AS styles,
+(SELECT count(*) AS parcels, coalesce(sum(cost), 0) AS parcel_cost,
+        coalesce(sum(lines), 0)::bigint AS shipments, coalesce(sum(units), 0)::bigint AS units_moved
+ FROM (SELECT max(parcel_cost) AS cost, count(*) AS lines, sum(units) AS units
+       FROM plans JOIN shipments USING (run_id, product_id)
+       GROUP BY from_store_id, to_store_id) AS routes) AS moves
 WHERE r.run_id = :run
 """
 _FLAGGED = f"""
-SELECT {LABEL}, {NAME}, x.money_at_stake, results.flags
-FROM {PLANS} JOIN product_results results
-    ON (results.run_id, results.product_id) = (v.run_id, v.product_id)
-WHERE v.run_id = :run AND results.flags IS NOT NULL ORDER BY 3 DESC, 1
+SELECT {LABEL}, {NAME}, x.money_at_stake, x.flags, x.product_id FROM {PLANS}
+WHERE v.run_id = :run AND x.flags IS NOT NULL ORDER BY x.money_at_stake DESC, x.product_id
 """
 _LOSING = """
 SELECT from_store_id, to_store_id, -expected_gain FROM current_shipments
@@ -60,9 +60,13 @@ class Headlines:
     value: Decimal
     hold_value: Decimal
     bound: Decimal | None
+    standard_error: Decimal
+    lookahead_gain: Decimal | None
+    target_cost: Decimal
     pairs: int
     price_changes: int
-    flagged: int
+    repriced: int
+    """Styles with a price change."""
     shipments: int
     units_moved: int
     styles: int
@@ -76,6 +80,10 @@ class Headlines:
         return self.styles < self.products
 
     @property
+    def noun(self) -> str:
+        return "style" if self.by_style else "product"
+
+    @property
     def in_parcels(self) -> bool:
         """Whether parcels say more than the count of shipments, which is one for each size."""
         return self.by_style or self.parcel_cost > 0
@@ -87,6 +95,7 @@ class FlaggedProduct:
     name: str | None
     money_at_stake: Decimal
     flags: str
+    stored_under: str
 
 
 @dataclass(frozen=True)

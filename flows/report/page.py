@@ -1,12 +1,11 @@
 """Turning templates into a page on disk and an artifact, with users' text kept as text."""
 
 import base64
+import functools
 import hashlib
-import json
 import re
 import sys
 from collections.abc import Mapping
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +14,24 @@ from jinja2.runtime import Context
 from markupsafe import Markup
 
 from db.home import home
+from flows.report import figures, formats
+
+STATIC = Path(__file__).parent / "static"
+SCRIPTS = ("chart.umd.min.js", "charts.js", "list.js")
+REPORTS_KEPT = 100  # of each kind: about two years of weekly runs
 
 _TEMPLATES = Path(__file__).parent / "templates"
-_MISSING = "–"
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "\n": " ", "\r": " "})
+
+
+def environment(*more_templates: Path) -> Environment:
+    """For HTML. It finds the reports' macros, and templates in the other folders given."""
+    return _environment(*more_templates, autoescape=True)
+
+
+def page_html(kind: str, context: Mapping[str, Any]) -> str:
+    """A report that holds all that it needs."""
+    return _pages().get_template(f"{kind}.html").render(context)
 
 
 def publish(kind: str, number: int, context: Mapping[str, Any]) -> Path:
@@ -26,16 +39,27 @@ def publish(kind: str, number: int, context: Mapping[str, Any]) -> Path:
     path = home() / "reports" / f"{kind}-{number}.html"
     path.parent.mkdir(exist_ok=True)
     draft = path.with_suffix(".draft")
-    draft.write_text(_page(kind, context), encoding="utf-8")
+    draft.write_text(page_html(kind, context), encoding="utf-8")
     draft.replace(path)
+    _delete_older(path, kind)
     if _inside_a_flow():
         from prefect.artifacts import create_markdown_artifact
 
+        from flows.report.pictures import picture
+
         template = _environment(finalize=_escape_once).get_template(f"{kind}.md")
-        markdown = template.render(context, path=path)
+        markdown = template.render(context, path=path, picture=picture)
         title = markdown.partition("\n")[0].removeprefix("# ")
         create_markdown_artifact(markdown, key=f"{kind}-report", description=title)
     return path
+
+
+def _delete_older(newest: Path, kind: str) -> None:
+    """By when they were written. A report that someone has renamed is theirs to keep."""
+    pages = [p for p in newest.parent.iterdir() if re.fullmatch(rf"{kind}-\d+\.html", p.name)]
+    others = sorted(set(pages) - {newest}, key=lambda page: -page.stat().st_mtime_ns)
+    for page in others[REPORTS_KEPT - 1 :]:
+        page.unlink(missing_ok=True)
 
 
 @pass_context
@@ -46,29 +70,30 @@ def _escape_once(context: Context, value: object) -> object:
     return re.sub(r"([\\`*_\[\]|~$])", r"\\\1", str(value)).translate(_ENTITIES)
 
 
-def _page(kind: str, context: Mapping[str, Any]) -> str:
-    style, script = (
-        "".join((_TEMPLATES / name).read_text(encoding="utf-8") for name in names)
-        for names in (["page.css"], ["charts.js", "product.js", "list.js"])
-    )
-    # The page's policy lets only this very script run, and lets nothing be fetched.
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    template = _environment(autoescape=True).get_template(f"{kind}.html")
-    return template.render(context, style=Markup(style), script=Markup(script), digest=digest)
+@functools.cache
+def _pages() -> Environment:
+    """A report's policy allows its own stylesheet and script by their digests, and nothing else."""
+    pages = environment()
+    for name, files in (("style", ["page.css"]), ("script", SCRIPTS)):
+        source = "".join((STATIC / file).read_text(encoding="utf-8") + "\n" for file in files)
+        digest = base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()
+        pages.globals |= {f"inline_{name}": Markup(source), f"{name}_digest": digest}
+    return pages
 
 
-def _environment(**options: Any) -> Environment:
-    environment = Environment(
-        loader=FileSystemLoader(_TEMPLATES),
+def _environment(*more_templates: Path, **options: Any) -> Environment:
+    made = Environment(
+        loader=FileSystemLoader([*more_templates, _TEMPLATES]),
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         **options,
     )
-    environment.filters.update(
-        number=_number, percent=_percent, count=_count, day=_day, setting=_setting, gap=_gap
-    )
-    return environment
+    for name in ("number", "percent", "gap", "count", "day", "short_day"):
+        made.filters[name] = getattr(formats, name)
+    made.filters["largest_first"] = lambda groups: sorted(groups, key=lambda group: -len(group[1]))
+    made.globals["figures"] = figures
+    return made
 
 
 def _inside_a_flow() -> bool:
@@ -77,34 +102,3 @@ def _inside_a_flow() -> bool:
     from prefect.context import FlowRunContext
 
     return FlowRunContext.get() is not None
-
-
-def _number(value: float | None, digits: int = 0, signed: bool = False) -> str:
-    if value is None:
-        return _MISSING
-    sign = "+" if signed and round(value, digits) else ""
-    return f"{value:{sign}z,.{digits}f}".replace("-", "−")
-
-
-def _percent(part: float | None, whole: float | None = 1, signed: bool = False) -> str:
-    if part is None or not whole:
-        return _MISSING
-    return _number(100 * float(part) / abs(float(whole)), 1, signed) + "%"
-
-
-def _gap(value: float, bound: float | None) -> float | None:
-    """A simulated value can pass a tight bound by chance."""
-    return None if bound is None else max(bound - value, 0)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def _setting(value: object) -> str:
-    """As the configuration file would have it, where false lifts a rule."""
-    return json.dumps(False if value is None else value, ensure_ascii=False)
-
-
-def _day(day: date) -> str:
-    return f"{day.day} {day:%B %Y}"

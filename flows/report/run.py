@@ -1,105 +1,103 @@
-"""A run's report: what to do this week, what it is worth, and each product's plan."""
+"""A run's report: what to do this week, what it costs and earns, and the largest decisions."""
 
-import base64
-import math
-import zlib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Engine, Row
+from pydantic import BaseModel, ConfigDict, PositiveInt
+from sqlalchemy import Connection, Engine
 
 from db import reports, summary
+from db.categories import by_category, shortened
 from db.checks import checks_of
 from db.demo import is_simulated
 from db.engine import snapshot
-from flows.report.charts import DISCOUNT_BANDS, DISCOUNT_EDGES, Chart, by_discount
-from flows.report.page import publish
+from db.runs import finished_run
+from flows.report.charts import Chart, Series
+from flows.report.formats import short_day
+from flows.report.page import page_html, publish
+from flows.report.rules import rules_in_words
+from flows.report.style_panel import style_panel
+
+_DISCOUNT_EDGES = (0.02, 0.15, 0.25, 0.35, 0.45)
+_DISCOUNT_BANDS = {
+    "Full price": "#c5ccd3",
+    "Up to 15% off": "#a9dbd3",
+    "15–25%": "#62b8ad",
+    "25–35%": "#258f87",
+    "35–45%": "#0b6461",
+    "Over 45%": "#123c44",
+}
 
 
-@dataclass(frozen=True)
-class Appraisal:
-    """The chain's totals. Products are simulated apart, so their errors add in squares."""
+class ReportLimits(BaseModel):
+    """The most of each thing in a report, chosen to keep any chain's small enough to mail."""
 
-    value: float
-    hold_value: float
-    standard_error: float
-    bound: float | None
-    lookahead_gain: float | None
-    target_cost: float
+    model_config = ConfigDict(frozen=True, extra="forbid")
 
-    @classmethod
-    def of(cls, products: Sequence[Row[Any]]) -> "Appraisal":
-        bounds = [product.bound for product in products]
-        gains = [p.lookahead_value - p.value for p in products if p.lookahead_value is not None]
-        return cls(
-            value=sum(product.value for product in products),
-            hold_value=sum(product.hold_value for product in products),
-            standard_error=math.hypot(*(product.standard_error for product in products)),
-            bound=sum(bounds) if bounds and None not in bounds else None,
-            lookahead_gain=sum(gains) if gains else None,
-            target_cost=sum(product.target_cost or 0 for product in products),
-        )
-
-    @property
-    def gain(self) -> float:
-        return self.value - self.hold_value
+    categories: PositiveInt = 40
+    flagged: PositiveInt = 20
+    styles: PositiveInt = 200
+    panels: PositiveInt = 30
+    panel_rows: PositiveInt = 100
+    parcels: PositiveInt = 100
+    stores: PositiveInt = 500
 
 
-def write_run_report(engine: Engine, run_id: int) -> Path:
+LIMITS = ReportLimits()
+
+
+def write_run_report(engine: Engine, run_id: int, limits: ReportLimits = LIMITS) -> Path:
+    return publish("run", run_id, _context(engine, run_id, limits))
+
+
+def run_report_html(engine: Engine, run_id: int) -> str:
+    return page_html("run", _context(engine, run_id, LIMITS))
+
+
+def _context(engine: Engine, run_id: int, limits: ReportLimits) -> dict[str, Any]:
     with snapshot(engine) as connection:
-        run = summary.headlines(connection, run_id)
-        products = reports.planned_products(connection, run_id)
-        stores = reports.work_by_store(connection, run_id)
-        parcels = reports.parcels(connection, run_id)
-        unplanned = reports.unplanned_products(connection, run_id)
-        checks, flagged = checks_of(connection, run_id), summary.flagged(connection, run_id)
-        is_demo = is_simulated(connection)
-        panels, charts = _digest(reports.product_details(connection, run_id), run.as_of)
-    context = {
-        "run": run,
-        "is_demo": is_demo,
-        "checks": checks,
-        "failures": [check for check in checks if not check.passed],
-        "warnings": [check for check in checks if check.warning],
-        "flagged": flagged,
-        "by_id": {product.product_id: product for product in products},
-        "total": Appraisal.of(products),
-        "products": products,
-        "repriced": sum(product.changes > 0 for product in products),
-        "stores": stores,
-        "parcels": parcels,
-        "noun": "style" if run.by_style else "product",
-        "store_names": {store.store_id: store.name for store in stores if store.name},
-        "unplanned": unplanned,
-        "panels": panels,
-        "charts": charts,
-    }
-    return publish("run", run_id, context)
+        settings = finished_run(connection, run_id).settings
+        run, rows = summary.headlines(connection, run_id), by_category(connection, run_id)
+        styles = reports.planned_products(connection, run_id, limits.styles)
+        flagged = [style.stored_under for style in summary.flagged(connection, run_id)]
+        return {
+            "run": run,
+            "limits": limits,
+            "is_demo": is_simulated(connection),
+            "checks": checks_of(connection, run_id),
+            "summary": rows,
+            "summary_shown": shortened(rows, limits.categories),
+            "charts": discount_charts(connection, run_id, run.as_of),
+            "flagged": reports.planned_products(connection, run_id, only=flagged[: limits.flagged]),
+            "flagged_count": len(flagged),
+            "styles": styles,
+            "panels": {
+                style.stored_under: style_panel(connection, run_id, style.stored_under)
+                for style in styles[: limits.panels]
+            },
+            "parcels": reports.parcels(connection, run_id, limits.parcels),
+            "stores": reports.work_by_store(connection, run_id),
+            "rules": rules_in_words(settings),
+            "unplanned": reports.unplanned_products(connection, run_id),
+        }
 
 
-def _digest(details: Iterable[Row[Any]], as_of: date) -> tuple[dict[str, str], list[Chart]]:
-    """Each product's panel, packed until it is opened, and the charts of the whole chain."""
-    panels, cells = {}, []
-    for product in details:
-        packed = zlib.compress(product.json.encode(), 3)
-        panels[product.product_id] = base64.b64encode(packed).decode()
-        prices = np.array(product.prices)
-        bands = np.searchsorted(DISCOUNT_EDGES, (1 - prices / product.list_price).round(6))
-        cells.append(np.array([product.reviews, bands, product.stock, prices * product.units]))
+def discount_charts(connection: Connection, run_id: int, as_of: date) -> list[Chart]:
+    """The chain's stock and revenue in each week, by how far they are marked down."""
+    cells = reports.by_discount(connection, run_id, _DISCOUNT_EDGES)
     if not cells:
-        return panels, []
-
-    review, band, stock, revenue = np.hstack(cells)
-    days = [as_of + timedelta(weeks=week) for week in range(int(review.max()) + 1)]
-    edges = [np.arange(len(days) + 1), np.arange(len(DISCOUNT_BANDS) + 1)]
-    return panels, [
-        by_discount(title, days, np.histogram2d(review, band, edges, weights=amounts)[0])
-        for title, amounts in (
-            ("Units on the shelves at each review, by discount", stock),
-            ("Revenue expected each week, by discount", revenue),
-        )
-    ]
+        return []
+    weeks = 1 + max(cell.review for cell in cells)
+    labels = [short_day(as_of + timedelta(weeks=week)) for week in range(weeks)]
+    tables = np.zeros((2, len(_DISCOUNT_BANDS), weeks))
+    for cell in cells:
+        tables[:, cell.band, cell.review] = cell.stock, cell.revenue
+    titles = "Units on the shelves each week, by discount", "Revenue each week, by discount"
+    charts = []
+    for title, table in zip(titles, tables, strict=True):
+        bands = zip(_DISCOUNT_BANDS.items(), table.tolist(), strict=True)
+        bars = [Series(name, row, "bar", colour) for (name, colour), row in bands if any(row)]
+        charts.append(Chart(title, bars, labels))
+    return charts

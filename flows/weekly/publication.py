@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Engine
 
 from core.errors import SellthroughError
 from db import summary
+from db.categories import SummaryRow, by_category
 from db.checks import Check, checks_of, store_checks
 from db.engine import snapshot
 from db.runs import Draft, current_run
@@ -24,6 +25,7 @@ class RunSummary:
     report: Path | None
     checks: list[Check]
     flagged: list[summary.FlaggedProduct]
+    categories: list[SummaryRow]
 
 
 class PlanHeld(SellthroughError):
@@ -49,12 +51,13 @@ def summarise(engine: Engine, run_id: int) -> RunSummary:
         unplanned = summary.unplanned(connection, run_id)
         follow_up = summary.follow_up(connection) if headlines.status == "published" else None
         checks, flagged = checks_of(connection, run_id), summary.flagged(connection, run_id)
+        categories = by_category(connection, run_id)
     try:
         report = write_run_report(engine, run_id)
     except OSError as error:  # the plan stands, so this must not read as a failed run
         logging.getLogger("sellthrough").warning("The report could not be written: %s", error)
         report = None
-    return RunSummary(headlines, unplanned, follow_up, report, checks, flagged)
+    return RunSummary(headlines, unplanned, follow_up, report, checks, flagged, categories)
 
 
 def raise_if_held(engine: Engine, run: RunSummary) -> None:

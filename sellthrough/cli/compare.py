@@ -1,11 +1,15 @@
 """`sellthrough compare`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.table import Table
 
+from sellthrough.cli.figures import MOST_CATEGORIES, print_figures
 from sellthrough.cli.options import out
+
+if TYPE_CHECKING:
+    from db.compare import Comparison
 
 app = typer.Typer()
 
@@ -17,28 +21,56 @@ def compare(
     first: Annotated[int, typer.Argument(min=1, max=2**62, help="A run's number.")],
     second: Annotated[int, typer.Argument(min=1, max=2**62, help="The run to set against it.")],
 ) -> None:
-    """Compare two runs: prices changed, revenue and units moved."""
-    from db.compare import differences, total
+    """Compare two runs: spend, revenue, margin and sell-through, and the styles that differ."""
+    from db.compare import compare_runs
     from db.engine import open_database, snapshot
-    from db.runs import finished_run
 
     with snapshot(open_database()) as connection:
-        runs = [finished_run(connection, run_id) for run_id in (first, second)]
-        products = differences(connection, first, second)
-    for run in runs:
+        both = compare_runs(connection, first, second)
+    for run in (both.first, both.second):
         out.print(f"Run {run.run_id}: {run.policy} as of {run.as_of}, {run.status}.")
-    noun = "style" if any(product.sizes > 1 for product in products) else "product"
+    if both.warning:
+        out.print(both.warning, style="yellow")
+    _print_categories(both)
+    _print_rules(both)
+    _print_styles(both)
+
+
+def _print_categories(both: "Comparison") -> None:
+    from db.categories import shortened
+    from flows.report.figures import remarks, side_by_side
+
+    if not both.lines:
+        return
+    rows = [line.row for line in both.lines]
+    shown = shortened(rows, MOST_CATEGORIES)
+    print_figures((line.row, side_by_side(both, line)) for line in both.lines if line.row in shown)
+    if len(shown) < len(rows):
+        out.print("These are the largest categories. The view summaries has them all.")
+    for remark in remarks(rows, "style"):
+        out.print(remark)
+
+
+def _print_rules(both: "Comparison") -> None:
+    from flows.report.rules import changed_rules
+
+    changes = changed_rules(both.first.settings, both.second.settings)
+    if changes:
+        out.print(f"Rules that differ: {len(changes):,}")
+    for scope, label, before, after in changes[:_MOST_ROWS]:
+        out.print(f"  {scope}. {label}: {before} → {after}")
+
+
+def _print_styles(both: "Comparison") -> None:
+    from db.compare import total
+
+    noun = "style" if any(style.sizes > 1 for style in both.styles) else "product"
+    revenues = f"Revenue {both.first.run_id}", f"Revenue {both.second.run_id}"
     table = Table(noun.title(), box=None, pad_edge=False)
-    for heading in (
-        "Prices changed",
-        f"Revenue {first}",
-        f"Revenue {second}",
-        "Change",
-        "Units moved",
-    ):
+    for heading in ("Prices changed", *revenues, "Change", "Units moved"):
         table.add_column(heading, justify="right")
-    changed = [product for product in products if product.exists()]
-    for row in (total(products), *changed[:_MOST_ROWS]):
+    changed = [style for style in both.styles if style.exists()]
+    for row in (total(both.styles), *changed[:_MOST_ROWS]):
         table.add_row(
             row.product_id,
             f"{row.prices_changed:,}",
@@ -49,6 +81,6 @@ def compare(
         )
     out.print(table)
     out.print(
-        f"{len(changed):,} of {len(products):,} {noun}s differ. "
+        f"{len(changed):,} of {len(both.styles):,} {noun}s differ. "
         "Revenue is net, and simulated under each run's own fit."
     )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sellthrough.cli.figures import MOST_CATEGORIES, print_figures
 from sellthrough.cli.options import AsOf, ConfigFile, out
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ def print_summary(summary: "RunSummary") -> None:
     verb = {"published": "Published", "held": "Held back", "what-if": "Stored what-if"}[plan.status]
     forced = ", forced past its checks" if plan.forced else ""
     out.print(f"{verb} run {plan.run_id}: {plan.policy} as of {plan.as_of}{forced}.", style="bold")
+    _print_categories(summary)
     lines = _plan_lines(plan)
     if (followed := summary.follow_up) and (followed.prices or followed.transfers):
         lines["Last review"] = (
@@ -61,6 +63,21 @@ def print_summary(summary: "RunSummary") -> None:
     _print_unplanned(summary.unplanned, _products_view(summary))
     if summary.report:
         out.print(f"Report: {summary.report}")
+
+
+def _print_categories(summary: "RunSummary") -> None:
+    from db.categories import shortened
+    from flows.report.figures import remarks, scenarios
+
+    if not (rows := summary.categories):
+        return
+    shown = shortened(rows, MOST_CATEGORIES)
+    print_figures((row, scenarios(row)) for row in shown)
+    for remark in remarks(rows, summary.headlines.noun):
+        out.print(remark)
+    if len(shown) < len(rows):
+        out.print("These are the largest categories. The view summaries has them all.")
+    out.print("Details:")
 
 
 def _plan_lines(plan: "Headlines") -> dict[str, str]:

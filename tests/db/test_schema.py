@@ -12,6 +12,8 @@ PROMISED = {
     "expected_units expected_revenue",
     "current_transfers": "run_id product_id review_date from_store_id to_store_id units cost",
     "current_demand": "product_id store_id arrival_rate shape scale",
+    "current_summary": "category markdown_spend expected_net_revenue margin sell_through "
+    "leftover_units",
     "weekly_sales": "week_start store_id product_id units revenue",
     "backtest_results": "backtest_id policy revenue revenue_low revenue_high sell_through",
 }

@@ -18,6 +18,7 @@ from flows.config import Config
 from flows.ingest.load import load_folder
 from flows.report import write_backtest_report, write_run_report
 from sellthrough.cli import build_app
+from tests.db.summary_sums import assert_the_summary_adds_up
 from tests.planned_chain import query, run, schedule, select_database
 from tests.releases.stored import migration_digests, view_rows
 
@@ -157,6 +158,12 @@ def test_its_runs_and_its_backtest_can_be_reported_and_compared(restored):
     page = write_backtest_report(restored, 1).read_text(encoding="utf-8")
     assert f"{revenue.revenue.item():,.0f}" in page
     assert "1 of 4 products differ" in sellthrough(f"compare {RECOMMENDED} {OVERRIDDEN}")
+
+
+def test_its_plan_has_a_summary_by_category(restored):
+    summary = assert_the_summary_adds_up(restored)
+    assert summary.rejected_markdown_spend.sum() > 0
+    assert summary.last_season_end.isna().all()
 
 
 def test_pruning_keeps_its_current_plan(restored):

@@ -54,3 +54,20 @@ def test_parents_are_passed_over_and_give_their_variants_a_category(load_files, 
     summary = load_files(sales(*lines, header=header, name="products.csv"))
     assert select(database, PRODUCTS) == [("P", "Coats", 100, 70), ("Q", "Hats", 20, None)]
     assert "only group other products, passed over: 1." in str(summary)
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells", "stored"),
+    [
+        ("department,category", "Womens,Coats", ("Womens", "Coats")),
+        ("Product Category,Dept", "Coats,Womens", ("Womens", "Coats")),
+        ("Dept Code,Department Name,Category", "12,Womens,Coats", ("Womens", "Coats")),
+        ("Department,Category", ",Coats", (None, "Coats")),
+        ("Department", "Womens", (None, "Womens")),
+    ],
+)
+def test_a_department_is_above_the_category_or_stands_in_for_it(
+    load_files, database, titles, cells, stored
+):
+    load_files({"products.csv": f"product_id,list_price,{titles}\nP,10,{cells}\n"})
+    assert select(database, "SELECT department, category FROM products") == [stored]

@@ -24,10 +24,10 @@ def test_the_page_and_the_artifact_give_the_stored_results_and_hostile_names_as_
     revenue = results.revenue[["actual", "hold", "heur1"]]
     revenues = [f"{amount:,.0f}" for amount in revenue]
     uplift = f"{revenue['heur1'] / revenue['actual'] - 1:+.1%}"
-    asked = f"Category: {CATEGORY}. House rules: transfer_cost = 1.0."
+    asked = f"Category: {CATEGORY}."
 
     artifact = latest_artifact("backtest")
-    assert {*NAMES, *revenues, uplift} <= set(artifact.cells)
+    assert {*NAMES, *revenues, uplift, "Cost of moving a unit"} <= set(artifact.cells)
     assert asked in artifact.paragraphs
     assert artifact.charts == 4
     with report_page(report) as page:
@@ -37,7 +37,8 @@ def test_the_page_and_the_artifact_give_the_stored_results_and_hostile_names_as_
         assert page.inner_text("#asked").endswith(asked)
         assert "recorded" in page.inner_text("#trust")
         assert sorted(page.locator("#list .name b").all_inner_texts()) == sorted(NAMES)
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 4
+        assert page.evaluate("Object.keys(Chart.instances).length") == 4
+        assert "Cost of moving a unit\n1" in page.inner_text("#rules")
         page.fill("#search", "malmö")
         page.locator("#list summary:visible").click()
         assert page.locator("#list tbody tr:visible").count() == 3

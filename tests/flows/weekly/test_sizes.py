@@ -20,6 +20,7 @@ from flows.review import Signature, override_price, record_verdict
 from flows.weekly import planning
 from tests.browser import report_page
 from tests.core.rule_checker import broken_by_plan
+from tests.db.summary_sums import assert_the_summary_adds_up
 from tests.planned_chain import AS_OF, execute, query, run, schedule, select_database
 
 SIZES = {"S": 0.25, "M": 0.4, "L": 0.25, "XL": 0.1}
@@ -311,6 +312,10 @@ def test_the_next_run_knows_the_routes_but_counts_no_advised_unit_as_supply(size
     assert followed[followed.recommended_units > 0].transfer_followed.isna().all()
 
 
+def test_the_summary_is_exact_for_sizes_with_their_own_tickets_and_in_transit(sized):
+    assert_the_summary_adds_up(sized)
+
+
 def test_the_report_shows_styles_parcels_and_stock_by_size(sized):
     stock = view(sized, "recommendations").query("style_id == 'COAT' and store_id == 'E'")
     with report_page(write_run_report(sized, 1)) as page:
@@ -319,10 +324,10 @@ def test_the_report_shows_styles_parcels_and_stock_by_size(sized):
         assert page.locator("#parcels tbody tr").count() == len(view(sized, "shipments"))
         page.fill("#search", "coat-xl")
         page.click("#list summary:visible")
-        grid = page.locator(".panel > div", has_text="Stock by size")
+        grid = page.locator(".sizes:visible")
         grid.wait_for()
-        assert grid.locator("th").all_inner_texts() == ["Store", *SIZES]
-        cells = grid.locator("tbody tr").last.locator("td").all_inner_texts()[1:]
+        assert grid.locator("thead th").all_inner_texts() == ["Store", *SIZES]
+        cells = grid.locator("tbody tr").last.locator("td").all_inner_texts()
     stock = stock.set_index("size").loc[list(SIZES)]
     assert cells == [
         f"{before} → {after}" if before != after else str(before or "–")
