@@ -82,6 +82,19 @@ class LookaheadTuning(_Tuning):
     most_lot_spread: Share = 0.05
 
 
+class Restocking(_Tuning):
+    """What sized lookahead assumes of later transfers. Tuned on seeds 0 to 3 of the chain in
+    `benchmarks/sized_chain.py`, where a fifth more or less of any moves the gain by about 0.1%.
+    """
+
+    # That a store has been restocked once one later review's parcels have landed, two, and more.
+    chances: tuple[Share, ...] = (0.3, 0.55, 0.8)
+    served: Share = 0.8  # of a restocked store's buyers
+    pooled_share: Share = 0.95  # of a region's buyers, whom its stock could reach
+    demand_spread: PositiveFloat = 0.3  # in logs; it smooths a size's chance of selling out
+    worths_tried: Annotated[int, Field(ge=2)] = 12
+
+
 class SizedTuning(_Tuning):
     """A policy for sized problems. The margins were tuned on seeds 0 to 2 of the chain in
     `benchmarks/sized_chain.py`, and the rest set by judgement. "The price" is the stores' mean.
@@ -96,6 +109,7 @@ class SizedTuning(_Tuning):
     patience: NonNegativeInt = 1  # losing steps that a parcel may take, in the hope of a gain
     # When a path of prices may change: as shares of the later reviews, where 0 is the next.
     switch_shares: tuple[Annotated[float, Field(ge=0, lt=1)], ...] = ()
+    restocking: Restocking | None = None  # None values stock as if it would never move again
     free_price_rungs: PositiveInt = 24
 
 
@@ -151,5 +165,9 @@ QUICK = Effort(knapsack_steps=100_000, zone_trials=8)
 BOUND = BoundTuning()
 POLICY_MARKET = BoundTuning(most_passes=30, tolerance=2e-5)  # a policy needs fewer digits
 LOOKAHEAD, EXACT, PRICE_GRID = LookaheadTuning(), ExactLimits(), PriceGridSize()
-SIZED_HEUR1, SIZED_LOOKAHEAD = SizedTuning(), SizedTuning(switch_shares=(0, 0.5))
+SIZED_HEUR1 = SizedTuning()
+# Its values already count the chance to move later, so it asks less of a move made now.
+SIZED_LOOKAHEAD = SizedTuning(
+    unit_margin=0.015, parcel_margin=0.8, switch_shares=(0, 0.5), restocking=Restocking()
+)
 SIMULATION, TARGET = SimulationSize(), TargetSearch()

@@ -14,6 +14,8 @@ price less w over its sales. Any such w gives a bound, and the lowest on a grid 
 A store that cannot trade gets a dynamic program for each size, which counts its luck as well.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
@@ -24,11 +26,27 @@ from core.model.network import network_of
 from core.model.problem import Problem
 from core.model.reservation import Weibull
 from core.model.sizes import SizedStock, Timeline
-from core.store.poisson import pmf_on_grid, pmf_size
-from core.store.sized import StyleDemand
+from core.store.poisson import mean_demand, pmf_on_grid, pmf_size
 from core.tuning import BOUND
 
 _ROUNDING = 1e-9
+
+
+class _Demand(NamedTuple):
+    means: Floats
+    """[stores, periods, levels]: buyers of all sizes, with a full range."""
+    prices: Floats
+    shares: Floats
+    loss: float
+    salvage: float
+    period: Ints
+    share: Floats
+
+    @classmethod
+    def of(cls, problem: Problem, prices: Floats, timeline: Timeline) -> "_Demand":
+        means = mean_demand(problem.shoppers(), problem.shapes(), problem.scales(), prices)
+        terms = float(problem.broken_range_loss), float(problem.salvage)
+        return cls(means, prices, problem.size_shares(), *terms, timeline.period, timeline.share)
 
 
 def sized_bound(problem: Problem) -> float:
@@ -41,7 +59,7 @@ def sized_bound(problem: Problem) -> float:
         worths, margins = _free_price_margins(problem)
     else:
         moves = allowed_moves(problem)
-        demand = StyleDemand.of(problem, moves.table.prices, timeline)
+        demand = _Demand.of(problem, moves.table.prices, timeline)
         reachable = moves.table.reachable[1:].swapaxes(0, 1)
         is_open = np.asarray(reachable.reshape(*reachable.shape[:2], -1, moves.levels).any(axis=2))
         worths, margins = _ladder_margins(demand, is_open)
@@ -74,7 +92,7 @@ def _worths(salvage: float, highest: float) -> Floats:
     return np.linspace(salvage, max(highest, salvage + 1), BOUND.unit_worths)
 
 
-def _ladder_margins(demand: StyleDemand, is_open: Flags) -> tuple[Floats, Floats]:
+def _ladder_margins(demand: _Demand, is_open: Flags) -> tuple[Floats, Floats]:
     """A grid of worths, and the most that a period's sales earn above each; [stores, periods, _]"""
     worths = _worths(demand.salvage, float(np.nanmax(demand.prices)))
     above = np.fmax(demand.prices[:, :, None] - worths, 0)
@@ -107,7 +125,7 @@ def _in_a_market(
 
 @kernel
 def _solve_alone(
-    demand: StyleDemand,
+    demand: _Demand,
     is_open: Flags,
     on_hand: Ints,
     due: Ints,

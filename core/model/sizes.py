@@ -165,4 +165,4 @@ class SizedStock(NamedTuple):
 
     def supply(self) -> Ints:
         """On hand and in transit, [paths, stores, sizes]."""
-        return np.asarray(self.on_hand + self.in_transit.sum(axis=2))
+        return np.asarray(self.on_hand + np.einsum("ijkl->ijl", self.in_transit))

@@ -2,7 +2,8 @@
 
 R_i is what store i expects from its vector of sizes, with units in transit on sale only from their
 arrival. HEUR1 takes it at the best price held to the season's end. Lookahead and periodic review
-take the best path with one later markdown, and so do not cut before they need to.
+take the best path with one later markdown, and so do not cut before they need to. Lookahead also
+counts on later transfers (`sized_market.py`).
 
 A move made now forgoes a better-informed one later. So while later moves remain possible, each
 unit and each parcel must earn a margin above its cost.
@@ -23,9 +24,12 @@ from core.model.policy import BatchPolicy
 from core.model.problem import Problem
 from core.model.sizes import Timeline
 from core.model.state import ChainState
-from core.store.sized import Holdings, PricePaths, StyleDemand
+from core.policies.sized_market import LaterTransfers
+from core.store.sized import Holdings, Market, StyleDemand
+from core.store.sized_paths import PricePaths
 from core.transfers.parcels import Dispatch, choose_parcels
-from core.transfers.style_moves import StyleMoves, Terms
+from core.transfers.style_moves import StyleMoves, allowed_routes
+from core.transfers.style_values import Terms
 from core.tuning import SIZED_HEUR1, SIZED_LOOKAHEAD, SizedTuning
 
 
@@ -43,6 +47,11 @@ class SizedPolicy(BatchPolicy):
         self.demand = StyleDemand.of(problem, self.moves.table.prices, self.timeline)
         self.store_ids = tuple(store.id for store in problem.stores)
         self.notes += self.moves.notes
+        self._no_market, self._later_transfers = Market.none(self.demand), None
+        if restocking := self.tuning.restocking:
+            self._later_transfers = LaterTransfers(problem, self.demand, self.network, restocking)
+        self._may_move = self.timeline.landing < self.timeline.steps  # [reviews]
+        self._may_move &= problem.rules.max_destinations != 0
         if dispatch:
             _check_dispatch(problem, dispatch, self.timeline)
 
@@ -89,12 +98,24 @@ class SizedPolicy(BatchPolicy):
             padded[: len(own)] = own
         return Decisions(stock, prices, (prices + self.problem.salvage) / 2, shipments)
 
-    def shipment_gains(self) -> list[float]:
-        state, made = ChainState.opening(self.problem), self.opening.first()
-        if not made.shipments:
-            return []
+    def first_price_values(self) -> Floats:
+        """What each store is worth at each of its first prices, once the first shipments are made;
+        [stores, levels] as in `moves.table.prices`, and -inf where a price is barred.
+
+        A zone's stores are valued apart. Only the differences between a store's levels are money.
+        """
+        return self._after_shipping().first_price_values()
+
+    def _after_shipping(self) -> StyleMoves:
+        state = ChainState.opening(self.problem)
         moves = self._unmoved(state, self.price_state(state), 0)
-        moves.send(made.size_shipments)
+        moves.send(self.opening.first().size_shipments)
+        return moves
+
+    def shipment_gains(self) -> list[float]:
+        moves = self._after_shipping()
+        if not len(moves.rows()):
+            return []
         moves.value_stores()
         return [float(gain) for gain in moves.gains(prune=False)[1]]
 
@@ -114,8 +135,14 @@ class SizedPolicy(BatchPolicy):
         held = Holdings.unmoved(on_hand, due, *steps)
         paths = PricePaths.of(self.moves, review, price_state[path], self._switches[review])
         zones = [zone.stores for zone in self.moves.zones if not frozen[review, zone.stores[0]]]
-        terms = self._terms(review, state.prices[path], on_hand, came_from)._replace(quick=quick)
-        return StyleMoves(self.store_ids, self.demand, held, paths, terms, zones)
+        terms = self._terms(review, state.prices[path], on_hand, came_from, quick)
+        market = self._market(review, held, paths)
+        return StyleMoves(self.store_ids, self.demand, held, market, paths, terms, zones)
+
+    def _market(self, review: int, held: Holdings, paths: PricePaths) -> Market:
+        if self._later_transfers is None:
+            return self._no_market
+        return self._later_transfers.market(review, held, np.isfinite(paths.fees))
 
     @cached_property
     def _switches(self) -> list[Ints]:
@@ -128,14 +155,15 @@ class SizedPolicy(BatchPolicy):
             found.append(np.array([later[place] for place in sorted(at)], np.int64))
         return found
 
-    def _terms(self, review: int, prices: Floats, on_hand: Ints, came_from: Ints) -> Terms:
+    def _terms(
+        self, review: int, prices: Floats, on_hand: Ints, came_from: Ints, quick: bool
+    ) -> Terms:
         rules, tuning, network = self.problem.rules, self.tuning, self.network
-        in_time = self.timeline.landing[review:] < self.timeline.steps
-        may_move = bool(in_time[0]) and rules.max_destinations != 0
-        price = float(prices.mean())
+        may_move, price = self._may_move[review], float(prices.sum()) / len(prices)
         if np.isnan(price):
             price = float(np.median(self.problem.scales()))
-        waiting = min(int(in_time[1:].sum()) / tuning.reviews_for_full_margin, 1.0)
+        chances = int(np.count_nonzero(self._may_move[review + 1 :]))
+        waiting = min(chances / tuning.reviews_for_full_margin, 1.0)
         parcel_margin = min(tuning.parcel_margin * rules.shipment_cost, tuning.most_margin * price)
         return Terms(
             region=network.region,
@@ -150,15 +178,22 @@ class SizedPolicy(BatchPolicy):
             parcel_margin=waiting * parcel_margin,
             min_shipment=rules.min_shipment,
             max_destinations=rules.max_destinations or 2**31,
-            patience=tuning.patience,
-            quick=False,
+            # At one path of prices and with no loss, each further unit of a size gains less.
+            patience=0 if quick and not self.demand.loss else tuning.patience,
+            quick=quick,
         )
 
     def _tolls(self, moves: StyleMoves) -> Floats:
         """A style that pays a share of a parcel is asked for that share of its margin."""
         terms = moves.terms
         asked = 1 + terms.parcel_margin / terms.parcel_cost if terms.parcel_cost else 1.0
-        return np.where(moves.routes(), asked * self._later_costs, np.inf)
+        return asked * self._costs_of_routes
+
+    @cached_property
+    def _costs_of_routes(self) -> Floats:
+        network = self.network
+        routes = allowed_routes(network.region, network.may_send, network.may_receive)
+        return np.where(routes, self._later_costs, np.inf)
 
 
 class SizedHeur1(SizedPolicy):

@@ -4,7 +4,7 @@ A store's range is judged as each period opens, and again whenever units reach i
 """
 
 import numpy as np
-from scipy.special import gammainc
+from scipy.special import ndtr
 
 from core.arrays import Floats
 from core.model.decision import Decisions
@@ -81,7 +81,9 @@ class SizedSeasons(_SizedWorld):
         shoppers_left = self._shoppers[:, review:].sum(axis=1, keepdims=True)
         broken = np.zeros(made.prices.shape, np.bool_)
         for step in self._steps():
-            judged = in_transit[:, :, step].any(axis=2) | (step == timeline.first[review])
+            judged = (np.einsum("ijk->ij", in_transit[:, :, step]) > 0) | (
+                step == timeline.first[review]
+            )
             on_hand += in_transit[:, :, step]
             in_transit[:, :, step] = 0
             broken = np.where(judged, range_is_broken(on_hand, self._key), broken)
@@ -91,13 +93,14 @@ class SizedSeasons(_SizedWorld):
             sales, expected = sell(shoppers * pace, on_hand, luck)
 
             shoppers_left = np.maximum(shoppers_left - shoppers, 0)
-            sells_out = gammainc(np.maximum(on_hand - expected, 0) + 0.5, shoppers_left * pace)
+            to_come, left = shoppers_left * pace, np.maximum(on_hand - expected, 0)
+            sells_out = ndtr(2 * (np.sqrt(to_come) - np.sqrt(left + 0.25))) * (to_come > 1e-9)
             unit_values = problem.salvage + (prices - problem.salvage) * sells_out
             self.revenue_by_size += prices * expected + unit_values * (sales - expected)
             on_hand -= sales
         if review == len(problem.periods) - 1:
             self.revenue_by_size += problem.salvage * on_hand
-        self.stock_by_size.append(stock.supply().sum(axis=1))
+        self.stock_by_size.append(np.einsum("ijk->ik", stock.supply()))
         return stock
 
     def _pay(self, made: Decisions) -> None:

@@ -18,7 +18,8 @@ import numpy as np
 from core.arrays import Flags, Floats, Ints
 from core.compiled import kernel
 from core.model.decision import SizeShipment, shared_by_units
-from core.transfers.style_moves import StyleMoves, likely_units
+from core.transfers.style_moves import StyleMoves
+from core.transfers.style_search import likely_units
 
 
 class ParcelLine(NamedTuple):
@@ -65,7 +66,7 @@ class Dispatch:
 
     shipments: list[SizeShipment]
     parcel_costs: list[float]
-    """Each shipment's share, by units, of its parcel's `shipment_cost`."""
+    """Each shipment's share of its parcel's `shipment_cost`: by its gain, and so less than it."""
     later: LaterParcels | None = None
     """None if the style is to pay for its own parcels."""
     gains: list[float] = field(default_factory=list)
@@ -208,11 +209,10 @@ class _Chain:
             later = LaterParcels(self.store_ids, units > 0, self.cost / styles[units > 0].mean())
         dispatches = [Dispatch([], [], later) for _ in range(self.count)]
         for k, (sources, destinations, own) in self.lines.items():
-            rows, places = np.array(shipments[k], np.int64).reshape(-1, 4), self.places[k]
-            shares = self.cost * rows[:, 2] / units[places[rows[:, 0]], places[rows[:, 1]]]
             order = np.lexsort(self.own_place[k, [destinations, sources]])
-            by_size = shared_by_units(own[order].tolist(), shipments[k])
-            dispatches[self.numbers[k]] = Dispatch(shipments[k], shares.tolist(), later, by_size)
+            shares = self.cost * own / (gains[sources, destinations] + self.cost)
+            paid, gained = (shared_by_units(x[order].tolist(), shipments[k]) for x in (shares, own))
+            dispatches[self.numbers[k]] = Dispatch(shipments[k], paid, later, gained)
         names = self.store_ids
         parcels = [
             Parcel(names[a], names[b], int(units[a, b]), costs.item(a, b), gains.item(a, b), lines)

@@ -92,6 +92,22 @@ def test_heur1_takes_the_best_held_price_for_its_sizes():
         assert first(problem).prices == [max(values, key=values.get)]
 
 
+@pytest.mark.parametrize("name", ["heur1", "lookahead"])
+def test_the_best_of_the_first_prices_values_is_the_price_chosen(name):
+    problem = sized_style(*UNEVEN, transfer_time=1, price_change_cost=2)
+    policy = solve(problem, name)
+    values, prices = policy.first_price_values(), policy.moves.table.prices
+    assert prices[[0, 1], values.argmax(axis=1)].tolist() == first(problem, name).prices
+    assert np.isfinite(values).sum() == 2 * len(problem.ladder)
+
+
+def test_a_first_prices_value_under_heur1_is_that_of_holding_it():
+    problem = sized_style([(2, 1, 3)], [8], loss=0)
+    policy = solve(problem)
+    exact = [Season(problem).value_of([[price]] * 4) for price in policy.moves.table.prices[0, 1:]]
+    assert policy.first_price_values()[0, 1:] == pytest.approx(exact, rel=1e-3)
+
+
 def test_broken_ranges_are_gathered_between_stores_of_equal_demand():
     halves = [(2, 0, 2), (0, 2, 0)], [6, 6]
     gathered = first(sized_style(*halves, loss=0.8, shipment_cost=5)).size_shipments

@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import poisson
 
 from core.model.sizes import SizedStock
-from core.store.sized import held_values_by_size, sold_and_stocked
+from core.store.poisson_table import sold_and_stocked
+from core.store.sized import held_values_by_size
 from tests.core.random_problems import random_sized_problem
 from tests.core.sized_brute_force import Season
 

@@ -51,6 +51,7 @@ def test_no_parcel_breaks_a_rule_or_is_expected_to_lose(name):
         assert checker.broken_by_parcels(problems, plan) == [], seed
         net = sum(sum(each.gains) - sum(each.parcel_costs) for each in plan.styles)
         assert net == pytest.approx(sum(parcel.expected_gain for parcel in plan.parcels))
+        assert all(np.less(each.parcel_costs, each.gains).all() for each in plan.styles), seed
         sent += len(plan.parcels)
     assert sent > 100
 
