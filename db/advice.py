@@ -19,7 +19,7 @@ _EARLIER_RUNS = """
 _CHANGES = """
     SELECT product_id, store_id, review_date, price::float8 FROM recommendations
     WHERE run_id = ANY(:runs) AND product_id = ANY(:products)
-      AND price <> current_price AND status <> 'rejected'
+      AND price <> current_price AND has_units AND status <> 'rejected'
 """
 _ROUTES = """
     SELECT DISTINCT product_id, from_store_id, to_store_id FROM transfers

@@ -1,8 +1,8 @@
 """Writing a run's fits and plans in bulk, and reading its problems back."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, Self
 
@@ -10,20 +10,22 @@ import numpy as np
 import pyarrow as pa
 from sqlalchemy import Connection, Row, func, select, text, union_all, update
 
+from core.model.problem import Problem
+from core.planning.constraints import Constraints
 from core.planning.flags import FlagLimits
 from db.bulk import copy_in
+from db.decisions import read_standing
 from db.models.base import Base
 from db.models.inputs import Store
 from db.models.plans import DemandFit, ProductFit, ProductPlan, Run, Shipment, StorePlan, StyleSize
+from db.runs import run_record
 
 # Parents come first.
 _PARTS_OF_A_RUN = (ProductFit, StyleSize, DemandFit, ProductPlan, StorePlan, Shipment)
 
 _PROBLEMS = """
-SELECT f.product_id, coalesce(x.problem, f.problem)::text, stores.*, f.best_week_units
-FROM plan_runs r JOIN product_fits f ON f.run_id = r.first_run_id
-LEFT JOIN plan_revisions v ON (v.run_id, v.product_id) = (r.run_id, f.product_id)
-LEFT JOIN product_plans x ON (x.run_id, x.product_id) = (v.revision, v.product_id),
+SELECT f.product_id, f.problem::text, stores.*, f.best_week_units
+FROM product_fits f,
 LATERAL (
     SELECT json_object_agg(store_id, flags),
            json_object_agg(store_id, CASE WHEN elasticity > elasticity_low
@@ -31,7 +33,7 @@ LATERAL (
            least(min(price_seen_min)::float8, f.category_lowest_price),
            json_object_agg(store_id, size_prices) FILTER (WHERE size_prices IS NOT NULL)
     FROM demand_fits d WHERE (d.run_id, d.product_id) = (f.run_id, f.product_id)) AS stores
-WHERE r.run_id = :run AND f.product_id = ANY (:products)
+WHERE f.run_id = :run AND f.product_id = ANY (:products)
 ORDER BY f.product_id
 """
 _CATEGORY_LOWEST = """
@@ -52,13 +54,11 @@ UPDATE product_fits f SET category_lowest_price = list_price * share
 FROM categories, unnest(products) AS member
 WHERE (f.run_id, f.product_id) = (:run, member)
 """
-_PLANNED = """
+_FITTED = """
 SELECT z.size_id, z.style_id, p.category, z.product_id, coalesce(f.label, f.product_id)
-FROM plan_runs r JOIN style_sizes z ON z.run_id = r.first_run_id
-JOIN product_fits f ON (f.run_id, f.product_id) = (z.run_id, z.product_id)
-JOIN product_plans x ON (x.run_id, x.product_id) = (z.run_id, z.product_id)
+FROM style_sizes z JOIN product_fits f USING (run_id, product_id)
 JOIN products p ON p.product_id = z.size_id
-WHERE r.run_id = :run AND x.value IS NOT NULL ORDER BY z.product_id, z.position
+WHERE z.run_id = :run ORDER BY z.product_id, z.position
 """
 
 
@@ -112,6 +112,8 @@ class StoredProblem:
     size_prices: Mapping[str, Sequence[float]] | None
     """By store: each size's own ticket today, which may differ from the style's."""
     best_week_units: float | None
+    constraints: Constraints = field(default_factory=Constraints)
+    """`problem_json` has those on prices already."""
 
 
 @dataclass(frozen=True)
@@ -141,29 +143,49 @@ def products_with_problems(connection: Connection, run_id: int) -> Sequence[str]
 def read_problems(
     connection: Connection, run_id: int, product_ids: Sequence[str]
 ) -> list[StoredProblem]:
-    """Each product's problem as this run has it, with any overrides."""
-    rows = connection.execute(text(_PROBLEMS), {"run": run_id, "products": list(product_ids)})
-    return [StoredProblem(*row) for row in rows]
+    """Each style's problem, under what analysts have decided as of this run."""
+    run = run_record(connection, run_id)
+    standing = read_standing(connection, run, product_ids)
+    parameters = {"run": run.first_run_id, "products": list(product_ids)}
+    rows = connection.execute(text(_PROBLEMS), parameters)
+    return [_under(standing[row.product_id].constraints, StoredProblem(*row)) for row in rows]
 
 
-def write_revision(
-    connection: Connection,
-    run_id: int,
-    first_run_id: int,
-    product_id: str,
-    problem: dict[str, Any],
-    rows: Rows,
-) -> None:
-    """Store `rows`, the plan for a restated problem, as the product's plan from this run on."""
-    revisions = update(ProductPlan).filter_by(first_run_id=first_run_id, product_id=product_id)
-    connection.execute(revisions.filter_by(replaced_by=None).values(replaced_by=run_id))
-    rows.write(connection, run_id, first_run_id)
-    connection.execute(revisions.filter_by(run_id=run_id).values(problem=problem))
+def _under(constraints: Constraints, stored: StoredProblem) -> StoredProblem:
+    stated = stored.problem_json
+    if constraints.fixed_prices or constraints.hold_prices:
+        problem = constraints.restate(Problem.model_validate_json(stated))
+        stated = problem.model_dump_json(exclude_defaults=True)
+    return replace(stored, problem_json=stated, constraints=constraints)
+
+
+def fitted_products(connection: Connection, first_run_id: int) -> list[PlannedProduct]:
+    """Every product of a weekly run, with a plan or without, each style's sizes in order."""
+    rows = connection.execute(text(_FITTED), {"run": first_run_id})
+    return [PlannedProduct(*row) for row in rows]
 
 
 def planned_products(connection: Connection, run_id: int) -> list[PlannedProduct]:
-    """The products that have a plan in a finished run, each style's sizes in order."""
-    return [PlannedProduct(*row) for row in connection.execute(text(_PLANNED), {"run": run_id})]
+    """Those that have a plan in a finished run."""
+    first = run_record(connection, run_id).first_run_id
+    plans = select(ProductPlan.product_id).filter_by(run_id=first, reason=None)
+    styles = set(connection.scalars(plans))
+    return [each for each in fitted_products(connection, first) if each.stored_under in styles]
+
+
+def by_style(products: Iterable[PlannedProduct]) -> dict[str, list[PlannedProduct]]:
+    """By the id that their plan is stored under."""
+    sizes = defaultdict(list)
+    for product in products:
+        sizes[product.stored_under].append(product)
+    return dict(sizes)
+
+
+def count_schedules(connection: Connection, run_id: int, at_most: int) -> int:
+    """A style in a store is one."""
+    first = run_record(connection, run_id).first_run_id
+    some = select(StorePlan.store_id).filter_by(run_id=first).limit(at_most).subquery()
+    return connection.scalars(select(func.count()).select_from(some)).one()
 
 
 def read_shipments(connection: Connection, run_id: int, product_id: str) -> Sequence[Row[Any]]:

@@ -5,9 +5,10 @@ import importlib.metadata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
+from psycopg.errors import LockNotAvailable
 from sqlalchemy import Connection, Engine, Row, delete, func, insert, select, text, update
 from sqlalchemy.exc import DBAPIError
 
@@ -15,7 +16,7 @@ from core.errors import SellthroughError
 from db import locks
 from db.faults import explain
 from db.models.inputs import Load, Sale
-from db.models.plans import ProductFit, Run
+from db.models.plans import ProductFit, ReviewAction, Run
 
 # The view `runs` looks for this lock, keyed by run, to tell a live run from a killed one.
 _ALIVE = locks.NAMESPACE + 1
@@ -30,13 +31,43 @@ class Draft:
     forced: bool = False
 
 
+class RunInProgress(SellthroughError):
+    """The plan cannot be changed just now, and the caller would rather not wait."""
+
+
 @contextmanager
-def sole_run(engine: Engine) -> Iterator[Connection]:
-    """A transaction during which no other run is made, so runs publish in order of their ids."""
+def sole_run(engine: Engine, *, wait: bool = True) -> Iterator[Connection]:
+    """A transaction during which no other run is made, so runs publish in order of their ids.
+
+    Without `wait`, it waits only as long as another review action might take, and never for a run.
+    """
     with engine.begin() as connection:
         connection.execute(text("SET LOCAL idle_in_transaction_session_timeout = 0"))
-        locks.take(connection, locks.Lock.RUN)
+        if wait:
+            locks.take(connection, locks.Lock.RUN)
+        else:
+            _take_turn_soon(connection)
         yield connection
+
+
+def _take_turn_soon(connection: Connection) -> None:
+    advice = "Nothing was recorded. Try again when it has ended."
+    if running := run_in_progress(connection):
+        raise RunInProgress(f"Run {running.run_id}, for {running.as_of}, is in progress. {advice}")
+    connection.execute(text("SET LOCAL lock_timeout = '5s'"))
+    try:
+        locks.take(connection, locks.Lock.RUN)
+    except DBAPIError as error:
+        if isinstance(error.orig, LockNotAvailable):
+            raise RunInProgress(f"Another change to the plan is in progress. {advice}") from error
+        raise
+    connection.execute(text("SET LOCAL lock_timeout TO DEFAULT"))
+
+
+def run_in_progress(connection: Connection) -> Row[Any] | None:
+    """Its `run_id`, `as_of` and `started_at`. A run that was killed does not count."""
+    running = "SELECT run_id, as_of, started_at FROM runs WHERE status = 'running'"
+    return connection.execute(text(running)).first()
 
 
 @contextmanager
@@ -56,7 +87,7 @@ def drafting(guard: Connection, outcome: str, **record: Any) -> Iterator[Draft]:
         _fail(connection, Run.status == "running", error="The process ended before the run did.")
         connection.execute(insert(Run).values(run_id=run_id, status="running", **record))
     try:
-        draft = Draft(run_id, outcome, record.get("forced", False))
+        draft = Draft(run_id, outcome)
         yield draft
         finished = (
             update(Run).where(Run.run_id == run_id).values(finished_at=func.clock_timestamp())
@@ -76,6 +107,7 @@ def _fail(connection: Connection, which: Any, **record: Any) -> None:
     failed = update(Run).where(which).values(status="failed", **record).returning(Run.run_id)
     run_ids = connection.scalars(failed).all()
     connection.execute(delete(ProductFit).where(ProductFit.run_id.in_(run_ids)))
+    connection.execute(delete(ReviewAction).where(ReviewAction.first_run_id.in_(run_ids)))
 
 
 def record_data_seen(reading: Connection, writing: Connection, run_id: int, as_of: date) -> None:
@@ -109,6 +141,17 @@ def current_run(connection: Connection) -> Row[Any] | None:
     return _newest(connection, "published")
 
 
+def published_for(connection: Connection, as_of: date) -> Row[Any] | None:
+    """The last plan that was published for this review."""
+    return _newest(connection, "published", Run.as_of == as_of)
+
+
+def current_before(connection: Connection, seconds: float) -> Row[Any] | None:
+    """The plan that was current so long ago."""
+    then = func.clock_timestamp() - timedelta(seconds=seconds)
+    return _newest(connection, "published", Run.finished_at <= then)
+
+
 def held_since(connection: Connection, published: Row[Any]) -> Row[Any] | None:
     """The newest run that was held back, if it would have replaced this plan."""
     held = _newest(connection, "held")
@@ -135,6 +178,6 @@ def finished_run(connection: Connection, run_id: int | None = None) -> Row[Any]:
     return run
 
 
-def _newest(connection: Connection, status: str) -> Row[Any] | None:
-    runs = select(Run).where(Run.status == status).order_by(Run.run_id.desc())
+def _newest(connection: Connection, status: str, *conditions: Any) -> Row[Any] | None:
+    runs = select(Run).where(Run.status == status, *conditions).order_by(Run.run_id.desc())
     return connection.execute(runs.limit(1)).first()

@@ -103,6 +103,13 @@ def supply_by_size(problem: Problem, plan: ProductPlan) -> Floats:
     return np.asarray(units)
 
 
+def has_units(problem: Problem, plan: ProductPlan) -> Flags:
+    """[stores]: whether there is anything to ticket. A web shop goes by its supplier's stock."""
+    place = {store.id: i for i, store in enumerate(problem.stores)}
+    suppliers = [place[store.fulfilled_from or store.id] for store in problem.stores]
+    return np.asarray(supply_by_size(problem, plan).any(axis=1))[suppliers]
+
+
 def shipments_by_size(plan: ProductPlan) -> list[SizeShipment]:
     """A product without sizes has one."""
     return plan.by_size.shipments if plan.by_size else [SizeShipment(*s, 0) for s in plan.shipments]

@@ -6,6 +6,7 @@ from core.errors import SellthroughError
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
 from core.policies.exact import exact_policy
+from core.policies.given_moves import GivenMoves, stock_after
 from core.policies.heur1 import Heur1Policy
 from core.policies.lookahead import LookaheadPolicy
 from core.policies.periodic import PeriodicPolicy
@@ -35,7 +36,7 @@ def solve(problem: Problem, policy: str = "heur1") -> BatchPolicy:
 
 
 def solve_dispatched(problem: Problem, policy: str, dispatch: Dispatch | None) -> BatchPolicy:
-    """`solve`, where a sized problem's first shipments may be given by the chain's parcels."""
+    """`solve`, where the first shipments may be given: by the chain's parcels, or by a review."""
     if policy not in POLICIES:
         raise SellthroughError(f"There is no policy {policy!r}. Choose from {', '.join(POLICIES)}.")
     if any(store.fulfilled_from is not None for store in problem.stores):
@@ -51,6 +52,9 @@ def solve_dispatched(problem: Problem, policy: str, dispatch: Dispatch | None) -
                 f"Choose from {', '.join(SIZED_POLICIES)}."
             )
         factory = partial(SIZED_POLICIES[policy], dispatch=dispatch)
+    elif dispatch is not None and problem.rules.transfers:
+        stock = stock_after(problem, dispatch)
+        factory = partial(GivenMoves, factory=factory, dispatch=dispatch, stock=stock)
     if problem.rules.max_leftover is not None:
         return meet_target(problem, factory, problem.rules.max_leftover)
     return factory(problem)

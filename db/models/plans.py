@@ -233,6 +233,8 @@ class StorePlan(_OfProduct, Base):
     value: Mapped[Decimal]
     hold_value: Mapped[Decimal]
     overridden: Mapped[bool]
+    has_units: Mapped[bool] = mapped_column(server_default="true")
+    """Whether it has any of the style to ticket: on the shelf, on the way, or at its supplier."""
     reason: Mapped[str]
     flags: Mapped[str | None]
     size_current_prices: Mapped[list[Decimal] | None] = mapped_column(ARRAY(Numeric))
@@ -267,13 +269,15 @@ class Shipment(_OfProduct, Base):
 
 
 class ReviewAction(Base):
-    """An analyst's decision on one product. It outlives the run, as a record."""
+    """An analyst's action, as it bears on one product. It outlives the run, as a record."""
 
     __tablename__ = "review_log"
     __table_args__ = (
-        CheckConstraint("action IN ('approve', 'reject', 'override')", name="action"),
+        CheckConstraint("action IN ('approve', 'reject', 'override', 'undo')", name="action"),
+        CheckConstraint("part IN ('prices', 'transfers')", name="part"),
         CheckConstraint("(action = 'override') = (price IS NOT NULL)", name="price"),
         Index("ix_review_log_product", "first_run_id", "product_id"),
+        Index("ix_review_log_number", "action_number"),
     )
 
     action_id: Mapped[int] = mapped_column(BigInteger, Identity(), primary_key=True)
@@ -287,3 +291,18 @@ class ReviewAction(Base):
     actor: Mapped[str]
     reason: Mapped[str]
     acted_at: Mapped[dt.datetime] = mapped_column(server_default=func.now())
+    action_number: Mapped[int] = mapped_column(BigInteger)
+    """The same in all the rows of one command or click."""
+    part: Mapped[str | None]
+    """What it covers, if not both prices and transfers. Two stores narrow that to a parcel."""
+    from_store_id: Mapped[str | None]
+    to_store_id: Mapped[str | None]
+    in_bulk: Mapped[bool] = mapped_column(server_default="false")
+    """An approval of whatever was undecided, so not of an overridden price."""
+    carried: Mapped[bool] = mapped_column(server_default="false")
+    """A copy, made when the week was run again."""
+    undoes: Mapped[int | None] = mapped_column(BigInteger)
+    undone_in: Mapped[int | None] = mapped_column(BigInteger)
+    """The first run in which it no longer counts."""
+    lapsed_in: Mapped[int | None] = mapped_column(BigInteger)
+    """The run that changed what this approved."""

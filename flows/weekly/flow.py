@@ -1,4 +1,4 @@
-"""The `weekly-markdown` flow: estimate, plan, check, publish."""
+"""The `weekly-markdown` flow: estimate, carry decisions over, plan, check, publish."""
 
 from datetime import date
 
@@ -9,6 +9,7 @@ from db.engine import open_database, snapshot
 from db.plans import record_category_lowest_prices, refresh_statistics
 from db.runs import drafting, record_data_seen, sole_run
 from flows.config import Config
+from flows.weekly.carrying import carry_decisions
 from flows.weekly.checks import Estimate
 from flows.weekly.fitting import fit_products
 from flows.weekly.isolation import refuse_a_broken_run
@@ -37,6 +38,7 @@ def plan_week(
     record = {"as_of": as_of, "policy": config.policy, "seed": config.seed, "settings": settings}
     with sole_run(engine) as guard, drafting(guard, outcome, **record) as draft:
         estimated = estimate(draft.run_id, as_of, config)
+        carry_decisions(engine, draft.run_id)
         plan(draft.run_id, config)
         check_plan(guard, draft, estimated, config, force)
     summary = summarise(engine, draft.run_id)

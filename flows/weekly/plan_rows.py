@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.model.problem import Problem
-from core.planning.flags import Support, money_at_stake, plan_flags, shipments_by_size
+from core.planning.flags import Support, has_units, money_at_stake, plan_flags, shipments_by_size
 from core.planning.plan import ProductPlan
 from core.planning.reasons import reasons
 from core.planning.totals import leftover_if_held, plan_totals, price_mix
@@ -64,6 +64,7 @@ def add_plan(
         value=plan.store_values.round(2),
         hold_value=plan.hold_values.round(2),
         overridden=[store.fixed_price is not None for store in problem.stores],
+        has_units=has_units(problem, plan),
         reason=reasons(problem, plan),
         flags=[" ".join(of_store) or None for of_store in flags],
         **of_stores,

@@ -64,11 +64,12 @@ def plan_products(reading: Connection, writing: Connection, run_id: int, config:
         moves, failures = moves | valued, failures | failed
     while True:
         parcels = choose_parcels(list(moves.values()))
-        dispatches = dict(zip(moves, parcels.styles, strict=True))
+        dispatches = dict.fromkeys(styles, Dispatch([], [], parcels.later))
+        dispatches |= zip(moves, parcels.styles, strict=True)
         with writing.begin_nested() as attempt:
             store_plans([style for style in styles if style not in failures], dispatches)
             failed = styles_without_a_plan(writing, run_id)
-            if not any(dispatches[style].shipments for style in failed if style in dispatches):
+            if not any(dispatches[style].shipments for style in failed):
                 break
             # The parcels counted on a style that has no plan, so they are chosen again without it.
             attempt.rollback()
@@ -87,7 +88,7 @@ def value_batch(policy: str, batch: Job) -> tuple[dict[str, StyleMoves], dict[st
     for stored, _ in batch:
         try:
             problem = Problem.model_validate_json(stored.problem_json)
-            if problem.rules.transfers:
+            if problem.rules.transfers and not stored.constraints.stays_put:
                 moves[stored.product_id] = value_moves(pool_demand(problem), policy)
         except Exception as error:
             failures[stored.product_id] = reason_for("planned", error)
@@ -99,7 +100,8 @@ def plan_batch(policy: str, seed: int, appraise: bool, batch: Job) -> Rows:
     for stored, dispatch in batch:
         try:
             problem = Problem.model_validate_json(stored.problem_json)
-            plan = plan_one(stored.product_id, problem, policy, seed, appraise, dispatch)
+            solve = functools.partial(plan_one, stored.product_id, problem, policy, seed, appraise)
+            plan, dispatch = stored.constraints.plan(problem, dispatch, solve)
         except Exception as error:
             rows.add_one(tables.ProductPlan, stored.product_id, reason=reason_for("planned", error))
         else:

@@ -14,6 +14,8 @@ from db.engine import snapshot
 from db.runs import Draft, current_run
 from flows.config import Config
 from flows.report import write_run_report
+from flows.weekly.carrying import settle_decisions
+from flows.weekly.changed_settings import settings_unchanged
 from flows.weekly.checks import Estimate, gather_evidence, judge
 
 
@@ -40,6 +42,8 @@ def check_plan(
     """Store the checks, and hold the draft back if one fails. A what-if is only told of it."""
     evidence = gather_evidence(guard, draft.run_id, estimate, config)
     checks = judge(evidence, config.check_limits())
+    checks.append(settings_unchanged(guard, config).as_check("settings_unchanged"))
+    checks.append(settle_decisions(guard, draft.run_id).as_check("decisions_carried"))
     store_checks(guard, draft.run_id, checks)
     if draft.status == "published" and not all(check.passed for check in checks):
         draft.status, draft.forced = ("published", True) if force else ("held", False)

@@ -1,14 +1,20 @@
-"""`sellthrough approve`, `reject` and `override`."""
+"""`sellthrough approve`, `reject`, `override`, `undo` and `report`."""
 
 import getpass
-from typing import TYPE_CHECKING, Annotated, Literal
+import time
+from decimal import Decimal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from flows.wording import counted, named
 from sellthrough.cli.options import out
 
 if TYPE_CHECKING:
-    from flows.review import Signature
+    from sqlalchemy import Engine
+
+    from flows.review import Effects, Seen, Signature, Verdict
+    from flows.review.verdicts import Judgement
 
 app = typer.Typer()
 
@@ -21,10 +27,29 @@ Categories = Annotated[
     typer.Option("--category", metavar="NAME", help="A category. May be repeated."),
 ]
 Everything = Annotated[bool, typer.Option("--all", help="Every product in the plan.")]
+Prices = Annotated[bool, typer.Option("--prices", help="Their prices alone.")]
+Transfers = Annotated[bool, typer.Option("--transfers", help="Their transfers alone.")]
+Parcel = Annotated[
+    tuple[str, str] | None,
+    typer.Option("--parcel", metavar="FROM TO", help="The parcel from one store to another."),
+]
 Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="Why, for the record.")]
 Actor = Annotated[
     str | None, typer.Option("--by", metavar="NAME", help="Who, if not the user logged in.")
 ]
+RunSeen = Annotated[
+    int | None,
+    typer.Option(
+        "--run",
+        "--revision",
+        metavar="N",
+        min=1,
+        max=2**62,
+        help="The run that you saw. By default, the one that is current as the command begins.",
+    ),
+]
+
+_QUICK_REPORT = 10_000  # store schedules; the report of so many takes under a second to write
 
 
 @app.command()
@@ -34,9 +59,14 @@ def approve(
     category: Categories = None,
     everything: Everything = False,
     by: Actor = None,
+    prices: Prices = False,
+    transfers: Transfers = False,
+    parcel: Parcel = None,
+    run: RunSeen = None,
 ) -> None:
-    """Approve the current plan's prices and transfers, by product, style or category."""
-    _judge("approve", product or [], category or [], everything, _sign(by, reason))
+    """Approve prices and transfers. --all and --category leave earlier decisions as they are."""
+    _require_one_subject(bool(product or category), everything, bool(parcel), prices or transfers)
+    _judge("approve", product, category, parcel, prices, transfers, run, by, reason)
 
 
 @app.command()
@@ -46,32 +76,52 @@ def reject(
     category: Categories = None,
     everything: Everything = False,
     by: Actor = None,
+    prices: Prices = False,
+    transfers: Transfers = False,
+    parcel: Parcel = None,
+    losing_parcels: Annotated[
+        bool, typer.Option("--losing-parcels", help="Every parcel that is expected to lose money.")
+    ] = False,
+    run: RunSeen = None,
 ) -> None:
-    """Reject them, which keeps them out of the stores' files."""
-    _judge("reject", product or [], category or [], everything, _sign(by, reason))
+    """Keep them out of the stores' files. Rejecting only one of the two replans the other."""
+    parcels = bool(parcel) + losing_parcels
+    _require_one_subject(bool(product or category), everything, parcels, prices or transfers)
+    _judge("reject", product, category, parcel, prices, transfers, run, by, reason, losing_parcels)
 
 
 @app.command()
 def override(
     product: Annotated[str, typer.Option("--product", metavar="ID", help="The product or style.")],
     price: Annotated[float, typer.Option("--price", help="Its price at this review.")],
-    reason: Reason,
+    reason: Annotated[
+        str | None,
+        typer.Option("--reason", metavar="TEXT", help="Why, for the record. A dry run needs none."),
+    ] = None,
     store: Annotated[
         list[str] | None,
         typer.Option("--store", metavar="ID", help="Only this store. May be repeated."),
     ] = None,
     by: Actor = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what it would cost, and publish nothing.")
+    ] = False,
+    run: RunSeen = None,
 ) -> None:
     """Set a price by hand, replan around it, and show what that costs."""
-    from db.engine import open_database
-    from flows.report import write_run_report
+    if reason is None and not dry_run:
+        raise typer.BadParameter("Give --reason, or else --dry-run.")
+    engine, seen = _begin(run)
     from flows.review import override_price
 
-    engine = open_database()
-    done = override_price(engine, product, store or [], price, _sign(by, reason))
-    where = "1 store" if done.stores == 1 else f"{done.stores:,} stores"
+    signature = _sign(by, "A dry run" if reason is None else reason)
+    done = override_price(
+        engine, product, store or [], price, signature, dry_run=dry_run, seen=seen
+    )
+    outcome = "Dry run, so nothing was published" if dry_run else f"Published run {done.run_id}"
     out.print(
-        f"Published run {done.run_id}: {done.label} at {price:,.2f} in {where}.", style="bold"
+        f"{outcome}: {done.label} at {done.price:,f} in {counted(done.stores, 'store')}.",
+        style="bold",
     )
     cost = done.recommended_value - done.value
     out.print(
@@ -79,10 +129,63 @@ def override(
         f"a {'cost' if cost >= 0 else 'gain'} of {abs(cost):,.2f} "
         f"(simulated; standard error {done.standard_error:,.2f})."
     )
-    for caution in done.cautions:
-        out.print(f"  {caution}")
-    _print_losing_parcels()
-    out.print(f"Report: {write_run_report(engine, done.run_id)}")
+    _warn(*done.cautions, *done.effects.over_budget)
+    if not dry_run:
+        _finish(engine, done.run_id)
+
+
+@app.command()
+def undo(reason: Reason = "Taken back", by: Actor = None) -> None:
+    """Take back the last approval, rejection or override. Repeat it to go further back."""
+    engine, seen = _begin(None)
+    from db.decisions import last_number
+    from flows import review
+
+    with engine.connect() as connection:
+        seen = review.Seen(seen.run_id, last_number(connection))
+    done = review.undo(engine, _sign(by, reason), seen=seen)
+    out.print(f"Took back: {done.action}.", style="bold")
+    _print_effects(engine, done.effects)
+
+
+@app.command()
+def report(
+    run: Annotated[
+        int | None, typer.Argument(min=1, max=2**62, help="A run. By default the current one.")
+    ] = None,
+) -> None:
+    """Write a run's report again, as its review has left it."""
+    from db.engine import open_database
+    from db.runs import finished_run
+    from flows.report import write_run_report
+
+    engine = open_database()
+    with engine.connect() as connection:
+        run_id = finished_run(connection, run).run_id
+    out.print(f"Report: {write_run_report(engine, run_id)}")
+
+
+def _require_one_subject(chosen: bool, everything: bool, parcels: int, in_part: bool) -> None:
+    if chosen + everything + parcels != 1:
+        raise typer.BadParameter("Give --product or --category, or else --all, or else --parcel.")
+    if parcels and in_part:
+        raise typer.BadParameter("A parcel is judged whole, without --prices or --transfers.")
+
+
+def _begin(run_id: int | None) -> tuple["Engine", "Seen"]:
+    """Call it first: a run may publish even while this command is loading its code."""
+    began = time.monotonic()
+    from db.engine import open_database
+    from db.runs import current_before, finished_run
+    from flows.review import Seen, Stale
+
+    engine = open_database()
+    with engine.connect() as connection:
+        current = finished_run(connection)
+        then = current_before(connection, time.monotonic() - began)
+    if then is None:
+        raise Stale(f"Run {current.run_id} has only just been published. Look at it first.")
+    return engine, Seen(run_id or then.run_id)
 
 
 def _sign(by: str | None, reason: str) -> "Signature":
@@ -92,35 +195,91 @@ def _sign(by: str | None, reason: str) -> "Signature":
 
 
 def _judge(
-    action: Literal["approve", "reject"],
-    products: list[str],
-    categories: list[str],
-    everything: bool,
-    signature: "Signature",
+    action: "Judgement",
+    products: list[str] | None,
+    categories: list[str] | None,
+    parcel: tuple[str, str] | None,
+    prices: bool,
+    transfers: bool,
+    run_id: int | None,
+    by: str | None,
+    reason: str,
+    losing: bool = False,
 ) -> None:
-    from db.engine import open_database
-    from flows.review import record_verdict
+    engine, seen = _begin(run_id)
+    from db.decisions import Part
+    from flows.review import judge_parcels, record_verdict
 
-    if everything == bool(products or categories):
-        raise typer.BadParameter("Give --product or --category, or else --all.")
-    run_id, count = record_verdict(open_database(), action, products, categories, signature)
-    verb = {"approve": "Approved", "reject": "Rejected"}[action]
-    out.print(f"{verb} {count:,} product{'s' * (count != 1)} of run {run_id}.")
-    _print_losing_parcels()
+    signature, verb = _sign(by, reason), {"approve": "Approved", "reject": "Rejected"}[action]
+    if parcel or losing:
+        routes = [parcel] if parcel else [(a, b) for a, b, _ in _losing_parcels(engine)]
+        if not routes:
+            out.print("No parcel is expected to lose money.")
+            return
+        done = judge_parcels(engine, action, routes, signature, seen=seen)
+        subject = f"{counted(len(routes), 'parcel')} ({named([' to '.join(r) for r in routes])})"
+    else:
+        part: Part | None = None if prices == transfers else "prices" if prices else "transfers"
+        done = record_verdict(
+            engine, action, products or [], categories or [], signature, part=part, seen=seen
+        )
+        subject = (f"the {part} of " if part else "") + counted(done.products, "product")
+    of_run = "" if done.effects.replanned else f" of run {done.effects.run_id}"
+    out.print(f"{verb} {subject}{of_run}.", style="bold")
+    _print_earlier_decisions(done)
+    _print_effects(engine, done.effects)
 
 
-def _print_losing_parcels() -> None:
-    """A rejection or an override can leave a parcel with too little in it to pay its way."""
-    from db.engine import open_database
+def _print_earlier_decisions(done: "Verdict") -> None:
+    if done.left:
+        left = ", ".join(f"{count:,} {status}" for status, count in sorted(done.left.items()))
+        advice = " To reverse a rejection, name the product." if "rejected" in done.left else ""
+        out.print(f"  Left {sum(done.left.values()):,} as already decided: {left}.{advice}")
+    if done.reversed:
+        out.print(f"  It reverses: {named(done.reversed)}.")
+
+
+def _print_effects(engine: "Engine", effects: "Effects") -> None:
+    if effects.replanned:
+        out.print(
+            f"  Published run {effects.run_id}, with a new plan for {named(effects.replanned)}. "
+            f"Expected net revenue changes by {effects.gain:+,.2f} (simulated)."
+        )
+    if effects.lapsed:
+        _warn(f"Changed, and so to be looked at and approved again: {named(effects.lapsed)}.")
+    _warn(*effects.over_budget)
+    _finish(engine, effects.run_id)
+
+
+def _finish(engine: "Engine", run_id: int) -> None:
+    """Name the parcels that no longer pay, and write the report again if that is quick."""
+    from db.plans import count_schedules
+
+    if parcels := _losing_parcels(engine):
+        _warn(
+            f"Parcels that are now expected to lose money: {len(parcels):,}, by "
+            f"{sum(loss for *_, loss in parcels):,.2f} in all "
+            f"({named([f'{a} to {b}' for a, b, _ in parcels])}). Other products' prices count on "
+            "them, so they stay until `sellthrough reject --losing-parcels` replans those."
+        )
+    with engine.connect() as connection:
+        is_quick = count_schedules(connection, run_id, at_most=_QUICK_REPORT) < _QUICK_REPORT
+    if not is_quick:
+        out.print("`sellthrough report` brings the report up to date.")
+        return
+    try:
+        report(run_id)
+    except OSError as error:  # the action stands, so this must not read as its failure
+        _warn(f"The report could not be written: {error}")
+
+
+def _losing_parcels(engine: "Engine") -> list[tuple[str, str, Decimal]]:
     from db.summary import losing_parcels
 
-    with open_database().connect() as connection:
-        parcels = losing_parcels(connection)
-    if parcels:
-        sender, receiver, _ = parcels[0]
-        out.print(
-            f"  Parcels that are now expected to lose money: {len(parcels):,}, by "
-            f"{sum(loss for *_, loss in parcels):,.2f} in all. The worst is {sender} to "
-            f"{receiver}. They stay on the pick list; current_shipments has them.",
-            style="yellow",
-        )
+    with engine.connect() as connection:
+        return losing_parcels(connection)
+
+
+def _warn(*warnings: str) -> None:
+    for warning in warnings:
+        out.print(f"  {warning}", style="yellow")

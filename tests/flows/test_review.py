@@ -1,5 +1,6 @@
 import csv
 import io
+from datetime import timedelta
 
 import numpy as np
 import openpyxl
@@ -34,13 +35,13 @@ def test_the_last_verdict_stands_and_the_undecided_are_proposed(planned):
     execute(
         planned, "UPDATE products SET category = 'Pair' WHERE product_id IN ('AW-001', 'AW-002')"
     )
-    assert record_verdict(planned, "approve", ["AW-003"], ["Pair"], SIGNED) == (1, 3)
+    assert record_verdict(planned, "approve", ["AW-003"], ["Pair"], SIGNED).products == 3
     record_verdict(planned, "reject", ["AW-002"], [], Signature("buyer", "it's 50% too deep; --"))
     found = [statuses(planned)[f"AW-00{n}"] for n in (1, 2, 3, 4)]
     assert found == [{"approved"}, {"rejected"}, {"approved"}, {"proposed"}]
     last = query(planned, "SELECT * FROM review_actions ORDER BY action_id").iloc[-1]
     assert (last.actor, last.action, last.reason) == ("buyer", "reject", "it's 50% too deep; --")
-    run()
+    run(AS_OF + timedelta(weeks=1), force=True)
     assert set().union(*statuses(planned).values()) == {"proposed"}
 
 
@@ -108,7 +109,7 @@ def test_the_price_file_gives_the_lowest_price_of_the_30_days_before(planned):
         f"""UPDATE sales SET price = 3, {offer} WHERE {pair} AND date = DATE '{AS_OF}' - 42;
             UPDATE sales SET price = 4, {offer} WHERE {pair} AND date = DATE '{AS_OF}' - 35""",
     )
-    run()
+    run(rules={"transfers": False})
     override_price(planned, "AW-001", [store], 2, SIGNED)
     row = query(planned, f"SELECT * FROM current_price_changes WHERE {pair}").iloc[0]
     assert (row.new_price, row.lowest_price_30_days) == (2, 4)

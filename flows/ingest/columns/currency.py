@@ -61,7 +61,7 @@ def read_currency(rows: Rows) -> None:
 
 def currency_of(rows: Rows) -> str | None:
     """The most exact of the file's signs and codes."""
-    return min(sorted(rows.currencies), key=lambda mark: len(_codes(mark)), default=None)
+    return min(sorted(rows.currencies), key=lambda mark: len(currency_codes(mark)), default=None)
 
 
 def require_same_currency(
@@ -75,7 +75,7 @@ def require_same_currency(
         if (mark := currency_of(rows)) is None:
             continue
         for other, where in shown.items():
-            if not _codes(mark) & _codes(other):
+            if not currency_codes(mark) & currency_codes(other):
                 raise InputError(
                     f"{rows.sheet.file} is in {quoted(mark)}, but {where} {quoted(other)}. Convert "
                     "its amounts, or keep each currency in a database of its own. If the chain "
@@ -84,14 +84,14 @@ def require_same_currency(
         shown.setdefault(mark, f"{rows.sheet.file} is in")
 
 
-def _codes(mark: str) -> set[str]:
+def currency_codes(mark: str) -> set[str]:
     mark = mark.upper().rstrip(".")
     return set(_CODES.get(mark, mark).split())
 
 
 def _clash(marks: Iterable[str]) -> tuple[str, str] | None:
     pairs = combinations(sorted(marks), 2)
-    return next(((a, b) for a, b in pairs if not _codes(a) & _codes(b)), None)
+    return next(((a, b) for a, b in pairs if not currency_codes(a) & currency_codes(b)), None)
 
 
 def _mixed(rows: Rows, one: str, other: str) -> InputError:

@@ -6,7 +6,7 @@ from db.checks import Check
 from flows.config.checks import CheckSettings
 from flows.weekly.checks import data, fit, prices
 from flows.weekly.checks.evidence import Estimate, Evidence, gather_evidence
-from flows.weekly.checks.finding import Finding, Outcome
+from flows.weekly.checks.finding import Finding
 
 __all__ = ["CHECKS", "Estimate", "Evidence", "gather_evidence", "judge"]
 
@@ -28,8 +28,4 @@ CHECKS: dict[str, Callable[[Evidence, CheckSettings], Finding]] = {
 
 
 def judge(evidence: Evidence, limits: CheckSettings) -> list[Check]:
-    findings = {name: check(evidence, limits) for name, check in CHECKS.items()}
-    return [
-        Check(name, outcome is not Outcome.FAILED, outcome is Outcome.WARNING, detail)
-        for name, (outcome, detail) in findings.items()
-    ]
+    return [check(evidence, limits).as_check(name) for name, check in CHECKS.items()]

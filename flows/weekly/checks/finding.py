@@ -1,12 +1,12 @@
 """What a check finds, and the wording that the checks share."""
 
-from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
+from db.checks import Check
 from flows.config.checks import CheckSettings
-
-_MOST_NAMED = 10
+from flows.wording import counted as counted
+from flows.wording import named as named
 
 
 class Outcome(Enum):
@@ -18,6 +18,10 @@ class Outcome(Enum):
 class Finding(NamedTuple):
     outcome: Outcome
     detail: str
+
+    def as_check(self, name: str) -> Check:
+        outcome = self.outcome
+        return Check(name, outcome is not Outcome.FAILED, outcome is Outcome.WARNING, self.detail)
 
 
 def passed(detail: str) -> Finding:
@@ -39,12 +43,3 @@ def of_faulty_products(detail: str, faulty: int, total: int, limits: CheckSettin
     if faulty > limits.max_faulty_share * total and faulty >= min(limits.min_products, total):
         return failed(detail, "max_faulty_share", limits.max_faulty_share)
     return warning(detail)
-
-
-def named(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" if names[_MOST_NAMED:] else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

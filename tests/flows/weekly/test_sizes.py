@@ -195,7 +195,7 @@ def test_free_parcels_are_listed_too(sized):
 def test_a_rejection_covers_the_style_and_leaves_its_parcels_true(sized, name):
     before = view(sized, "shipments")
     lines = view(sized, "transfers").query("style_id == 'COAT'")
-    assert record_verdict(sized, "reject", [name], [], SIGNED) == (1, 4)
+    assert record_verdict(sized, "reject", [name], [], SIGNED).products == 4
     rejected = view(sized, "recommendations").query("status == 'rejected'")
     assert set(rejected.product_id) == {f"COAT-{size}" for size in SIZES}
     assert "COAT" not in {
@@ -253,7 +253,7 @@ def test_sizes_with_different_list_prices_are_judged_together_and_overridden_apa
     with pytest.raises(SellthroughError, match=r"different list prices.*COAT-S or COAT-XL"):
         override_price(sized, "COAT", [], 30, SIGNED)
     assert override_price(sized, "COAT-M", [], 30, SIGNED).label == "COAT (S, M, L)"
-    assert record_verdict(sized, "approve", ["COAT-XL"], [], SIGNED)[1] == 4
+    assert record_verdict(sized, "approve", ["COAT-XL"], [], SIGNED).products == 4
 
 
 def test_parcels_are_chosen_again_without_a_style_that_cannot_be_planned(sized, monkeypatch):

@@ -26,7 +26,11 @@ def remarks(summary):
 def test_an_ordinary_first_run_passes_every_check(planned):
     checks = query(planned, "SELECT * FROM run_checks")
     assert list(checks.columns[:4]) == ["run_id", "name", "passed", "detail"]
-    assert set(checks[checks.passed & ~checks.warning].name) == set(CHECKS)
+    assert set(checks[checks.passed & ~checks.warning].name) == {
+        *CHECKS,
+        "settings_unchanged",
+        "decisions_carried",
+    }
     assert query(planned, "SELECT forced FROM runs").forced.tolist() == [False]
 
 
