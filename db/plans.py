@@ -55,7 +55,8 @@ FROM categories, unnest(products) AS member
 WHERE (f.run_id, f.product_id) = (:run, member)
 """
 _FITTED = """
-SELECT z.size_id, z.style_id, p.category, z.product_id, coalesce(f.label, f.product_id)
+SELECT z.size_id, z.style_id, p.category, z.product_id, coalesce(f.label, f.product_id),
+       p.department
 FROM style_sizes z JOIN product_fits f USING (run_id, product_id)
 JOIN products p ON p.product_id = z.size_id
 WHERE z.run_id = :run ORDER BY z.product_id, z.position
@@ -124,6 +125,7 @@ class PlannedProduct:
     stored_under: str
     """The first product of those that share its plan."""
     label: str
+    department: str | None
 
 
 def record_category_lowest_prices(connection: Connection, run_id: int, limits: FlagLimits) -> None:

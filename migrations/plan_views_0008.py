@@ -35,6 +35,7 @@ MOVE_STATUS = _status(
     """a.part = 'transfers' AND (a.from_store_id IS NULL
        OR (a.from_store_id, a.to_store_id) = (x.from_store_id, x.to_store_id))"""
 )
+STYLE_PRICES_STATUS = _status("a.part = 'prices'")
 _STYLE_MOVES_STATUS = _status("a.part = 'transfers' AND a.from_store_id IS NULL")
 
 

@@ -3,10 +3,11 @@
 They add up totals that are stored with each style, and so never read the stores' schedules.
 """
 
-from migrations.plan_views_0002 import _CURRENT, _RUN, _status
+from migrations.plan_views_0002 import _CURRENT, _RUN
 from migrations.plan_views_0005 import _FINISHED
+from migrations.plan_views_0008 import STYLE_PRICES_STATUS
 
-_REJECTED = f"{_status('NULL')} IS NOT DISTINCT FROM 'rejected'"
+_REJECTED = f"{STYLE_PRICES_STATUS} = 'rejected'"
 
 
 def _planned(figure: str) -> str:

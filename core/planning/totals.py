@@ -11,6 +11,7 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.model.problem import Problem
 from core.model.sizes import SizedStock
+from core.planning.flags import has_units
 from core.planning.fulfilment import pool_demand
 from core.planning.plan import ProductPlan
 from core.store.poisson import expected_sales, mean_demand
@@ -23,7 +24,7 @@ class PlanTotals(NamedTuple):
     season_markdown_spend: float
     """The same, summed over this review and every later one."""
     price_changes: int
-    """Tickets to change at this review: one for each store and size."""
+    """Tickets to change at this review: one for each size, in each store that has units."""
     leftover_units: float
 
 
@@ -33,7 +34,7 @@ def plan_totals(problem: Problem, plan: ProductPlan, tickets: Floats | None = No
     units = np.rint(stock[0].round(4)).astype(np.int64)
     today = problem.opening_prices()[:, None] if tickets is None else tickets
     old, new = np.broadcast_arrays(today, plan.prices[0, :, None], units)[:2]
-    changed = old != new
+    changed = (old != new) & has_units(problem, plan)[:, None]
     spend = _exact_value(old[changed], units[changed]) - _exact_value(new[changed], units[changed])
     later = -np.diff(plan.prices, axis=0) * plan.opening_stock[1:]
     return PlanTotals(

@@ -36,12 +36,13 @@ def record_verdict(
     categories: Sequence[str],
     signature: Signature,
     *,
+    departments: Sequence[str] = (),
     part: Part | None = None,
     undecided_only: bool = False,
     seen: Seen | None = None,
     wait: bool = True,
 ) -> Verdict:
-    """Judge these products and categories, or with neither all; `part` of them, or the whole.
+    """Judge these products, categories and departments, or with none all: whole, or a `part`.
 
     A style is named by its own id or by any of its products', and is judged in all its sizes.
     Approving passes over what has been decided, except in a style that is named; with
@@ -49,7 +50,7 @@ def record_verdict(
     `wait`, `RunInProgress`.
     """
     with reviewing(engine, signature, seen, wait) as review:
-        named, others = _chosen(review, products, categories)
+        named, others = _chosen(review, products, categories, departments)
         if action == "reject":
             named, others = named + others, []
         elif undecided_only:
@@ -116,17 +117,18 @@ def _refused_with(of_parcels: Sequence[Action], route: Route) -> list[str]:
 
 
 def _chosen(
-    review: Review, products: Sequence[str], categories: Sequence[str]
+    review: Review, products: Sequence[str], categories: Sequence[str], departments: Sequence[str]
 ) -> tuple[list[str], list[str]]:
     """The styles that are named, and the others that are covered."""
     review.require_products(products)
     review.require_planned("category", categories, (each.category for each in review.products))
-    names, everything = set(products), not (products or categories)
+    review.require_planned("department", departments, (p.department for p in review.products))
+    names, everything = set(products), not (products or categories or departments)
     named, covered = set(), set()
     for each in review.products:
         if each.product_id in names or each.style_id in names:
             named.add(each.style_id or each.product_id)
-        elif everything or each.category in categories:
+        elif everything or each.category in categories or each.department in departments:
             covered.add(each.style_id or each.product_id)
 
     def styles(wanted: set[str]) -> list[str]:

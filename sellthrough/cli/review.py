@@ -2,6 +2,7 @@
 
 import getpass
 import time
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +14,7 @@ from sellthrough.cli.options import out
 if TYPE_CHECKING:
     from sqlalchemy import Engine
 
+    from db.decisions import Part
     from flows.review import Effects, Seen, Signature, Verdict
     from flows.review.verdicts import Judgement
 
@@ -25,6 +27,10 @@ Products = Annotated[
 Categories = Annotated[
     list[str] | None,
     typer.Option("--category", metavar="NAME", help="A category. May be repeated."),
+]
+Departments = Annotated[
+    list[str] | None,
+    typer.Option("--department", metavar="NAME", help="A department. May be repeated."),
 ]
 Everything = Annotated[bool, typer.Option("--all", help="Every product in the plan.")]
 Prices = Annotated[bool, typer.Option("--prices", help="Their prices alone.")]
@@ -59,14 +65,15 @@ def approve(
     category: Categories = None,
     everything: Everything = False,
     by: Actor = None,
+    department: Departments = None,
     prices: Prices = False,
     transfers: Transfers = False,
     parcel: Parcel = None,
     run: RunSeen = None,
 ) -> None:
     """Approve prices and transfers. --all and --category leave earlier decisions as they are."""
-    _require_one_subject(bool(product or category), everything, bool(parcel), prices or transfers)
-    _judge("approve", product, category, parcel, prices, transfers, run, by, reason)
+    subject = _Subject(product, category, department, everything, prices, transfers, parcel)
+    _judge("approve", subject, run, by, reason)
 
 
 @app.command()
@@ -76,6 +83,7 @@ def reject(
     category: Categories = None,
     everything: Everything = False,
     by: Actor = None,
+    department: Departments = None,
     prices: Prices = False,
     transfers: Transfers = False,
     parcel: Parcel = None,
@@ -85,9 +93,10 @@ def reject(
     run: RunSeen = None,
 ) -> None:
     """Keep them out of the stores' files. Rejecting only one of the two replans the other."""
-    parcels = bool(parcel) + losing_parcels
-    _require_one_subject(bool(product or category), everything, parcels, prices or transfers)
-    _judge("reject", product, category, parcel, prices, transfers, run, by, reason, losing_parcels)
+    subject = _Subject(
+        product, category, department, everything, prices, transfers, parcel, losing_parcels
+    )
+    _judge("reject", subject, run, by, reason)
 
 
 @app.command()
@@ -165,11 +174,31 @@ def report(
     out.print(f"Report: {write_run_report(engine, run_id)}")
 
 
-def _require_one_subject(chosen: bool, everything: bool, parcels: int, in_part: bool) -> None:
-    if chosen + everything + parcels != 1:
-        raise typer.BadParameter("Give --product or --category, or else --all, or else --parcel.")
-    if parcels and in_part:
-        raise typer.BadParameter("A parcel is judged whole, without --prices or --transfers.")
+@dataclass(frozen=True)
+class _Subject:
+    """What a verdict's flags say that it is on."""
+
+    products: list[str] | None
+    categories: list[str] | None
+    departments: list[str] | None
+    everything: bool
+    prices: bool
+    transfers: bool
+    parcel: tuple[str, str] | None
+    losing_parcels: bool = False
+
+    def __post_init__(self) -> None:
+        parcels = bool(self.parcel) + self.losing_parcels
+        if any((self.products, self.categories, self.departments)) + self.everything + parcels != 1:
+            raise typer.BadParameter(
+                "Give --product, --category or --department, or else --all, or else --parcel."
+            )
+        if parcels and (self.prices or self.transfers):
+            raise typer.BadParameter("A parcel is judged whole, without --prices or --transfers.")
+
+    @property
+    def part(self) -> "Part | None":
+        return None if self.prices == self.transfers else "prices" if self.prices else "transfers"
 
 
 def _begin(run_id: int | None) -> tuple["Engine", "Seen"]:
@@ -195,37 +224,33 @@ def _sign(by: str | None, reason: str) -> "Signature":
 
 
 def _judge(
-    action: "Judgement",
-    products: list[str] | None,
-    categories: list[str] | None,
-    parcel: tuple[str, str] | None,
-    prices: bool,
-    transfers: bool,
-    run_id: int | None,
-    by: str | None,
-    reason: str,
-    losing: bool = False,
+    action: "Judgement", subject: _Subject, run_id: int | None, by: str | None, reason: str
 ) -> None:
     engine, seen = _begin(run_id)
-    from db.decisions import Part
     from flows.review import judge_parcels, record_verdict
 
     signature, verb = _sign(by, reason), {"approve": "Approved", "reject": "Rejected"}[action]
-    if parcel or losing:
-        routes = [parcel] if parcel else [(a, b) for a, b, _ in _losing_parcels(engine)]
+    if subject.parcel or subject.losing_parcels:
+        routes = [subject.parcel] if subject.parcel else [p[:2] for p in _losing_parcels(engine)]
         if not routes:
             out.print("No parcel is expected to lose money.")
             return
         done = judge_parcels(engine, action, routes, signature, seen=seen)
-        subject = f"{counted(len(routes), 'parcel')} ({named([' to '.join(r) for r in routes])})"
+        judged = f"{counted(len(routes), 'parcel')} ({named([' to '.join(r) for r in routes])})"
     else:
-        part: Part | None = None if prices == transfers else "prices" if prices else "transfers"
         done = record_verdict(
-            engine, action, products or [], categories or [], signature, part=part, seen=seen
+            engine,
+            action,
+            subject.products or [],
+            subject.categories or [],
+            signature,
+            departments=subject.departments or [],
+            part=subject.part,
+            seen=seen,
         )
-        subject = (f"the {part} of " if part else "") + counted(done.products, "product")
+        judged = f"the {subject.part} of " * bool(subject.part) + counted(done.products, "product")
     of_run = "" if done.effects.replanned else f" of run {done.effects.run_id}"
-    out.print(f"{verb} {subject}{of_run}.", style="bold")
+    out.print(f"{verb} {judged}{of_run}.", style="bold")
     _print_earlier_decisions(done)
     _print_effects(engine, done.effects)
 
