@@ -26,7 +26,7 @@ def statuses(engine):
 
 def a_stocked_store(engine, product):
     statement = (
-        "SELECT * FROM current_recommendations WHERE product_id = :id ORDER BY opening_stock DESC"
+        "SELECT * FROM current_recommendations WHERE product_id = :id ORDER BY current_stock DESC"
     )
     return query(engine, statement, id=product).iloc[0]
 
