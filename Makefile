@@ -31,7 +31,7 @@ wheel: .venv/dev
 	$(BIN)/python -m build --wheel --no-isolation
 
 constraints: .venv/dev  ## pin what is installed
-	$(BIN)/pip freeze --exclude-editable --exclude uv > constraints.txt
+	$(BIN)/pip freeze --exclude-editable > constraints.txt
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
