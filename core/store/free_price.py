@@ -20,9 +20,10 @@ from core.model.free_prices import highest_useful_prices, lowest_useful_prices
 from core.model.moves import no_price_state
 from core.model.problem import Problem
 from core.model.reservation import Weibull
+from core.store.curves import trade
 from core.store.grid import StockGrid, value_at
 from core.store.held import held_values
-from core.store.ladder import Market, trade
+from core.store.ladder import Market
 from core.store.poisson import mean_demand, pmf_size, poisson_pmf
 from core.tuning import PRICE_GRID
 

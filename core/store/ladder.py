@@ -20,10 +20,11 @@ from core.compiled import allocating_kernel, kernel
 from core.model.moves import Moves, MoveTable
 from core.model.price_states import BARRED
 from core.model.problem import Problem
-from core.store.grid import StockGrid, larger, read
+from core.store.curves import add_convolution, keep_better, trade
+from core.store.grid import StockGrid, read
 from core.store.poisson import mean_demand, pmf_on_grid, pmf_size
+from core.store.vectors import LANES, counting_from, filled, load, save
 
-_TAPS = 8  # the terms of a convolution that `_dot` adds at once
 _NEGLIGIBLE_MASS = 1e-6  # the gradient leaves out states less likely than this
 
 
@@ -47,7 +48,7 @@ class Pmfs(NamedTuple):
     length: Ints
     offset: Ints
     chances: Floats
-    """All the pmfs end to end, each followed by at least _TAPS zeros."""
+    """All the pmfs end to end, each followed by at least LANES zeros."""
 
 
 class Gradient(NamedTuple):
@@ -75,7 +76,7 @@ class LadderProgram(NamedTuple):
         """`means` is the buyers expected, [stores, periods, levels]."""
         size = pmf_size(means, grid.units[:, None, None])
         kept = np.minimum(size // grid.step[:, None, None] + 2, grid.top[:, None, None] + 1)
-        chances = np.empty(kept.sum() + _TAPS * kept.size + size.max())
+        chances = np.empty(kept.sum() + LANES * kept.size + size.max())
         first, length, offset = np.empty((3, *means.shape), np.int64)
         pmfs = Pmfs(first, length, offset, chances)
         _fill_pmfs(means, grid, pmfs)
@@ -92,7 +93,7 @@ class LadderProgram(NamedTuple):
     def solve(self, market: Market, after: Floats, before: Floats, copy: int = 0) -> None:
         """Fill one copy in each table. A table of one review keeps the first."""
         row = copy * self.moves.successor.shape[2]
-        _backward(self, market, after, before, row, np.zeros((3, after.shape[3] + 6 * _TAPS)))
+        _backward(self, market, after, before, row, np.zeros(after.shape[3] + LANES))
 
     def value(self, before: Floats, stock: Ints) -> float:
         """The sum of the stores' opening values in a solved table, with this stock [stores]."""
@@ -119,8 +120,8 @@ def _fill_pmfs(means: Floats, grid: StockGrid, pmfs: Pmfs) -> None:
                     means[at], grid.step[store], grid.top[store], chances[end:]
                 )
                 offset[at] = end
-                end += count[at] + _TAPS
-                for index in range(end - _TAPS, end):
+                end += count[at] + LANES
+                for index in range(end - LANES, end):
                     chances[index] = 0.0
 
 
@@ -128,99 +129,38 @@ def _fill_pmfs(means: Floats, grid: StockGrid, pmfs: Pmfs) -> None:
 def _backward(
     program: LadderProgram, market: Market, after: Floats, before: Floats, row: int, scratch: Floats
 ) -> None:
-    (moves, _, grid, pmfs, salvage, payments), margin = program, 2 * _TAPS
+    moves, _, grid, pmfs, salvage, payments = program
     reviews, (_, stores, states, levels) = len(moves.frozen), moves.successor.shape
-    padded, total, spare = scratch[0], scratch[1], scratch[2]
     for store in range(stores):
         step, points = grid.step[store], grid.top[store] + 1
+        # Running on to a whole number of vectors is quicker than stopping within one.
+        whole, least = -(-points // LANES) * LANES, max(market.least // step, 1)
         for review in range(reviews - 1, -1, -1):
-            now, later = review % len(before), (review + 1) % len(before)
+            earlier = before[review % len(before), store, row:]
+            later = before[(review + 1) % len(before), store, row:]
+            options = after[review % len(after), store, row:]
             for state in range(states):
                 if not moves.reachable[review + 1, store, state]:
                     continue
                 at = store, review, state % levels
-                revenue = moves.prices[store, state % levels] * step
+                revenue, values = moves.prices[store, at[2]] * step, options[state][:whole]
                 # Counting every unit as sold, and each one left as a refund, makes the
                 # expectation one convolution of a sequence that is zero from no stock down.
-                ahead, refund, base = before[later, store, row + state], padded[margin:], 0.0
-                if review == reviews - 1:
-                    for point in range(points):
-                        refund[point] = (salvage * step - revenue) * point
-                else:
-                    base = ahead[0]
-                    for point in range(points):
-                        refund[point] = ahead[point] - base - revenue * point
-                pmf = pmfs.chances[pmfs.offset[at] :]
-                _convolve(padded, pmf, pmfs.first[at], pmfs.length[at], points, total, spare)
-                values = after[review % len(after), store, row + state]
-                base += payments[at]
-                for point in range(points):
-                    values[point] = total[point] + base + revenue * point
+                base = later[state, 0] if review < reviews - 1 else 0.0
+                for n in range(0, points, LANES):
+                    units = counting_from(n)
+                    left = (
+                        load(later[state], n) if review < reviews - 1 else units * (salvage * step)
+                    )
+                    save(scratch, n, left - base - units * revenue)
+                    save(values, n, units * revenue + (base + payments[at]))
+                chances = pmfs.chances[pmfs.offset[at] :]
+                add_convolution(values[pmfs.first[at] :], chances, pmfs.length[at], scratch)
+            sell, buy = market.sell[review, store] * step, market.buy[review, store] * step
             for state in range(states):
                 if moves.reachable[review, store, state]:
-                    values = before[now, store, row + state][:points]
-                    best_over_moves(
-                        moves, review, store, state, after[review % len(after), store, row:], values
-                    )
-                    sell, buy = market.sell[review, store], market.buy[review, store]
-                    trade(values, sell * step, buy * step, max(market.least // step, 1), total)
-
-
-@kernel
-def _convolve(
-    padded: Floats,
-    chances: Floats,
-    first: int,
-    count: int,
-    points: int,
-    total: Floats,
-    spare: Floats,
-) -> None:
-    """total[n] = sum of chances[j] * sequence[n - first - j]; `padded` has 2 * _TAPS zeros first.
-
-    Eight terms are added in each pass, so that `total` is read and written an eighth as often.
-    A long pmf is cut in halves, which share each read of the sequence.
-    """
-    for point in range(points):
-        total[point] = 0.0
-    half = count // (2 * _TAPS) * _TAPS if count >= 4 * _TAPS else 0
-    x, reach = padded[_TAPS + 1 :], points - first
-    if half:
-        for point in range(points):
-            spare[point] = 0.0
-        for tap in range(0, half, _TAPS):
-            near, far = _taps(chances, tap), _taps(chances, half + tap)
-            out, out_far = total[first + tap :], spare[tap:]
-            for n in range(_whole_vectors(reach - tap)):
-                one, other = _dot(near, x, n), _dot(far, x, n)
-                out[n] += one
-                out_far[n] += other
-        out = total[first + half :]
-        for n in range(reach - half):
-            out[n] += spare[n]
-    for tap in range(2 * half, count, _TAPS):
-        near, out = _taps(chances, tap), total[first + tap :]
-        for n in range(_whole_vectors(reach - tap)):
-            out[n] += _dot(near, x, n)
-
-
-@kernel
-def _whole_vectors(length: int) -> int:
-    """Running on to a whole number of vectors is quicker than finishing one by one."""
-    return (length + 15) // 16 * 16
-
-
-@kernel
-def _taps(chances: Floats, start: int) -> tuple[float, ...]:
-    c = chances[start:]
-    return c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7]
-
-
-@kernel
-def _dot(c: tuple[float, ...], x: Floats, n: int) -> float:
-    late: float = c[0] * x[n + 7] + c[1] * x[n + 6] + c[2] * x[n + 5] + c[3] * x[n + 4]
-    early: float = c[4] * x[n + 3] + c[5] * x[n + 2] + c[6] * x[n + 1] + c[7] * x[n]
-    return late + early
+                    best_over_moves(moves, review, store, state, options, earlier[state][:whole])
+                    trade(earlier[state][:points], sell, buy, least, scratch)
 
 
 @kernel
@@ -232,32 +172,14 @@ def best_over_moves(
     """
     levels = moves.prices.shape[1]
     current, by_level = state % levels, len(after) == levels
-    for point in range(len(best)):
-        best[point] = -np.inf
+    for n in range(0, len(best), LANES):
+        save(best, n, filled(-np.inf))
     for level in range(levels):
         successor = moves.successor[moves.frozen[review, store], store, state, level]
         if successor != BARRED:
             row = level if by_level else successor
             fee = 0.0 if level == current else moves.fee[store, current]
-            for point in range(len(best)):
-                best[point] = larger(best[point], after[row, point] - fee)
-
-
-@kernel
-def trade(values: Floats, sell: float, buy: float, least: int, scratch: Floats) -> None:
-    """Add the option to sell or buy `least` steps or more at these prices: two linear sweeps."""
-    if sell == -np.inf and buy == np.inf:
-        return
-    for point in range(len(values)):
-        scratch[point] = values[point]
-    best, higher = -np.inf, values[least:]
-    for point in range(len(higher) if sell > -np.inf else 0):
-        best = larger(best, scratch[point] - sell * point)
-        higher[point] = larger(higher[point], best + sell * (point + least))
-    best, higher = -np.inf, scratch[least:]
-    for point in range(len(values) - least - 1 if buy < np.inf else -1, -1, -1):
-        best = larger(best, higher[np.uint64(point)] - buy * (point + least))
-        values[np.uint64(point)] = larger(values[np.uint64(point)], best + buy * point)
+            keep_better(best, after[row], fee)
 
 
 @allocating_kernel

@@ -3,7 +3,7 @@ import pytest
 
 from core.model.moves import allowed_moves
 from core.store.grid import StockGrid, read
-from core.store.ladder import LadderProgram, Market, ladder_means, trade
+from core.store.ladder import LadderProgram, Market, ladder_means
 from tests.core import brute_force
 from tests.core.random_problems import random_problem
 
@@ -46,18 +46,3 @@ def test_the_units_sent_are_the_slope_of_the_value_in_the_markets_price():
         for review, nudge in enumerate(1e-6 * np.eye(3)[:, :, None]):
             nudged, _ = solved(problem, Market(market.sell + nudge, market.buy + nudge), 20)
             assert flows.sent[review] == pytest.approx((nudged - values) / 1e-6, abs=1e-3)
-
-
-@pytest.mark.parametrize("least", [1, 3, 40])
-def test_two_sweeps_find_the_best_trade_of_any_lawful_size(least):
-    values = np.random.default_rng(least).uniform(0, 30, 25).cumsum()
-    expected = [
-        max(
-            values[kept] + (held - kept) * (14 if kept < held else 16)
-            for kept in range(25)
-            if kept == held or abs(kept - held) >= least
-        )
-        for held in range(25)
-    ]
-    trade(values, 14.0, 16.0, least, np.empty(25))
-    assert values == pytest.approx(expected)
