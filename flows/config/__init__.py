@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import Field, ValidationError, field_validator
 
 from core.errors import SellthroughError
+from flows.config.budget import BudgetSettings
 from flows.config.checks import CheckSettings
 from flows.config.compute import ComputeSettings
 from flows.config.demand import DemandSection
@@ -27,6 +28,7 @@ class Config(Section):
     input: InputSettings = InputSettings()
     demand: DemandSection = DemandSection()
     rules: RuleSettings = RuleSettings()
+    budget: BudgetSettings = BudgetSettings()
     checks: CheckSettings = CheckSettings()
     compute: ComputeSettings = ComputeSettings()
     schedule: ScheduleSettings = ScheduleSettings()
