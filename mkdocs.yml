@@ -50,6 +50,7 @@ nav:
   - Overview: index.md
   - Plan each week:
       - getting-started.md
+      - workbench.md
       - input.md
       - input-meaning.md
       - presets.md

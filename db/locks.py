@@ -13,6 +13,7 @@ class Lock(IntEnum):
     LOAD = 2
     RUN = 3
     LOGIN = 4
+    JOB = 5
 
 
 def take(connection: Connection, lock: Lock) -> None:

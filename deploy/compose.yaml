@@ -1,4 +1,4 @@
-# Postgres, Prefect's server and a worker. See docs/serving.md.
+# Postgres, Prefect's server, and a worker that also serves the workbench. See docs/serving.md.
 name: sellthrough
 
 x-image: &image
@@ -61,11 +61,19 @@ services:
 
   worker:
     <<: *image
-    command: [sellthrough, serve, --config, /etc/sellthrough/sellthrough.toml]
+    command:
+      - sellthrough
+      - serve
+      - --config=/etc/sellthrough/sellthrough.toml
+      - --web-host=0.0.0.0
+      - --web-port=8000
     environment:
       SELLTHROUGH_DATABASE_URL: postgresql://sellthrough:${POSTGRES_PASSWORD}@postgres:5432/sellthrough
       PREFECT_API_URL: http://prefect:4200/api
       PREFECT_API_AUTH_STRING: ${PREFECT_SERVER_API_AUTH_STRING}
+      SELLTHROUGH_WORKBENCH_URL: ${SELLTHROUGH_WORKBENCH_URL:-http://127.0.0.1:8000}
+    ports:
+      - 127.0.0.1:8000:8000
     volumes:
       - home:/var/lib/sellthrough
       - ./site:/etc/sellthrough:ro

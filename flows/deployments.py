@@ -1,4 +1,4 @@
-"""The two deployments, and the runner that starts their runs."""
+"""The deployments, and the runner that starts their runs."""
 
 import asyncio
 import importlib.metadata
@@ -19,6 +19,8 @@ from core.errors import SellthroughError
 from flows.backtest.flow import backtest
 from flows.config import Config
 from flows.config.schedule import ScheduleSettings
+from flows.jobs.flow import workbench_job
+from flows.jobs.starting import DEPLOYMENT, fail_interrupted_jobs
 from flows.progress import console
 from flows.scheduled import weekly_markdown
 from flows.weekly.scheduled_steps import inbox_of
@@ -49,6 +51,8 @@ async def run_deployments(
         **common,
     )
     await runner.aadd_flow(_telling_outcomes(backtest), name="backtest", **common)
+    await runner.aadd_flow(_telling_outcomes(workbench_job), name=DEPLOYMENT, **common)
+    fail_interrupted_jobs("`sellthrough serve` stopped before this ended.")
 
     running = asyncio.create_task(runner.start())
     while not (runner.started or running.done()):
@@ -57,14 +61,14 @@ async def run_deployments(
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, asked_to_end.set)
     running.add_done_callback(lambda _: asked_to_end.set())
-    if not running.done():
-        announce(
-            f"Prefect's UI is at {get_current_settings().ui_url}\n"
-            f'weekly-markdown/weekly runs at "{schedule.cron}" ({schedule.timezone}), '
-            f"loading what is new in {inbox_of(config)}\n"
-            "backtest/backtest is under Deployments, with its form under Custom run."
-        )
     try:
+        if not running.done():
+            announce(
+                f"Prefect's UI is at {get_current_settings().ui_url}\n"
+                f'weekly-markdown/weekly runs at "{schedule.cron}" ({schedule.timezone}), '
+                f"loading what is new in {inbox_of(config)}\n"
+                "backtest/backtest is under Deployments, with its form under Custom run."
+            )
         await _watch(server_is_up, asked_to_end)
     finally:
         if runner.started:
@@ -77,7 +81,7 @@ def end_interrupted_runs() -> None:
     unfinished = FlowRunFilter.model_validate(
         {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
     )
-    ours = DeploymentFilter.model_validate({"name": {"any_": ["weekly", "backtest"]}})
+    ours = DeploymentFilter.model_validate({"name": {"any_": ["weekly", "backtest", DEPLOYMENT]}})
     with get_client(sync_client=True) as client:
         for run in client.read_flow_runs(flow_run_filter=unfinished, deployment_filter=ours):
             client.set_flow_run_state(run.id, Crashed(message=_KILLED), force=True)

@@ -1,4 +1,4 @@
-"""`sellthrough serve`: Prefect's server and UI, and a runner for the two deployments."""
+"""`sellthrough serve`: Prefect's server and UI, and a runner for the deployments."""
 
 import asyncio
 import contextlib
@@ -19,8 +19,17 @@ from flows.orchestration.serve_lock import ServeLock
 from flows.orchestration.watchdog import stop_watching_prefect
 
 
-def serve(host: str, port: int, config_file: Path | None, announce: Callable[[str], None]) -> None:
-    """Run until SIGTERM or Ctrl-C. `announce` is told where things are, once they are ready."""
+def serve(
+    host: str,
+    port: int,
+    config_file: Path | None,
+    announce: Callable[[str], None],
+    beside: contextlib.AbstractContextManager[object] | None = None,
+) -> None:
+    """Run until SIGTERM or Ctrl-C. `announce` is told where things are, once they are ready.
+
+    `beside` is entered before any server starts, and left when they have ended.
+    """
     outside = bool(os.environ.get("PREFECT_API_URL"))
     auth = auth_from_environment()
     if not (outside or auth or is_loopback(host)):
@@ -36,7 +45,11 @@ def serve(host: str, port: int, config_file: Path | None, announce: Callable[[st
     os.chdir(home())
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
-    with contextlib.suppress(KeyboardInterrupt), ServeLock(home()).held():
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        ServeLock(home()).held(),
+        beside or contextlib.nullcontext(),
+    ):
         open_database()
         with contextlib.nullcontext(lambda: True) if outside else _own(host, port, auth) as is_up:
             connect_prefect()

@@ -5,6 +5,7 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import Error, expect, sync_playwright
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
@@ -14,6 +15,7 @@ _OFFLINE = [
     "--host-resolver-rules=MAP * ~NOTFOUND , EXCLUDE 127.0.0.1",
 ]
 PATIENCE_MS = 60_000
+TABLET = {"width": 768, "height": 1024}
 
 
 @contextmanager
@@ -51,3 +53,31 @@ def report_page(path):
         yield page
         assert page.evaluate("performance.getEntriesByType('resource')") == []
         assert trouble == []
+
+
+@contextmanager
+def workbench_page(url):
+    """The workbench, which must raise no alert or script error, and break no rule of its policy."""
+    with chromium_page(url) as page:
+        trouble = []
+        page.on("pageerror", trouble.append)
+        page.on("console", lambda said: "Policy" in said.text and trouble.append(said.text))
+        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+        yield page
+        assert trouble == []
+
+
+def assert_accessible(page):
+    """axe-core finds nothing serious or critical, and the page fits a tablet's width."""
+    found = Axe().run(page).response["violations"]
+    serious = [
+        f"{page.url}: {violation['help']}: {node['html']}"
+        for violation in found
+        if violation["impact"] in ("serious", "critical")
+        for node in violation["nodes"]
+    ]
+    assert not serious, "\n".join(serious)
+    size = page.viewport_size
+    page.set_viewport_size(TABLET)
+    page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+    page.set_viewport_size(size)

@@ -8,6 +8,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import httpx
+import pytest
 import yaml
 from prefect.cli.deploy._models import PrefectYamlModel
 from prefect.flows import load_flow_from_entrypoint
@@ -16,8 +17,11 @@ from prefect.settings.legacy import _get_valid_setting_names
 from prefect.utilities.importtools import import_object
 from uvicorn.main import main as uvicorn_command
 
+from db.home import free_port
 from flows.config import load_config
+from tests.planned_chain import query
 from tests.waiting import eventually
+from tests.workbench.test_data import load, upload
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 DEPLOY = CHECKOUT / "deploy"
@@ -60,24 +64,37 @@ def test_the_services_fit_together_and_publish_only_on_loopback():
     assert (api.hostname, api.port) == ("prefect", options["port"])
     assert ":?" in server["environment"]["PREFECT_SERVER_API_AUTH_STRING"]  # compose insists on it
 
+    assert f"--web-port={worker['ports'][0].rpartition(':')[2]}" in worker["command"]
+
     variables = set(re.findall(r"PREFECT_\w+", DOCKERFILE + str(SERVICES)))
     assert variables <= _get_valid_setting_names(Settings)
 
 
 def test_the_workers_command_serves_an_outside_prefect(engine, prefect_server, tmp_path):
     program, *arguments = SERVICES["worker"]["command"]
-    arguments = [word.replace("/etc/sellthrough", str(DEPLOY / "site")) for word in arguments]
+    port = free_port()
+    here = {"0.0.0.0": "127.0.0.1", "8000": str(port), "/etc/sellthrough": str(DEPLOY / "site")}
+    arguments = [re.sub("|".join(here), lambda found: here[found[0]], word) for word in arguments]
     command = [Path(sys.executable).with_name(program), *arguments]
     with (tmp_path / "log").open("w") as log:
         worker = subprocess.Popen(command, stdout=log, stderr=log)
     said = (tmp_path / "log").read_text
+    client = httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60)
+    client.follow_redirects = True
     try:
         eventually(lambda: "UI is at" in said() or worker.poll() is not None)
         assert str(DEPLOY / "site" / "inbox") in said()
+        assert f"The workbench is at http://127.0.0.1:{port}" in said()
+        job = load(client, upload(client, {"stores.csv": "store_id\nLyon\n"}))
+        eventually(lambda: "workbench: " in said(), worker)
+        assert "The files are loaded" in client.get(job.url).text
+        assert list(query(engine, "SELECT store_id FROM stores").store_id) == ["Lyon"]
     finally:
         worker.terminate()
         assert worker.wait(60) == 0, said()
+    with client, pytest.raises(httpx.ConnectError):
+        client.get("/")
     with httpx.Client(base_url=prefect_server, trust_env=False) as api:
-        for name in ("weekly-markdown/weekly", "backtest/backtest"):
+        for name in ("weekly-markdown/weekly", "backtest/backtest", "workbench/job"):
             deployment = api.get(f"/deployments/name/{name}").raise_for_status().json()
             api.delete(f"/deployments/{deployment['id']}")

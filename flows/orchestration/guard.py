@@ -58,7 +58,7 @@ class SameOriginOnly:
     def _refusal(self, scope: Scope) -> str | None:
         headers = Headers(scope=scope)
         host = headers.get("host", "").lower()
-        if not (self._any_host or is_loopback(_host_name(host))):
+        if not (self._any_host or is_loopback(host_name(host))):
             return "Without PREFECT_SERVER_API_AUTH_STRING, use a loopback address."
         foreign = "origin" in headers and headers["origin"].lower().partition("://")[2] != host
         # A GET carries no Origin. A link to the UI from elsewhere is fine; one to the API is not.
@@ -68,7 +68,7 @@ class SameOriginOnly:
         return None
 
 
-def _host_name(host: str) -> str:
+def host_name(host: str) -> str:
     try:
         return urlsplit(f"//{host}").hostname or ""
     except ValueError:

@@ -34,6 +34,13 @@ class ServeLock:
             self._pid_file.unlink(missing_ok=True)
             self._lock.release()
 
+    def is_held(self) -> bool:
+        """By the id on file, since trying the lock could make a starting `serve` give up."""
+        try:
+            return psutil.pid_exists(int(self._pid_file.read_text(encoding="utf-8")))
+        except FileNotFoundError:
+            return False
+
     def stop(self) -> bool:
         """End it, and say whether it was running."""
         if self._acquire(0):  # so any id on file is stale

@@ -15,6 +15,7 @@ from markupsafe import Markup
 
 from db.home import home
 from flows.report import figures, formats
+from flows.workbench_address import workbench_url
 
 STATIC = Path(__file__).parent / "static"
 SCRIPTS = ("chart.umd.min.js", "charts.js", "list.js")
@@ -48,10 +49,16 @@ def publish(kind: str, number: int, context: Mapping[str, Any]) -> Path:
         from flows.report.pictures import picture
 
         template = _environment(finalize=_escape_once).get_template(f"{kind}.md")
-        markdown = template.render(context, path=path, picture=picture)
+        markdown = template.render(context, path=path, picture=picture, link=_link(kind, number))
         title = markdown.partition("\n")[0].removeprefix("# ")
         create_markdown_artifact(markdown, key=f"{kind}-report", description=title)
     return path
+
+
+def _link(kind: str, number: int) -> str | None:
+    """To the same thing in the workbench, if its address is known."""
+    url = workbench_url()
+    return url and f"{url}/{kind}s/{number}{'/report' if kind == 'backtest' else ''}"
 
 
 def _delete_older(newest: Path, kind: str) -> None:

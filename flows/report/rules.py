@@ -38,6 +38,10 @@ _LABELS = {
 }
 
 
+def rule_label(key: str) -> str:
+    return _LABELS.get(key, key.replace("_", " ").capitalize())
+
+
 def rules_in_words(settings: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
     """Each table's rules as labels and values, the chain's first. `settings` are a run's.
 
@@ -54,7 +58,7 @@ def rules_in_words(settings: Mapping[str, Any]) -> dict[str, list[tuple[str, str
         tables |= {f"{level.title()} {name}": own for name, own in stated.get(level, {}).items()}
     return {
         scope: [
-            (_LABELS.get(key, key.replace("_", " ").capitalize()), _value(key, value))
+            (rule_label(key), _value(key, value))
             for key, value in table.items()
             if key not in _LEVELS
         ]

@@ -1,12 +1,17 @@
 """`sellthrough demo`."""
 
+import os
 import shlex
+import shutil
+import sys
+from pathlib import Path
 
 import typer
 
 from sellthrough.cli.backtest import print_backtest
 from sellthrough.cli.options import out
 from sellthrough.cli.run import print_summary
+from sellthrough.cli.serve import PREFECT_PORT
 
 app = typer.Typer()
 
@@ -31,3 +36,28 @@ def demo() -> None:
     out.print()
     print_summary(outcome.plan)
     out.print(f"Backtest report: {outcome.backtest.report}")
+    out.print(f"\n{_how_to_open(outcome.templates, outcome.own_home)}", style="bold")
+
+
+def _how_to_open(templates: Path, own_home: Path | None) -> str:
+    """The command works as printed, also after `make demo`, which activates no environment."""
+    from db.home import free_port, home
+    from flows.config.starter import FILE_NAME
+    from flows.workbench_address import workbench_url
+
+    if not own_home and (url := workbench_url()):
+        return f"The plan is in the workbench, at {url}"
+    words = []
+    if own_home:
+        words += ["SELLTHROUGH_DATABASE_URL=", "SELLTHROUGH_WORKBENCH_URL=", "PREFECT_API_URL="]
+    if os.environ.get("SELLTHROUGH_HOME"):
+        words.append(f"SELLTHROUGH_HOME={shlex.quote(str(home()))}")
+    program = Path(sys.executable).with_name("sellthrough")
+    on_path = shutil.which(program.name) == str(program) or not program.exists()
+    words += [program.name if on_path else shlex.quote(str(program)), "serve"]
+    if (templates / FILE_NAME).exists():
+        words += ["--config", shlex.quote(str(templates / FILE_NAME))]
+    if own_home or free_port(PREFECT_PORT) != PREFECT_PORT:
+        words += ["--port", str(free_port())]
+    advice = "To review this plan in the workbench, run this and open the address that it prints:"
+    return f"{advice}\n  {' '.join(words)}"

@@ -1,4 +1,6 @@
 import os
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -48,8 +50,12 @@ def test_the_demo_gives_way_to_a_users_data_and_then_runs_apart_from_it(
 ):
     env = {"SELLTHROUGH_HOME": str(tmp_path / "home")}
     first = cli("demo", env=env).stdout
-    pages = [Path(line.partition(": ")[2]) for line in first.splitlines()[-2:]]
+    pages = [Path(line.partition(": ")[2]) for line in first.splitlines()[-5:-3]]
     assert [page.name for page in pages] == ["run-1.html", "backtest-1.html"]
+    home, program, *arguments = shlex.split(first.splitlines()[-1])
+    assert home == f"SELLTHROUGH_HOME={tmp_path / 'home'}"
+    assert shutil.which(program)
+    assert arguments[:3] == ["serve", "--config", f"{tmp_path}/home/demo-input/sellthrough.toml"]
     assert all("Demo on a simulated chain" in page.read_text() for page in pages)
     assert len(query(engine, "SELECT 1 FROM current_schedule WHERE is_decision")) == 12 * 30 * 5
     changes = query(engine, "SELECT price FROM current_schedule WHERE price <> previous_price")
