@@ -86,7 +86,7 @@ def test_the_workers_command_serves_an_outside_prefect(engine, prefect_server, t
         assert str(DEPLOY / "site" / "inbox") in said()
         assert f"The workbench is at http://127.0.0.1:{port}" in said()
         job = load(client, upload(client, {"stores.csv": "store_id\nLyon\n"}))
-        eventually(lambda: "workbench: " in said(), worker)
+        eventually(lambda: "data-live" not in client.get(job.url).text, worker)
         assert "The files are loaded" in client.get(job.url).text
         assert list(query(engine, "SELECT store_id FROM stores").store_id) == ["Lyon"]
     finally:

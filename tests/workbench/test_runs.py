@@ -105,8 +105,8 @@ def test_a_job_that_prefect_loses_or_cannot_take_does_not_wait_for_ever(
     client = workbench.client()
     killed, queued = (client.post("/runs", data={"as_of": f"2025-10-2{day}"}) for day in (0, 7))
     with engine.connect() as connection, get_client(sync_client=True) as prefect:
-        run_id = jobs.unfinished_jobs(connection)[1].flow_run_id
-        prefect.set_flow_run_state(run_id, Crashed(message="Out of memory."), force=True)
+        waiting, first = jobs.unfinished_jobs(connection)
+        prefect.set_flow_run_state(first.flow_run_id, Crashed(message="Out of memory."), force=True)
     assert "crashed. Out of memory." in words(client.get(killed.url))
 
     def refuse(*_, **__):
@@ -117,6 +117,8 @@ def test_a_job_that_prefect_loses_or_cannot_take_does_not_wait_for_ever(
     assert "could not be started" in words(client.post("/runs", data={"as_of": "2025-11-03"}))
     starting.fail_interrupted_jobs("It was stopped.")
     assert "It was stopped." in words(client.get(queued.url))
+    with get_client(sync_client=True) as prefect:  # or another test's `serve` would take it up
+        prefect.delete_flow_run(waiting.flow_run_id)
 
 
 def test_a_backtest_is_listed_and_its_artifact_links_to_its_report(
