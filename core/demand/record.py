@@ -12,6 +12,7 @@ from core.demand.panel import Panel, build_panel
 from core.demand.settings import OwnParameters
 from core.demand.size_curves import SizeCurve, SizePrior, StyleSales
 from core.demand.size_tables import SizeRows
+from core.demand.size_totals import summed_sales
 from core.demand.trading import Trading
 
 
@@ -58,7 +59,7 @@ def records(
         sales, counts = rows[product]
         if len(style) > 1:
             by_size = SizeRows.of([rows[size] for size in style])
-            sales, counts = by_size.summed(), by_size.counts
+            sales, counts = summed_sales(by_size.sales, product), by_size.counts
         start, end = catalogue.season_start[product], catalogue.season_end[product]
         first_sale = sales.day.min() if len(sales) else np.nan
         launch = int(np.nan_to_num(np.fmin(start, first_sale), nan=as_of))

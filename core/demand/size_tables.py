@@ -27,27 +27,6 @@ class SizeRows(NamedTuple):
             replace(StockCounts.join(counts), product=places.repeat([len(own) for own in counts])),
         )
 
-    def summed(self) -> Sales:
-        """A row for each store and period, with no stock figure."""
-        sales = self.sales
-        span = int(sales.day.max(initial=0)) - int(sales.day.min(initial=0)) + 1
-        key = (sales.store * span + sales.day) * 2 + (sales.days == 1)
-        _, first, row = np.unique(key, return_index=True, return_inverse=True)
-
-        def mean(values: Floats, weights: Floats | float) -> Floats:
-            weight = np.bincount(row, weights * ~np.isnan(values))
-            total = np.bincount(row, weights * np.nan_to_num(values))
-            return np.asarray(total / np.where(weight > 0, weight, np.nan))
-
-        covariates = sales.covariates[first]
-        for column, values in enumerate(sales.covariates.T):
-            covariates[:, column] = mean(values, 1.0)
-        # Where nothing sold, the price is the one asked.
-        price = mean(np.where(sales.price > 0, sales.price, np.nan), sales.units + 1e-9)
-        keys = 0 * first, sales.store[first], sales.day[first], sales.days[first]
-        units = np.bincount(row, sales.units).astype(np.float64)
-        return Sales(*keys, units, price, np.full(len(first), np.nan), covariates)
-
 
 class SizeTables(NamedTuple):
     """[stores, periods, sizes]. The stock is 0 where a size is out, and NaN where it is unknown."""

@@ -28,7 +28,8 @@ def tickets_apart(
     found = np.full((stores, len(sizes)), np.nan)
     last_prices = np.column_stack([_last_prices(stores, *seen) for seen in sightings])
     highest, lowest = np.fmax.reduce(last_prices, axis=1), np.fmin.reduce(last_prices, axis=1)
-    if not (lowest < highest * (1 - TICKETS.same_price)).any():
+    apart = lowest < highest * (1 - TICKETS.same_price)
+    if not (apart.any() and _ever_dearer_later(*map(np.concatenate, zip(*sightings, strict=True)))):
         return found
 
     tickets, first, last = found.copy(), found.copy(), found.copy()
@@ -62,6 +63,13 @@ def _sightings(size: History, settings: DemandSettings) -> tuple[Ints, Ints, Flo
         np.concatenate([2 * sales.day[sold] + 1, 2 * counts.day[counted]]),
         np.concatenate([asked[sold], counts.price[counted]]),
     )
+
+
+def _ever_dearer_later(store: Ints, time: Ints, price: Floats) -> bool:
+    """Whether any store was seen at one price after a lower one, or at both in one count."""
+    order = np.lexsort((np.where(time % 2, -price, price), time, store))
+    same_store = np.diff(store[order]) == 0
+    return bool((same_store & (np.diff(price[order]) > 0)).any())
 
 
 def _last_prices(stores: int, store: Ints, time: Ints, price: Floats) -> Floats:
