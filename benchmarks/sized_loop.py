@@ -8,6 +8,7 @@ against the best chain-wide calendar in hindsight. The solvers were tuned on see
 
 import argparse
 import json
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from itertools import product
@@ -39,12 +40,28 @@ USUAL, NO_TRANSFERS = "usual", "no transfers"
 HARDSHIPS = {"parcels at 300": {"shipment_cost": 300}, "4 weeks in transit": {"transfer_weeks": 4}}
 
 
+def fitted(chain, trade):
+    catalogue, settings = catalogue_of(chain), DemandSettings()
+    day, history = LAUNCH + 7 * trade.week, history_of(chain, trade)
+    prior = pool(catalogue, history, day, settings)
+    current = history.only(sum(catalogue.styles[chain.design.styles :], ()))
+    return fit_demand(catalogue, current, prior, day, settings)
+
+
+@cache
+def first_fit(seed, kind):
+    """No policy, and no rule of transfers, has yet touched the records."""
+    chain = sized_chain(seed, **KINDS[kind])
+    return fitted(chain, chain.opening)
+
+
 class Planner:
     """A weekly run on the chain's records. With `forecast` it keeps its first plan's value."""
 
-    def __init__(self, chain, policy, transfers=True, forecast=False):
+    def __init__(self, chain, policy, first_demand, transfers=True, forecast=False):
         design, self.catalogue = chain.design, catalogue_of(chain)
         self.chain, self.policy, self.forecast, self.expected = chain, policy, forecast, None
+        self.first_demand = first_demand
         self.styles = self.catalogue.styles[design.styles :]
         self.rules = HouseRules(
             transfers=transfers,
@@ -55,12 +72,8 @@ class Planner:
         self.sent = np.empty((0, 6), np.int64)  # the week of arrival, and the shipment
 
     def __call__(self, trade):
-        settings = DemandSettings()
-        day, history = LAUNCH + 7 * trade.week, history_of(self.chain, trade)
-        prior = pool(self.catalogue, history, day, settings)
-        demand = fit_demand(
-            self.catalogue, history.only(sum(self.styles, ())), prior, day, settings
-        )
+        is_first = trade.week == trade.design.full_price_weeks
+        demand = self.first_demand if is_first else fitted(self.chain, trade)
         problems = [self.problem(trade, demand, style) for style in range(len(self.styles))]
         decisions, parcels = decide_together(problems, self.policy)
         if self.forecast and self.expected is None:
@@ -132,7 +145,8 @@ def result_of(run):
     chain = sized_chain(run.seed, **KINDS[run.kind], **HARDSHIPS.get(run.case, {}))
     transfers = run.case != NO_TRANSFERS
     if run.policy in POLICIES:
-        policy = Planner(chain, run.policy, transfers, forecast=run.case == USUAL)
+        demand = first_fit(run.seed, run.kind)
+        policy = Planner(chain, run.policy, demand, transfers, forecast=run.case == USUAL)
     else:
         policy = cover_rule if run.policy == "cover" else partial(plain_policy, transfers=transfers)
     trade, expected = play(chain, policy), getattr(policy, "expected", None)
@@ -193,6 +207,7 @@ def main():
     with ProcessPoolExecutor(arguments.workers) as workers:
         for run, result in zip(runs, workers.map(result_of, runs), strict=True):
             results[run.name] = result
+            print(f"{run.name}: {result[0]:+.1%}", file=sys.stderr)
             if keep:
                 keep.write_text(json.dumps(results))
     print_tables(seeds, arguments.hard, results)
