@@ -58,6 +58,7 @@ nav:
       - configuration.md
       - sizes.md
       - policies.md
+      - summary.md
       - review.md
       - checks.md
       - reports.md

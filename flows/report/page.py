@@ -48,7 +48,7 @@ def publish(kind: str, number: int, context: Mapping[str, Any]) -> Path:
 
         from flows.report.pictures import picture
 
-        template = _environment(finalize=_escape_once).get_template(f"{kind}.md")
+        template = _artifacts().get_template(f"{kind}.md")
         markdown = template.render(context, path=path, picture=picture, link=_link(kind, number))
         title = markdown.partition("\n")[0].removeprefix("# ")
         create_markdown_artifact(markdown, key=f"{kind}-report", description=title)
@@ -86,6 +86,11 @@ def _pages() -> Environment:
         digest = base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()
         pages.globals |= {f"inline_{name}": Markup(source), f"{name}_digest": digest}
     return pages
+
+
+@functools.cache
+def _artifacts() -> Environment:
+    return _environment(finalize=_escape_once)
 
 
 def _environment(*more_templates: Path, **options: Any) -> Environment:

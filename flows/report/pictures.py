@@ -7,7 +7,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from flows.report.charts import INK, Chart
 
@@ -29,18 +29,19 @@ def picture(chart: Chart) -> str:
     """An SVG, as a data URI."""
     file = io.BytesIO()
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        figure = Figure(figsize=(6.4, 2.9), layout="constrained")
-        axes = figure.subplots()
+        figure = Figure(figsize=(6.4, 3))
+        axes = figure.add_axes((0.1, 0.28, 0.87, 0.69))  # a layout engine would draw it all twice
         _draw(axes, chart)
         if chart.labels:
             every = -(-len(chart.labels) // _MOST_TICKS)
             axes.set_xticks(range(0, len(chart.labels), every), chart.labels[::every])
         axes.set(xlabel=chart.x_title, ylabel=chart.y_title)
+        axes.yaxis.set_major_locator(MaxNLocator(5))
         axes.yaxis.set_major_formatter(EngFormatter(sep=""))
         axes.tick_params(length=0)
         axes.grid(axis="y")
         if chart.series:
-            figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=8)
+            figure.legend(loc="lower center", ncols=4, frameon=False, fontsize=8)
         figure.savefig(file, format="svg", metadata=dict.fromkeys(("Date", "Creator")))
     return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
 

@@ -62,6 +62,10 @@ class DemoProduct:
     """The style's identifier and the size, if it is one size of a style."""
 
     @property
+    def department(self) -> str:
+        return "Womenswear" if self.category in ("Dresses", "Knitwear") else "Menswear"
+
+    @property
     def season_end(self) -> date:
         return self.season_start + timedelta(weeks=SEASON_WEEKS, days=-1)
 

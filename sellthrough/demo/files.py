@@ -83,8 +83,8 @@ def write_demo_chain(
     )
     _write(
         folder / "products.csv",
-        "product_id name category list_price unit_cost salvage_value season_start season_end"
-        + " style_id size" * sizes,
+        "product_id name category department list_price unit_cost salvage_value season_start "
+        "season_end" + " style_id size" * sizes,
         map(_product_row, trading),
     )
     _write(
@@ -122,7 +122,8 @@ def _trade_in_sizes(
 def _product_row(product: DemoProduct) -> _Row:
     money = (f"{product.list_price * share:.2f}" for share in (1, _COST_SHARE, _SALVAGE_SHARE))
     season = (product.season_start, product.season_end)
-    return (product.product_id, product.name, product.category, *money, *season, *product.style)
+    groups = (product.category, product.department)
+    return (product.product_id, product.name, *groups, *money, *season, *product.style)
 
 
 def _sales(product: DemoProduct, stores: Sequence[DemoStore], trading: Trading) -> Iterator[_Row]:
