@@ -29,6 +29,7 @@ from sellthrough.demo import write_demo_chain
 from tests.browser import report_page
 
 PLANNED = 20
+RENAMED = ("product_id", "size_id", "label")
 TABLES = (
     Product,
     plans.ProductFit,
@@ -57,7 +58,7 @@ def plan_and_copy(folder, products, stores, sizes):
     with engine.begin() as connection:
         for model in TABLES:
             names = [column.name for column in model.__table__.c]
-            values = [f"{n} || '~' || copy" if n in ("product_id", "size_id") else n for n in names]
+            values = [f"{n} || '~' || copy" if n in RENAMED else n for n in names]
             copying = f"""
                 INSERT INTO {model.__tablename__} ({", ".join(names)}) SELECT {", ".join(values)}
                 FROM {model.__tablename__}, generate_series(2, :copies) AS copy
@@ -82,11 +83,10 @@ def measure_reads(engine):
         first = reports.planned_products(connection, 1, 1)[0].stored_under
         for label, read in {
             "Read the summary by category": lambda: by_category(connection, 1),
-            "Read the headlines": lambda: summary.headlines(connection, 1),
+            "Read the headlines": lambda: summary.headlines(connection, 1, count_parcels=False),
             "Read the charts by discount": lambda: discount_charts(connection, 1, as_of),
             "Read 50 styles": lambda: reports.planned_products(connection, 1, 50),
             "Read 100 parcels": lambda: reports.parcels(connection, 1, 100),
-            "Read the work by store": lambda: reports.work_by_store(connection, 1),
             "Compare, with 20 styles": lambda: compare_runs(connection, 1, 1, 20),
             "Read and render a style": lambda: panel(style_panel(connection, 1, first)),
         }.items():

@@ -12,20 +12,19 @@ from db.runs import finished_run
 
 _STYLES = f"""
 SELECT {LABEL} AS label, f.label IS NULL AS alone, x.run_id, x.product_id, x.value,
-       coalesce(cardinality(x.size_shares), 1) AS sizes
+       x.units_moved, coalesce(cardinality(x.size_shares), 1) AS sizes
 FROM {PLANS} WHERE x.value IS NOT NULL AND v.run_id ="""
-_MOVED = "SELECT coalesce(sum(units), 0) FROM shipments WHERE (run_id, product_id) ="
 _BY_STYLE = f"""
 SELECT label, CASE WHEN first_run = second_run THEN 0 ELSE (
            SELECT count(*) * sizes FROM store_plans a JOIN store_plans b USING (store_id)
            WHERE (a.run_id, a.product_id) = (first_run, first_id)
              AND (b.run_id, b.product_id) = (second_run, second_id)
-             AND a.prices[1] <> b.prices[1]) END,
-       first_value, second_value, ({_MOVED} (first_run, first_id)),
-       ({_MOVED} (second_run, second_id)), sizes
+             AND a.prices[1] <> b.prices[1] AND (a.has_units OR b.has_units)) END,
+       first_value, second_value, first_moved, second_moved, sizes
 FROM (SELECT label, a.run_id AS first_run, a.product_id AS first_id, b.run_id AS second_run,
              b.product_id AS second_id, coalesce(a.value, 0) AS first_value,
              coalesce(b.value, 0) AS second_value, coalesce(b.sizes, a.sizes) AS sizes,
+             coalesce(a.units_moved, 0) AS first_moved, coalesce(b.units_moved, 0) AS second_moved,
              abs(coalesce(b.value, 0) - coalesce(a.value, 0)) AS change
       FROM ({_STYLES} :first) AS a FULL JOIN ({_STYLES} :second) AS b USING (label, alone)
       ORDER BY change DESC, label LIMIT :most) AS styles

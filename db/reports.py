@@ -22,33 +22,42 @@ NAME = r"""
 CASE WHEN f.label IS NULL OR z.size IS NULL THEN p.name ELSE regexp_replace(
     p.name, '[\s,/(-]+(size\s+)?' || regexp_replace(z.size, '(\W)', '\\\1', 'g') || '\)?$', '', 'i')
 END"""
+# Whether the style's part in a view is rejected. The log spares most styles a look at the view.
+_REJECTED = """CASE WHEN x.product_id IN (
+    SELECT product_id FROM review_log JOIN plan_runs k USING (first_run_id)
+    WHERE k.run_id = :run AND action = 'reject')
+THEN 'rejected' IS NOT DISTINCT FROM (
+    SELECT status FROM {view} WHERE run_id = :run AND product_id = ANY (ARRAY(
+        SELECT size_id FROM style_sizes k
+        WHERE (k.run_id, k.product_id) = (x.first_run_id, x.product_id))) LIMIT 1)
+ELSE false END"""
+PRICES_REJECTED = _REJECTED.format(view="recommendations")
+MOVES_REJECTED = _REJECTED.format(view="transfers")
 # How many of a store's sizes get a new ticket at this review.
-_TICKETS_CHANGED = """cardinality(array_remove(
+_TICKETS_CHANGED = """s.has_units::int * cardinality(array_remove(
     coalesce(s.size_current_prices, ARRAY[s.current_price]), s.prices[1]))"""
 
 # The styles are chosen before any store's row is read.
 _PRODUCTS = f"""
-SELECT x.*, s.*, m.units_moved, sizes.size_ids, verdict.status
+SELECT x.*, s.*, sizes.size_ids, verdict.status
 FROM (SELECT {LABEL} AS product_id, {NAME} AS name, f.category, f.department, f.list_price::float8,
              x.product_id AS stored_under, x.run_id AS revision, x.first_run_id,
              x.value::float8, x.standard_error::float8, x.hold_value::float8, x.bound::float8,
              x.lookahead_value::float8, x.target_cost::float8, x.money_at_stake::float8,
              x.markdown_spend::float8, x.season_markdown_spend::float8, x.leftover_units,
              x.hold_leftover_units, f.stock_units, f.units_sold + f.stock_units AS supply_units,
-             (x.value - f.stock_cost)::float8 AS margin, x.flags,
+             (x.value - f.stock_cost)::float8 AS margin, x.flags, x.units_moved,
              concat_ws(' ', f.notes, x.notes) AS notes
       FROM {PLANS}
       WHERE v.run_id = :run AND x.value IS NOT NULL
         AND coalesce(x.product_id = ANY (CAST(:only AS text[])), true)
       ORDER BY x.money_at_stake DESC, x.product_id LIMIT :most) AS x,
 LATERAL (SELECT count(*) AS stores, count(*) FILTER (WHERE changed) AS changes,
-                count(*) FILTER (WHERE prices[1] > current_price) AS rises,
+                count(*) FILTER (WHERE changed AND prices[1] > current_price) AS rises,
                 (min(prices[1]) FILTER (WHERE changed))::float8 AS lowest,
                 (max(prices[1]) FILTER (WHERE changed))::float8 AS highest
          FROM store_plans s, LATERAL (SELECT {_TICKETS_CHANGED} > 0) AS ticket (changed)
          WHERE (run_id, product_id) = (x.revision, x.stored_under)) AS s,
-LATERAL (SELECT coalesce(sum(units), 0) AS units_moved
-         FROM shipments WHERE (run_id, product_id) = (x.revision, x.stored_under)) AS m,
 LATERAL (SELECT array_agg(size_id ORDER BY position) AS size_ids
          FROM style_sizes WHERE (run_id, product_id) = (x.first_run_id, x.stored_under)) AS sizes,
 LATERAL (SELECT status FROM recommendations
@@ -56,20 +65,14 @@ LATERAL (SELECT status FROM recommendations
 ORDER BY x.money_at_stake DESC, x.stored_under
 """
 
-_STORES = f"""
-WITH revisions AS MATERIALIZED (SELECT x.run_id, x.product_id FROM {PLANS} WHERE v.run_id = :run),
-routes AS (SELECT from_store_id, to_store_id, sum(units) AS units
-           FROM revisions JOIN shipments USING (run_id, product_id) GROUP BY 1, 2)
-SELECT store_id, name, region, changes, coalesce(sent, 0) AS sent,
-       coalesce(received, 0) AS received
-FROM (SELECT store_id, sum({_TICKETS_CHANGED}) AS changes
+_CHANGES_BY_STORE = f"""
+WITH revisions AS MATERIALIZED (
+    SELECT x.run_id, x.product_id, {PRICES_REJECTED} AS rejected
+    FROM {PLANS} WHERE v.run_id = :run)
+SELECT store_id, name, region, changes
+FROM (SELECT store_id, coalesce(sum({_TICKETS_CHANGED}) FILTER (WHERE NOT rejected), 0) AS changes
       FROM revisions JOIN store_plans s USING (run_id, product_id) GROUP BY 1) AS work
-JOIN stores USING (store_id)
-LEFT JOIN (SELECT from_store_id, sum(units) FROM routes GROUP BY 1) AS a (store_id, sent)
-    USING (store_id)
-LEFT JOIN (SELECT to_store_id, sum(units) FROM routes GROUP BY 1) AS b (store_id, received)
-    USING (store_id)
-ORDER BY {STORE_ORDER}
+JOIN stores USING (store_id) ORDER BY {STORE_ORDER}
 """
 
 _BY_DISCOUNT = f"""
@@ -137,8 +140,9 @@ def planned_products(
     return connection.execute(text(_PRODUCTS), {"run": run_id, "most": most, "only": chosen}).all()
 
 
-def work_by_store(connection: Connection, run_id: int) -> Sequence[Row[Any]]:
-    return connection.execute(text(_STORES), {"run": run_id}).all()
+def changes_by_store(connection: Connection, run_id: int) -> Sequence[Row[Any]]:
+    """Each planned store's tickets to change, less those rejected."""
+    return connection.execute(text(_CHANGES_BY_STORE), {"run": run_id}).all()
 
 
 def parcels(connection: Connection, run_id: int, most: int | None = None) -> Sequence[Row[Any]]:

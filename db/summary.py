@@ -6,31 +6,34 @@ from decimal import Decimal
 
 from sqlalchemy import Connection, text
 
-from db.reports import LABEL, NAME, PLANS, unplanned_products
+from db.reports import LABEL, MOVES_REJECTED, NAME, PLANS, PRICES_REJECTED, unplanned_products
 
 # Styles are simulated apart, so their errors add in squares.
 _HEADLINES = f"""
 WITH plans AS MATERIALIZED (
     SELECT x.run_id, x.product_id, coalesce(cardinality(x.size_shares), 1) AS sizes, x.value,
            x.hold_value, x.bound, x.standard_error, x.lookahead_value, x.target_cost,
-           x.store_prices, x.price_changes
+           x.store_prices, CASE WHEN {PRICES_REJECTED} THEN 0 ELSE x.price_changes END AS changes,
+           x.shipments, x.units_moved, {MOVES_REJECTED} AS stays_put
     FROM {PLANS} WHERE v.run_id = :run AND x.value IS NOT NULL)
-SELECT r.run_id, r.as_of, r.status, r.policy, r.data_cutoff, r.forced, styles.*, moves.*
+SELECT r.run_id, r.as_of, r.status, r.policy, r.data_cutoff, r.forced, styles.*, moves.*, parcels.*
 FROM runs r,
 (SELECT count(*) AS styles, coalesce(sum(sizes), 0) AS products, coalesce(sum(value), 0) AS value,
         coalesce(sum(hold_value), 0) AS hold_value,
         CASE WHEN count(bound) = count(*) THEN sum(bound) END AS bound,
-        coalesce(sqrt(sum(standard_error ^ 2)), 0) AS standard_error,
+        coalesce(sqrt(sum(standard_error * standard_error)), 0) AS standard_error,
         sum(lookahead_value - value) AS lookahead_gain,
         coalesce(sum(target_cost), 0) AS target_cost, coalesce(sum(store_prices), 0) AS pairs,
-        coalesce(sum(price_changes), 0) AS price_changes,
-        count(*) FILTER (WHERE price_changes > 0) AS repriced
+        coalesce(sum(changes), 0) AS price_changes, count(*) FILTER (WHERE changes > 0) AS repriced
  FROM plans) AS styles,
-(SELECT count(*) AS parcels, coalesce(sum(cost), 0) AS parcel_cost,
-        coalesce(sum(lines), 0)::bigint AS shipments, coalesce(sum(units), 0)::bigint AS units_moved
- FROM (SELECT max(parcel_cost) AS cost, count(*) AS lines, sum(units) AS units
-       FROM plans JOIN shipments USING (run_id, product_id)
-       GROUP BY from_store_id, to_store_id) AS routes) AS moves
+(SELECT coalesce(sum(shipments), 0) AS shipments,
+        coalesce(sum(units_moved), 0)::bigint AS units_moved
+ FROM plans WHERE NOT stays_put) AS moves,
+(SELECT CASE WHEN :count_parcels THEN count(*) END AS parcels,
+        coalesce(sum(cost), 0) AS parcel_cost
+ FROM (SELECT max(parcel_cost) AS cost FROM plans JOIN shipments USING (run_id, product_id)
+       WHERE :count_parcels AND NOT stays_put GROUP BY from_store_id, to_store_id) AS routes
+) AS parcels
 WHERE r.run_id = :run
 """
 _FLAGGED = f"""
@@ -50,6 +53,8 @@ FROM current_follow_up WHERE status <> 'rejected'
 
 @dataclass(frozen=True)
 class Headlines:
+    """The counts of this week's work leave out rejected styles, and the values do not."""
+
     run_id: int
     as_of: date
     status: str
@@ -71,7 +76,8 @@ class Headlines:
     units_moved: int
     styles: int
     """Planned styles. A product with no style counts as one."""
-    parcels: int
+    parcels: int | None
+    """None if they were not counted."""
     parcel_cost: Decimal
     """`shipment_cost` for each parcel, without the cost of each unit."""
 
@@ -86,7 +92,7 @@ class Headlines:
     @property
     def in_parcels(self) -> bool:
         """Whether parcels say more than the count of shipments, which is one for each size."""
-        return self.by_style or self.parcel_cost > 0
+        return bool(self.parcels) and (self.by_style or self.parcel_cost > 0)
 
 
 @dataclass(frozen=True)
@@ -108,8 +114,10 @@ class FollowUp:
     transfers: int
 
 
-def headlines(connection: Connection, run_id: int) -> Headlines:
-    return Headlines(**connection.execute(text(_HEADLINES), {"run": run_id}).one()._asdict())
+def headlines(connection: Connection, run_id: int, count_parcels: bool = True) -> Headlines:
+    """Counting the parcels reads every shipment, which is too slow for a large chain's page."""
+    found = connection.execute(text(_HEADLINES), {"run": run_id, "count_parcels": count_parcels})
+    return Headlines(**found.one()._asdict())
 
 
 def unplanned(connection: Connection, run_id: int) -> dict[str, str]:

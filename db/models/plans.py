@@ -204,6 +204,8 @@ class ProductPlan(_OfProduct, Base):
     store_prices: Mapped[int | None]
     """Its stores times its sizes."""
     price_changes: Mapped[int | None]
+    shipments: Mapped[int | None]
+    units_moved: Mapped[int | None] = mapped_column(BigInteger)
     flags: Mapped[str | None]
     # Its `PriceMix`.
     mix_reviews: Mapped[list[int] | None] = mapped_column(ARRAY(Integer))

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from db.categories import Figures, SummaryRow
 from db.compare import Comparison, SideBySide
-from flows.report.formats import MISSING, count, day, number, percent
+from flows.report.formats import MISSING, day, number, percent
+from flows.wording import counted
 
 HEADINGS = (
     "Spend this week",
@@ -71,7 +72,7 @@ def remarks(rows: Sequence[SummaryRow], noun: str) -> list[str]:
     if lacking := total.styles_without_cost:
         said.append(
             f"Margin is left blank where a unit cost is missing, as it is for {lacking:,} of "
-            f"{count(total.styles, noun)}."
+            f"{counted(total.styles, noun)}."
         )
     if total.rejected_markdown_spend:
         said.append(

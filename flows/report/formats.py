@@ -26,10 +26,6 @@ def gap(value: Amount, bound: Amount) -> float | None:
     return None if bound is None or value is None else max(float(bound) - float(value), 0)
 
 
-def count(how_many: int, noun: str, plural: str | None = None) -> str:
-    return f"{how_many:,} {noun if how_many == 1 else plural or noun + 's'}"
-
-
 def day(when: date) -> str:
     return f"{when.day} {when:%B %Y}"
 

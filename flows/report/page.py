@@ -15,6 +15,7 @@ from markupsafe import Markup
 
 from db.home import home
 from flows.report import figures, formats
+from flows.wording import counted
 from flows.workbench_address import workbench_url
 
 STATIC = Path(__file__).parent / "static"
@@ -101,8 +102,9 @@ def _environment(*more_templates: Path, **options: Any) -> Environment:
         lstrip_blocks=True,
         **options,
     )
-    for name in ("number", "percent", "gap", "count", "day", "short_day"):
+    for name in ("number", "percent", "gap", "day", "short_day"):
         made.filters[name] = getattr(formats, name)
+    made.filters["count"] = counted
     made.filters["largest_first"] = lambda groups: sorted(groups, key=lambda group: -len(group[1]))
     made.globals["figures"] = figures
     return made

@@ -1,5 +1,6 @@
 """A run's report: what to do this week, what it costs and earns, and the largest decisions."""
 
+from collections import Counter
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -62,6 +63,11 @@ def _context(engine: Engine, run_id: int, limits: ReportLimits) -> dict[str, Any
         run, rows = summary.headlines(connection, run_id), by_category(connection, run_id)
         styles = reports.planned_products(connection, run_id, limits.styles)
         flagged = [style.stored_under for style in summary.flagged(connection, run_id)]
+        parcels = reports.parcels(connection, run_id)
+        sent, received = Counter[str](), Counter[str]()
+        for parcel in parcels:
+            sent[parcel.from_store_id] += parcel.units
+            received[parcel.to_store_id] += parcel.units
         return {
             "run": run,
             "limits": limits,
@@ -77,8 +83,10 @@ def _context(engine: Engine, run_id: int, limits: ReportLimits) -> dict[str, Any
                 style.stored_under: style_panel(connection, run_id, style.stored_under)
                 for style in styles[: limits.panels]
             },
-            "parcels": reports.parcels(connection, run_id, limits.parcels),
-            "stores": reports.work_by_store(connection, run_id),
+            "parcels": parcels[: limits.parcels],
+            "stores": reports.changes_by_store(connection, run_id),
+            "sent": sent,
+            "received": received,
             "rules": rules_in_words(settings),
             "unplanned": reports.unplanned_products(connection, run_id),
         }

@@ -74,7 +74,7 @@ def add_plan(
 
 
 def _totals(problem: Problem, plan: ProductPlan, tickets: Floats | None) -> dict[str, Any]:
-    totals = plan_totals(problem, plan, tickets)
+    totals, moves = plan_totals(problem, plan, tickets), shipments_by_size(plan)
     return {
         "markdown_spend": str(totals.markdown_spend),  # as text it stays exact
         "season_markdown_spend": _cents(totals.season_markdown_spend),
@@ -82,6 +82,8 @@ def _totals(problem: Problem, plan: ProductPlan, tickets: Floats | None) -> dict
         "hold_leftover_units": round(leftover_if_held(problem), 4),
         "store_prices": len(problem.stores) * len(problem.sizes or [None]),
         "price_changes": totals.price_changes,
+        "shipments": len(moves),
+        "units_moved": sum(move.units for move in moves),
         **{f"mix_{name}": part.tolist() for name, part in price_mix(plan)._asdict().items()},
     }
 

@@ -33,6 +33,8 @@ _COLUMNS: dict[str, dict[str, Any]] = {
         "hold_leftover_units": sa.Double,
         "store_prices": sa.Integer,
         "price_changes": sa.Integer,
+        "shipments": sa.Integer,
+        "units_moved": sa.BigInteger,
         "flags": sa.Text,
         "mix_reviews": sa.ARRAY(sa.Integer),
         "mix_prices": sa.ARRAY(sa.Double),
@@ -69,12 +71,14 @@ _OWN = "(s.run_id, s.product_id) = (x.run_id, x.product_id)"
 _FILL_PLANS = f"""
 UPDATE product_plans x SET (markdown_spend, store_prices, price_changes) = (
     SELECT sum((k.price - s.prices[1]) * k.units), count(*),
-           count(*) FILTER (WHERE k.price <> s.prices[1])
+           count(*) FILTER (WHERE k.price <> s.prices[1] AND s.has_units)
     FROM store_plans s, generate_series(1, coalesce(cardinality(s.size_current_stock), 1)) AS size,
     LATERAL (SELECT coalesce(s.size_current_prices[size], s.current_price),
                     coalesce(s.size_opening_stock[(size - 1) * cardinality(s.prices) + 1],
                              s.opening_stock[1])::int) AS k (price, units)
     WHERE {_OWN}
+), (shipments, units_moved) = (
+    SELECT count(*), coalesce(sum(units), 0) FROM shipments s WHERE {_OWN}
 ), (mix_reviews, mix_prices, mix_stock, mix_units, season_markdown_spend, leftover_units) = (
     SELECT array_agg(review - 1), array_agg(price), array_agg(stock), array_agg(units),
            coalesce(sum(spend), 0), greatest(x.stock_high[1] - sum(units), 0)

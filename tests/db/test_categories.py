@@ -10,7 +10,9 @@ from core.errors import SellthroughError
 from core.model.problem import Problem
 from db.categories import by_category
 from db.plans import products_with_problems, read_problems
+from db.reports import changes_by_store
 from db.schema import alembic_config, upgrade
+from db.summary import headlines
 from flows.review import Signature, override_price, record_verdict
 from sellthrough.cli import build_app
 from sellthrough.cli.run import print_summary
@@ -33,6 +35,22 @@ def test_the_summary_adds_up_through_an_override_and_a_rejection(planned):
     )
 
 
+def test_the_counts_of_work_are_what_the_stores_are_told(planned):
+    first, second, *_ = query(
+        planned, "SELECT DISTINCT product_id FROM current_transfers"
+    ).product_id
+    record_verdict(planned, "reject", [first], [], SIGNED)
+    record_verdict(planned, "reject", [second], [], SIGNED, part="prices")
+    run_id = query(planned, "SELECT run_id FROM runs WHERE is_current").run_id.item()
+    changes = len(query(planned, "SELECT 1 FROM current_price_changes"))
+    moved = query(planned, "SELECT units FROM current_pick_list").units.sum()
+    with planned.connect() as connection:
+        work, stores = headlines(connection, run_id), changes_by_store(connection, run_id)
+    assert (work.price_changes, work.units_moved) == (changes, moved)
+    assert sum(store.changes for store in stores) == changes
+    assert work.parcels == len(query(planned, "SELECT 1 FROM current_shipments"))
+
+
 def test_holding_leaves_what_poisson_demand_does_not_buy(planned):
     with planned.connect() as connection:
         stored = read_problems(connection, 1, products_with_problems(connection, 1))
@@ -50,8 +68,8 @@ def test_holding_leaves_what_poisson_demand_does_not_buy(planned):
 def test_the_migration_works_out_the_totals_that_a_run_stores(planned):
     statements = [
         "SELECT * FROM current_summary ORDER BY category",
-        "SELECT store_prices, price_changes, mix_prices[1], mix_units[1] FROM product_plans "
-        "ORDER BY product_id",
+        "SELECT store_prices, price_changes, shipments, units_moved, mix_prices[1], mix_units[1] "
+        "FROM product_plans ORDER BY product_id",
     ]
     stored = [query(planned, statement) for statement in statements]
     with planned.begin() as connection:
