@@ -89,7 +89,7 @@ def _shared_out(
 ) -> Iterator[Result]:
     """This process is a worker too: it takes a job whenever the others have their hands full."""
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(others, context, initializer=_follow_parent)
+    pool = ProcessPoolExecutor(others, context, initializer=follow_parent)
     busy: list[Future[Result]] = []
 
     def submit(numbered: tuple[int, Job]) -> Future[Result]:
@@ -131,7 +131,7 @@ def _cores() -> int:
     return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count() or 1
 
 
-def _follow_parent() -> None:
+def follow_parent() -> None:
     """Leave Ctrl-C to the parent, and end with it however it ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 

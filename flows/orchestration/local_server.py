@@ -92,16 +92,25 @@ class LocalServer:
     def ensure_running(self) -> Listening:
         """The server that is running, or else a new one on a free port."""
         with self._lock:
+            return self.wait_for(self.ensure_launched())
+
+    def ensure_launched(self) -> Listening:
+        """The same, but it may not answer yet."""
+        with self._lock:
             state = self.running()
             if state is None:
                 log.info("Starting Prefect's server. It stays up until `sellthrough stop`.")
-                return self.start(LOOPBACK, free_port(), auth_from_environment())
+                return self._launch(LOOPBACK, free_port(), auth_from_environment())
             if state.database_port and state.database_port != self._postgres().port:
-                return self.start(state.host, state.port, state.auth)
-            return self._wait_for(state)
+                return self._launch(state.host, state.port, state.auth)
+            return state
 
     def start(self, host: str, port: int, auth: str | None) -> Listening:
         """Start a server at this address, in place of any that is running."""
+        with self._lock:
+            return self.wait_for(self._launch(host, port, auth))
+
+    def _launch(self, host: str, port: int, auth: str | None) -> Listening:
         with self._lock:
             state = self.running()
             if state is None or state.port != port:
@@ -144,7 +153,7 @@ class LocalServer:
                 database_port=database.port if database else None,
             )
             write_private(self._state_file, state.model_dump_json())
-            return self._wait_for(state)
+            return state
 
     def keep_running(self, wanted: Listening) -> bool:
         """Bring this server and its database back after a crash. False once it has been stopped."""
@@ -179,7 +188,7 @@ class LocalServer:
     def _postgres(self) -> URL:
         return EmbeddedServer(self.home).database("prefect")
 
-    def _wait_for(self, state: Listening) -> Listening:
+    def wait_for(self, state: Listening) -> Listening:
         deadline = time.monotonic() + PATIENCE_SECONDS
         while state.process() and time.monotonic() < deadline:
             if state.answers():

@@ -17,7 +17,8 @@ from db.home import home
 from flows.config import load_config
 from flows.config.schedule import CONFIG_VARIABLE
 from flows.config.starter import STARTER, write_starter
-from flows.orchestration import connect_prefect, stop_own_servers
+from flows.orchestration import connecting_prefect, stop_own_servers
+from flows.warm_up import compiling_sized_solvers
 from sellthrough.demo.files import write_demo_chain
 
 if TYPE_CHECKING:
@@ -41,29 +42,34 @@ class DemoOutcome:
 
 
 def run_demo() -> DemoOutcome:
-    with _away_from_users_data() as own_home:
-        connect_prefect()
-        # Prefect reads its settings on import, so these must come after the line above.
-        from prefect.logging.handlers import APILogWorker
-
-        from flows.backtest.flow import backtest
-        from flows.ingest.files import find_files
-        from flows.ingest.flow import ingest
-        from flows.weekly.flow import weekly_markdown
-
-        log.info(
-            "Simulating a fashion chain: 12 stores, five sizes, last season and half of this one."
-        )
-        templates = home() / "demo-input"
+    with (
+        compiling_sized_solvers(),
+        _away_from_users_data() as own_home,
         # A user may have added files of their own to the templates, so a fresh copy is loaded.
-        with tempfile.TemporaryDirectory() as fresh:
+        tempfile.TemporaryDirectory() as fresh,
+    ):
+        with connecting_prefect():
+            # Prefect reads its settings on import, so these must come after the line above.
+            from prefect.logging.handlers import APILogWorker
+
+            from flows.backtest.flow import backtest
+            from flows.ingest.files import find_files
+            from flows.ingest.flow import ingest
+            from flows.weekly.flow import weekly_markdown
+
+            log.info(
+                "Simulating a fashion chain: 12 stores, five sizes, "
+                "last season and half of this one."
+            )
             chain = write_demo_chain(fresh, products=_STYLES, sizes=True)
-            ingest(fresh)
-            with open_database().begin() as connection:
-                mark_as_simulated(connection, (f.digest for f in find_files(Path(fresh))[0]))
-            if not templates.exists():
-                shutil.copytree(fresh, templates)
-                write_starter(templates)
+
+        ingest(fresh)
+        with open_database().begin() as connection:
+            mark_as_simulated(connection, (f.digest for f in find_files(Path(fresh))[0]))
+        templates = home() / "demo-input"
+        if not templates.exists():
+            shutil.copytree(fresh, templates)
+            write_starter(templates)
 
         plan = weekly_markdown(chain.as_of, load_config(STARTER))
         os.environ[CONFIG_VARIABLE] = str(STARTER)
