@@ -46,14 +46,19 @@ os.environ.update(
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A worker takes a file at a time, but all the fault tests, since they share a home.
+    """A worker takes a file at a time, but all the fault tests that share a home.
 
-    The mathematics goes last: its many short files let the workers finish together.
+    The longest go first. The mathematics goes last: its many short files let the workers finish
+    together.
     """
+
+    def group(item):
+        return "faults" if "first_loads" in item.fixturenames else item.nodeid.split("::")[0]
+
+    longest = {"faults", "tests/flows/test_serve.py", "tests/sellthrough/demo/test_job.py"}
     for item in items:
-        group = "faults" if item.nodeid.startswith("tests/faults/") else item.nodeid.split("::")[0]
-        item.add_marker(pytest.mark.xdist_group(group))
-    items.sort(key=lambda item: item.nodeid.startswith("tests/core/"))
+        item.add_marker(pytest.mark.xdist_group(group(item)))
+    items.sort(key=lambda item: (group(item) not in longest, item.nodeid.startswith("tests/core/")))
 
 
 def pytest_unconfigure():

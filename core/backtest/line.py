@@ -1,14 +1,24 @@
 """What is replayed, what a strategy is told at each review, and the books that result."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from core.arrays import Floats, Ints
 from core.backtest.world import TrueDemand
-from core.demand import Catalogue, Curves, DemandSettings, History, SizeCurve, calendar_date
+from core.demand import (
+    Catalogue,
+    Curves,
+    DemandSettings,
+    History,
+    Prior,
+    Sales,
+    SizeCurve,
+    calendar_date,
+    pool,
+)
 from core.model.decision import Decision, SizeShipment
 from core.model.problem import Problem
 from core.planning.build_problem import Outlet, Terms, build_problem, review_periods
@@ -63,6 +73,23 @@ class Season:
             )
             for line in self.lines
         ]
+
+    def known_after(self, sold: Sequence[Sales]) -> History:
+        """What was known at the start, and the sales simulated since."""
+        replayed = {product for line in self.lines for product in line.products}
+        return replace(
+            self.past,
+            sales=Sales.join([self.past.sales, *sold]),
+            unrecorded_from={p: self.start for p in self.prior_products if p not in replayed},
+        )
+
+    def prior_from(self, known: History, day: int) -> Prior:
+        return pool(self.catalogue, known.only(self.prior_products), day, self.settings)
+
+    @cached_property
+    def opening_prior(self) -> Prior:
+        """Nothing has been simulated yet, so every replay of the season shares it."""
+        return self.prior_from(self.known_after([]), self.start)
 
 
 @dataclass(frozen=True)

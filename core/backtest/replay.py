@@ -7,14 +7,13 @@ weekly run would fit it, to the history before the replay and the simulated sale
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
 
 from core.backtest.line import Ledger, Line, Review, Season, Strategy
 from core.backtest.line_world import LineWorld
-from core.demand import Demand, Sales, fit_demand, pool
+from core.demand import Demand, Sales, fit_demand
 from core.demand.data import WEEK
 from core.errors import SellthroughError
 from core.model.decision import Decisions, SizeShipment
@@ -55,13 +54,8 @@ class _ChainReview:
     @cached_property
     def _demand(self) -> Demand:
         season, day = self._season, self._day
-        replayed = {product for line in season.lines for product in line.products}
-        known = replace(
-            season.past,
-            sales=Sales.join([season.past.sales, *self._sold]),
-            unrecorded_from={p: season.start for p in season.prior_products if p not in replayed},
-        )
-        prior = pool(season.catalogue, known.only(season.prior_products), day, season.settings)
+        known = season.known_after(self._sold)
+        prior = season.opening_prior if day == season.start else season.prior_from(known, day)
         products = [product for world in self.reviews for product in world.line.products]
         return fit_demand(season.catalogue, known.only(products), prior, day, season.settings)
 
