@@ -141,6 +141,7 @@ class SimulationSize(_Tuning):
     fewest_sized_paths: Annotated[int, Field(ge=4)] = 4
     most_sized_paths: PositiveInt = 100
     appraisal_multiple: PositiveInt = 4
+    errors_of_luck: PositiveFloat = 2  # a plan further below holding than this is dropped for it
     first_paths: Annotated[int, Field(ge=2)] = 200  # `evaluate` adds to these until it is precise
     most_paths: PositiveInt = 4_000_000
     batch_cells: PositiveInt = 40_000  # paths x stores at a time
@@ -155,6 +156,9 @@ class TargetSearch(_Tuning):
     penalties: tuple[PositiveFloat, ...] = (1 / 16, 1 / 4, 1, 4, 32, 1024)  # x the highest price
     halvings: PositiveInt = 6
     least_target: PositiveFloat = 0.01  # in units: no price clears stock for certain
+    # Out of reach, a steeper penalty must clear more than both of these to be worth its cost.
+    negligible_units: PositiveFloat = 0.05
+    negligible_share: Share = 0.002  # of the units that can be sold
 
 
 HEUR1_TABLES = TableSize(ladder_cells=12_000_000, free_price_cells=100_000, fewest_points=400)
@@ -165,6 +169,7 @@ QUICK = Effort(knapsack_steps=100_000, zone_trials=8)
 BOUND = BoundTuning()
 POLICY_MARKET = BoundTuning(most_passes=30, tolerance=2e-5)  # a policy needs fewer digits
 LOOKAHEAD, EXACT, PRICE_GRID = LookaheadTuning(), ExactLimits(), PriceGridSize()
+QUICK_EXACT = ExactLimits(most_cells=8_000_000, most_steps=2e8)  # about a quarter of a second
 SIZED_HEUR1 = SizedTuning()
 # Its values already count the chance to move later, so it asks less of a move made now.
 SIZED_LOOKAHEAD = SizedTuning(

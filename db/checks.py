@@ -17,7 +17,7 @@ from db.models.plans import CheckResult, Run, StorePlan
 _PRODUCTS = """
 SELECT coalesce(f.label, f.product_id), coalesce(f.reason, x.reason), x.value IS NOT NULL,
        f.list_price::float8, stores.price, stores.elasticity, stores.at_list_price,
-       f.recent_units, f.recent_prices, f.forecast_units
+       f.recent_units, f.recent_prices, f.forecast_units, x.notes
 FROM product_fits f JOIN products p USING (product_id)
 LEFT JOIN product_plans x USING (run_id, product_id),
 LATERAL (
@@ -138,6 +138,7 @@ class ProductFigures:
     recent_units: Sequence[float] | None
     recent_prices: Sequence[float] | None
     forecast_units: float | None
+    notes: str | None = None
 
 
 @dataclass(frozen=True)

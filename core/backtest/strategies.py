@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from pydantic import BaseModel, NonNegativeFloat, PositiveFloat, PositiveInt
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.backtest.line import Line, Review, Strategy
 from core.model.decision import Decision, summed_over_sizes
 from core.model.moves import allowed_moves
@@ -44,7 +44,8 @@ def calendar(list_prices: Mapping[int, float], review: Review) -> Decision:
     part = len(MERCHANT.calendar_pct) * review.period // (review.period + review.periods_left)
     target = list_prices[review.product] * (1 - MERCHANT.calendar_pct[part] / 100)
     wanted = np.minimum(target, review.position.prices)
-    return _at_prices(review, _nearest(_options(review.rules_only()), wanted))
+    options, leader = _options(review)
+    return _at_option(review, options, _nearest(options, wanted)[leader])
 
 
 def weeks_of_cover(review: Review) -> Decision:
@@ -56,11 +57,12 @@ def weeks_of_cover(review: Review) -> Decision:
     supply = position.stock + [sum(due.units for due in s.deliveries) for s in problem.stores]
     stock, pace = (np.bincount(zone, figures)[zone] for figures in (supply, recent))
     slow = stock > MERCHANT.most_cover * pace * sum(problem.periods)
-    options = _options(problem)
+    options, leader = _options(review)
     lower = options < position.prices[:, None] * (1 - 1e-9)
     wanted = np.where(slow[:, None], lower, ~lower & (options <= position.prices[:, None] * 1.0001))
-    choice = np.where(wanted, options, 0).max(axis=1)
-    return _at_prices(review, np.where(choice > 0, choice, _nearest(options, position.prices)))
+    highest = np.where(wanted, options, 0).argmax(axis=1)
+    choice = np.where(wanted.any(axis=1), highest, _nearest(options, position.prices))
+    return _at_option(review, options, choice[leader])
 
 
 def planned(policy: str, review: Review) -> Decision:
@@ -89,15 +91,37 @@ def strategy(name: str, lines: Sequence[Line]) -> Strategy:
     return BASELINES[name](lines) if name in BASELINES else partial(planned, name)
 
 
-def _options(problem: Problem) -> Floats:
-    """The prices that each store may take now, padded with NaN, [stores, levels]."""
-    moves = allowed_moves(problem)
-    return np.where(moves.options(0, moves.start) != BARRED, moves.table.prices, np.nan)
+def _options(review: Review) -> tuple[Floats, Ints]:
+    """The prices that each store may take now, padded with NaN, [stores, options]; and the store
+    whose choice each one follows, which in a zone is one at the zone's own price.
+    """
+    problem = review.rules_only()
+    moves, leader = allowed_moves(problem), np.arange(len(problem.stores))
+    now, units = moves.price_in(moves.start), _supply(review, problem)
+    options = np.where(moves.options(0, moves.start) != BARRED, moves.table.prices, np.nan)
+    options[(options != now[:, None]) & (units[:, None] < moves.table.least_stock)] = np.nan
+    for zone in moves.zone_options(0, moves.start[None]):
+        own = zone.by_option(options[None])[0]
+        is_open = ~np.isnan(own).any(axis=0) & zone.worth_tickets(units[None], moves.least_stock)[0]
+        leader[zone.stores] = first = zone.stores[now[zone.stores].argmax()]
+        is_open[0] &= moves.start[first] % moves.levels == 0  # no baseline raises a store
+        options[zone.stores] = np.where(is_open, own, np.nan)
+    return options, leader
 
 
-def _nearest(options: Floats, prices: Floats) -> Floats:
+def _supply(review: Review, problem: Problem) -> Ints:
+    """Each store's units after the recorded transfers, with those that are due."""
+    due = [sum(each.units for each in store.deliveries) for store in problem.stores]
+    return np.asarray(np.add(_at_prices(review, review.position.prices).stock, due))
+
+
+def _nearest(options: Floats, prices: Floats) -> Ints:
     distance = np.fmin(np.abs(options - prices[:, None]), np.inf)  # a NaN is the furthest
-    return np.asarray(options[np.arange(len(options)), distance.argmin(axis=1)])
+    return np.asarray(distance.argmin(axis=1))
+
+
+def _at_option(review: Review, options: Floats, choice: Ints) -> Decision:
+    return _at_prices(review, options[np.arange(len(options)), choice])
 
 
 def _at_prices(review: Review, prices: Floats) -> Decision:

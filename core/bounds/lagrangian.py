@@ -10,8 +10,9 @@ The search may use a coarse grid and stop early. The bound does neither: it is o
 m found, on every unit of stock. Why it stays valid:
 
 - m never rises from one review to the next and never falls below the salvage value. So a store
-  gains nothing by buying more than it could sell before the next review, and capping its stock
-  there loses only the far tail of one period's demand. What that tail could earn is added back.
+  gains nothing by buying more than it could sell before the next review, or needs for a change of
+  price. Capping its stock there loses only the far tail of one period's demand, and what that tail
+  could earn is added back.
 - Zones are relaxed by payments that cancel within each. The least shipment and the sell-through
   target are dropped, which can only raise it.
 - Free prices are optimised continuously, without the rules that tie one price to the next.
@@ -87,7 +88,8 @@ def bound_at(problem: Problem, prices: MarketPrices, tuning: BoundTuning = BOUND
         highest = pricing.highest_price
     network, stock, moves = network_of(problem), problem.opening_stock(), pricing.moves
     reviews, busiest = len(problem.periods), pricing.means.max(axis=(1, 2))
-    cap = np.minimum(demand_ceiling(busiest, _TAIL), network.within_reach(stock))
+    cap = np.maximum(demand_ceiling(busiest, _TAIL), moves.least_stock)
+    cap = np.minimum(cap, network.within_reach(stock))
     grid = StockGrid(np.ones_like(stock), np.maximum(np.maximum(stock, cap), 1))
     # Past a ceiling above the mean, the excess expected is at most the mean times the chance.
     tail = reviews * 2 * _TAIL * (busiest + 1).sum() * max(highest - problem.salvage, 0.0)

@@ -1,14 +1,15 @@
 """Side payments that make the stores of a zone want the same price.
 
 A store's own program would plan to price alone. So in each period it is paid a sum for the level
-that it charges. The payments add to zero over a zone that shares a price, so they are Lagrange
-multipliers, and a bound found with any such payments holds. They start at what the zone's average
-store would gain at a level less what this one gains, and then follow the bound's subgradient.
+that it charges. The payments add to zero over any stores that are sure to be at a level together,
+so they are Lagrange multipliers, and a bound found with any such payments holds. They start at what
+the average of those stores would gain at the level less what this one gains, and then follow the
+bound's subgradient.
 """
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.model.moves import Moves
 from core.model.problem import Problem
 from core.store.ladder import LadderProgram, Market
@@ -37,27 +38,48 @@ def better_payments(
         paid.solve(market, after, before)
         return paid.value(before, stock), payments, paid.gradient(market, after, stock).at_level
 
+    groups = _groups(problem, moves)
     first = best = latest = tried(program.payments)
     if turn == 0:
-        guess = -_centred(_level_gains(problem, moves, means, market), moves, np.ones(len(stock)))
+        gains = _level_gains(problem, moves, means, market)
+        gains -= np.take_along_axis(gains, moves.start[:, None, None] % moves.levels, axis=2)
+        guess = -_centred(gains, moves, groups, np.ones(len(stock)))
         best = latest = min(best, tried(guess), key=lambda trial: trial[0])
     direction = np.zeros(means.shape)
     for step in range(turn * tuning.steps_a_round, (turn + 1) * tuning.steps_a_round):
         _, payments, at_level = latest
-        direction += (1 - tuning.momentum) * (_centred(at_level, moves, weight) - direction)
+        direction += (1 - tuning.momentum) * (_centred(at_level, moves, groups, weight) - direction)
         latest = tried(payments - tuning.first_step * tuning.step_decay**step * direction)
         best = min(best, latest, key=lambda trial: trial[0])
     return best[1], float((first[0] - best[0]) / (abs(first[0]) or 1))
 
 
-def _centred(figures: Floats, moves: Moves, weight: Floats) -> Floats:
-    """Weight times each store's difference from its zone's mean: this sums to zero over a zone."""
-    centred = np.zeros(figures.shape)
-    together = ~np.logical_and.accumulate(moves.table.frozen == 1).T
-    for stores in (zone.stores for zone in moves.zones):
-        mean = np.average(figures[stores], axis=0, weights=weight[stores])
-        centred[stores] = (figures[stores] - mean) * (weight[:, None] * together)[stores, :, None]
-    return centred
+def _groups(problem: Problem, moves: Moves) -> Ints:
+    """A number for each [store, level]. Stores with the same one are at that level together.
+
+    That holds for a zone's stores that share a price today, and for all those above a rung, which
+    reach it only by the zone's cut. But one that is overridden or held may miss the first cut.
+    """
+    own, fixed = moves.price_in(moves.start), ~np.isnan(problem.required_prices())
+    zone_of = np.arange(len(own))
+    for zone in moves.zones:
+        zone_of[zone.stores] = zone.stores[0]
+    rank = 2 * np.unique(own, return_inverse=True)[1] + fixed + 1
+    kind = np.where((moves.table.prices < own[:, None]) & ~fixed[:, None], 0, rank[:, None])
+    key = (zone_of[:, None] * (rank.max() + 1) + kind) * moves.levels + np.arange(moves.levels)
+    return np.unique(key, return_inverse=True)[1].reshape(key.shape)
+
+
+def _centred(figures: Floats, moves: Moves, groups: Ints, weight: Floats) -> Floats:
+    """Weight times each store's difference from its group's mean: it sums to zero over a group."""
+    periods = figures.shape[1]
+    cell = groups[:, None, :] * periods + np.arange(periods)[:, None]
+    weights = np.broadcast_to(weight[:, None, None], figures.shape)
+    totals = (np.bincount(cell.ravel(), each.ravel()) for each in (figures * weights, weights))
+    mean = np.divide(*totals)[cell]
+    shared = np.bincount(groups.ravel())[groups] > 1
+    may_have_moved = ~np.logical_and.accumulate(moves.table.frozen == 1).T
+    return np.asarray((figures - mean) * weights * shared[:, None, :] * may_have_moved[:, :, None])
 
 
 def _level_gains(problem: Problem, moves: Moves, means: Floats, market: Market) -> Floats:

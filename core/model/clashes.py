@@ -1,43 +1,49 @@
-"""The errors that name the rules which cannot all be met."""
+"""What is said of a sell-through target that the other rules put out of reach."""
 
-from core.arrays import Floats
+import re
+
 from core.model.problem import Problem, RuleClash
-from core.model.zones import Zone
+
+_SHORTFALL = "The sell-through target is out of reach, with a shortfall of"
 
 
-def zone_clash(problem: Problem, zone: Zone, prices: Floats) -> RuleClash:
-    """The zone's stores, at these prices [stores], can never share one."""
-    rules, own = problem.rules, prices[zone.stores]
-    most_taken = max(problem.stores[store].markdowns_taken for store in zone.stores)
-    suspects = {
-        "markdown_only": problem.markdown_only,
-        "max_markdowns": rules.max_markdowns is not None and most_taken >= rules.max_markdowns,
-        "min_step_pct": rules.min_step_pct,
-        "max_step_pct": rules.max_step_pct,
-        "floor": own.min() < (rules.floor or 0),
-    }
+def target_clash(problem: Problem, left: float) -> RuleClash:
+    """The deepest cuts allowed leave `left` units."""
     return RuleClash(
-        f"price_zone clashes with {' and '.join(filter(suspects.get, suspects))}: the stores of "
-        f"zone {zone.name!r} are at {own.min():g} to {own.max():g}, and no one price is open to "
-        "them all. Relax one of these rules, or override the zone's price."
+        f"The sell-through target (max_leftover) clashes with {_limits(problem)}: it allows "
+        f"{problem.rules.max_leftover:,.1f} units to be left, and the deepest cuts would leave "
+        f"about {left:,.1f}. Lower the target or relax a rule."
     )
 
 
-def target_clash(problem: Problem, least_left: float) -> RuleClash:
-    """The deepest cuts allowed leave `least_left` units, which misses the sell-through target."""
+def shortfall_note(problem: Problem, left: float) -> str:
+    """The same, for a plan that goes ahead."""
+    most = problem.rules.max_leftover or 0
+    digits = 1 if left - most >= 0.1 else 2
+    return (
+        f"{_SHORTFALL} {left - most:,.{digits}f} units: it allows "
+        f"{most:,.{digits}f} to be left, and the plan expects {left:,.{digits}f}. The plan goes as "
+        f"far as it can, given {_limits(problem)}."
+    )
+
+
+def shortfall_in(notes: str | None) -> float | None:
+    """The units of the `shortfall_note` among a plan's notes, if there is one."""
+    found = re.search(rf"{_SHORTFALL} ([\d,.]+) units", notes or "")
+    return float(found[1].replace(",", "")) if found else None
+
+
+def _limits(problem: Problem) -> str:
     rules = problem.rules
     limits = {
         "the ladder's lowest price": problem.ladder,
         "floor": rules.floor,
         "max_markdowns": rules.max_markdowns is not None,
         "max_step_pct": rules.max_step_pct,
+        "max_first_markdown_pct": rules.max_first_markdown_pct,
         "min_reviews_between": (rules.min_reviews_between or 1) > 1,
+        "min_reprice_units": (rules.min_reprice_units or 0) > 1,
         "the no-touch dates": rules.frozen_reviews,
         "an override": any(store.fixed_price for store in problem.stores),
     }
-    named = ", ".join(filter(limits.get, limits)) or "the demand there is"
-    return RuleClash(
-        f"The sell-through target (max_leftover) clashes with {named}: it allows "
-        f"{rules.max_leftover:,.1f} units to be left, and the deepest cuts would leave about "
-        f"{least_left:,.1f}. Lower the target or relax a rule."
-    )
+    return ", ".join(filter(limits.get, limits)) or "the demand there is"

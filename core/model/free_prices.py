@@ -7,11 +7,13 @@ on a fine geometric grid; otherwise they optimise the price continuously.
 import numpy as np
 
 from core.arrays import Floats
-from core.model.price_states import counts_markdowns, most_counter_values
+from core.model.price_states import counts_markdowns, limits_first_markdown, most_counter_values
 from core.model.problem import Problem, Rules
 from core.model.reservation import Weibull
 from core.model.zones import zones_of
 from core.tuning import PRICE_GRID
+
+_DETERRED = 1e-10  # the share of shoppers that a price can lose and still be as good as free
 
 
 def is_continuous(problem: Problem) -> bool:
@@ -24,6 +26,7 @@ def is_continuous(problem: Problem) -> bool:
         or counts_markdowns(problem)
         or rules.frozen_reviews
         or rules.price_change_cost
+        or (rules.min_reprice_units or 0) > 1
         or zones_of(problem)
     )
 
@@ -41,9 +44,12 @@ def without_price_rules(problem: Problem) -> Problem:
 def lowest_useful_prices(problem: Problem) -> Floats:
     """No store gains by a price below its best one for endless stock, [stores]."""
     shapes, scales = problem.shapes(), problem.scales().min(axis=1)
-    # Where leftovers cost money, it may pay to all but give them away.
-    lowest = scales * (shapes ** (-1 / shapes) if problem.salvage >= 0 else 1e-4)
-    floored: Floats = np.maximum(lowest, problem.rules.floor or 0)
+    share = shapes ** (-1 / shapes)
+    if problem.salvage < 0:
+        # It may pay to give leftovers away, so this price turns away no shopper to speak of. At a
+        # small shape that is tiny: at 0.5, a ten-thousandth of the scale still deters 1%.
+        share = np.clip(_DETERRED ** (1 / shapes), 1e-200, 1e-4)
+    floored: Floats = np.maximum(scales * share, problem.rules.floor or 0)
     return floored
 
 
@@ -67,8 +73,9 @@ def price_grid(problem: Problem, rungs: int | None = None) -> Floats:
         low = np.maximum(low, problem.scales().min(axis=1) / 50)
     own = np.array([store.fixed_price or store.price for store in problem.stores], dtype=np.float64)
     # A limit on the step may need rungs between today's price and the useful range.
-    if rules.max_step_pct or rules.min_step_pct:
-        low = np.fmin(low, own) * (1 - (rules.min_step_pct or 0) / 100)
+    if rules.max_step_pct or rules.min_step_pct or limits_first_markdown(problem):
+        least_step = max(rules.min_step_pct or 0, rules.min_first_markdown_pct or 0)
+        low = np.fmin(low, own) * (1 - least_step / 100)
         low, high = np.maximum(low, rules.floor or 0), np.fmax(high, own)
     if problem.markdown_only:
         high = np.fmin(high, own)

@@ -1,22 +1,22 @@
 """Every price rule of a problem, reduced to one table of allowed moves.
 
 At review k, store s in state q may take level a if `successor[frozen[k, s], s, q, a]` is not
-BARRED; that entry is its next state. The solvers read this table and know no rule by name.
+BARRED; that entry is its next state. The solvers read this table and know no rule by name. The
+stores of a zone take their levels together, as `Moves.zone_options` lists them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
 from core.compiled import kernel
-from core.model.clashes import zone_clash
 from core.model.free_prices import price_grid
 from core.model.price_states import BARRED, Counters, Successors, successors
 from core.model.problem import SAME_PRICE, Problem, RuleClash, markdown_history
 from core.model.state import ChainState
-from core.model.zones import Zone, meeting_note, meeting_review, with_zone_prices, zones_of
+from core.model.zones import Zone, ZoneOptions, todays_prices, zones_of
 
 
 class MoveTable(NamedTuple):
@@ -32,6 +32,8 @@ class MoveTable(NamedTuple):
     """[stores, levels]: the cost of leaving a level."""
     reachable: Flags
     """[reviews + 1, stores, states]: the states that a store can be in as each review opens."""
+    least_stock: Ints
+    """[stores, levels]: the fewest units with which a store outside a zone may leave a level."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class Moves:
     counters: Counters | None
     """None where prices are continuous, and so have no state."""
     zones: list[Zone]
-    notes: list[str]
+    least_stock: int = 0
+    """The fewest units that are worth new tickets."""
 
     @property
     def states(self) -> int:
@@ -64,6 +67,21 @@ class Moves:
         """From price states [stores], the next state at each level or BARRED; [stores, levels]."""
         stores = np.arange(len(state))
         return np.asarray(self.table.successor[self.table.frozen[review], stores, state], np.int64)
+
+    def zone_options(self, review: int, state: Ints) -> list[ZoneOptions]:
+        """For each zone whose price may change, from price states [paths, stores]."""
+        found, may_change = [], self.table.frozen[review] == 0
+        for zone in self.zones:
+            if len(stores := zone.stores[may_change[zone.stores]]):
+                prices, current = self.table.prices[stores], state[:, stores] % self.levels
+                found.append(ZoneOptions.of(zone.name, stores, prices, current))
+        return found
+
+    def with_least_stock(self, units: int) -> "Moves":
+        least = np.where(np.isnan(self.table.prices), 0, units)
+        for zone in self.zones:
+            least[zone.stores] = 0
+        return replace(self, table=self.table._replace(least_stock=least), least_stock=units)
 
     def fees(self, review: int, state: Ints, following: Ints) -> Floats:
         """What it costs to go from one price state to the next, [..., stores]."""
@@ -88,53 +106,36 @@ class Moves:
             history = np.concatenate([state.markdowns_taken, state.reviews_since_markdown])
             same = np.array_equal(prices, problem.opening_prices(), equal_nan=True)
             return same and np.array_equal(history, markdown_history(problem))
-        now, waiting = self.price_state(state)[0], self.table.frozen[:review].sum(axis=0) == review
+        now = self.price_state(state)[0]
         return bool(
             now.min() >= 0
             and np.allclose(self.price_in(now), prices, SAME_PRICE, 0, equal_nan=True)
             and self.table.reachable[review, np.arange(len(now)), now].all()
-            and all(zone.agrees(prices) or waiting[zone.stores[0]] for zone in self.zones)
         )
 
 
 def allowed_moves(problem: Problem, rungs: Floats | None = None) -> Moves:
     """`rungs`, [stores, rungs], replaces the problem's ladder. Free prices are put on a grid."""
-    today, fixed, zones = problem.opening_prices(), problem.required_prices(), zones_of(problem)
-    own = with_zone_prices(np.where(np.isnan(fixed), today, fixed), zones)
+    today, fixed = todays_prices(problem), problem.required_prices()
+    own = np.where(np.isnan(fixed), today, fixed)
     levels = np.column_stack([own, _rungs(problem) if rungs is None else rungs])
     frozen = np.zeros((len(problem.periods), len(own)), dtype=np.bool_)
     frozen[problem.rules.frozen_reviews] = True
     frozen[0] = (frozen[0] | ~np.isnan(fixed)) & ~np.isnan(own)
     counters, number = Counters.opening(problem, fixed < today * (1 - SAME_PRICE))
-
-    def table_and_start(levels: Floats) -> tuple[Successors, Ints]:
-        return successors(problem, levels, counters), _price_states(levels, own[None], number)[0]
-
-    table, start = table_and_start(levels)
-    apart, notes = [zone for zone in zones if not zone.agrees(own)], []
-    # A zone that cannot meet on a rung gets one more level, at the lowest of today's prices.
-    meeting = np.full(len(own), np.nan)
-    for zone in apart:
-        above_floor = own[zone.stores].min() >= (problem.rules.floor or 0)
-        if above_floor and meeting_review(zone, table, start, frozen) is None:
-            meeting[zone.stores] = own[zone.stores].min()
-    if apart and not np.isnan(meeting).all():
-        levels = np.column_stack([levels, meeting])
-        table, start = table_and_start(levels)
-    for zone in apart:
-        review = meeting_review(zone, table, start, frozen)
-        if review is None:
-            raise zone_clash(problem, zone, own)
-        frozen[:review, zone.stores] = True
-        table[0, zone.stores, :, 0] = BARRED
-        notes.append(meeting_note(zone, review, len(frozen), own))
+    table, start = (
+        successors(problem, levels, counters),
+        _price_states(levels, own[None], number)[0],
+    )
 
     cost, flags = problem.rules.price_change_cost, frozen.astype(np.int64)
     reachable = np.zeros((len(frozen) + 1, *table.shape[1:3]), dtype=np.bool_)
     _mark_reachable(table, flags, start, reachable)
     override_fees = cost * (np.abs(fixed - today) > SAME_PRICE * today).astype(np.float64)
-    arrays = MoveTable(levels, table, flags, np.where(np.isnan(levels), 0.0, cost), reachable)
-    return Moves(arrays, start, override_fees, counters, zones, notes)
+    fees, any_stock = np.where(np.isnan(levels), 0.0, cost), np.zeros(levels.shape, np.int64)
+    arrays = MoveTable(levels, table, flags, fees, reachable, any_stock)
+    moves = Moves(arrays, start, override_fees, counters, zones_of(problem))
+    return moves.with_least_stock(problem.rules.min_reprice_units or 0)
 
 
 def no_price_state(problem: Problem) -> Moves:
@@ -146,8 +147,9 @@ def no_price_state(problem: Problem) -> Moves:
         frozen=np.zeros((reviews, stores), dtype=np.int64),
         fee=np.zeros((stores, 1)),
         reachable=np.ones((reviews + 1, stores, 1), dtype=np.bool_),
+        least_stock=np.zeros((stores, 1), dtype=np.int64),
     )
-    return Moves(table, np.zeros(stores, dtype=np.int64), np.zeros(stores), None, [], [])
+    return Moves(table, np.zeros(stores, dtype=np.int64), np.zeros(stores), None, [])
 
 
 def _rungs(problem: Problem) -> Floats:

@@ -165,10 +165,8 @@ def _rest_of_season(problem: Problem, state: ChainState) -> Problem:
         }
         for name, figure in (("arrival_rate", store.arrival_rate), ("scale", store.scale)):
             changes[name] = figure[review:] if isinstance(figure, list) else figure
-        if review:  # an override is spent, but its store stays out of its zone
+        if review:  # an override is for the first review only
             changes |= {"fixed_price": None, "hold_reason": None}
-            if store.zone is not None and store.required_price:
-                changes["zone"] = f"{store.zone} at {store.required_price:g}"
         stores.append(store.model_copy(update=changes))
     frozen = [index - review for index in problem.rules.frozen_reviews if index >= review]
     rules = problem.rules.model_copy(update={"frozen_reviews": frozen})

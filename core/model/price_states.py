@@ -5,7 +5,8 @@ A state is a price level and two counters, the markdowns left and the reviews to
     state = (left * waits + wait) * levels + level
 
 Level 0 is the store's own price where that is off the ladder. It can be held, never moved to.
-A rule that is not set costs nothing, since its counter then has a single value.
+A rule that is not set costs nothing, since its counter then has a single value. Under a limit on
+the first markdown, one more value of the counters stands for a store that has had none.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Flags, Floats, Ints
-from core.model.problem import SAME_PRICE, Problem, markdown_history
+from core.model.problem import NEVER, SAME_PRICE, Problem, markdown_history
 
 Successors = NDArray[np.int32]
 BARRED = -1
@@ -31,6 +32,8 @@ class Counters:
     reviews: int
     cut_by_override: Flags
     """[stores]. Such a cut counts as a markdown made just before the first review."""
+    tells_first: bool = False
+    """Whether the number `before_first` is in use."""
     lefts: int = 1
     waits: int = 1
     """How many values each counter can take. Neither counts further than the season lasts."""
@@ -47,43 +50,60 @@ class Counters:
         allowance = None if most is None else np.minimum(most, taken + reviews)
         lefts = 1 if allowance is None else max((allowance - taken).max(), 0) + 1
         waits = 1 if spacing == 1 else min(spacing - min(since.min(), 1), reviews) + 1
-        counters = cls(allowance, spacing, reviews, cut_by_override, int(lefts), int(waits))
+        first = limits_first_markdown(problem)
+        counters = cls(allowance, spacing, reviews, cut_by_override, first, int(lefts), int(waits))
         return counters, counters.number(0, taken, since)
+
+    @property
+    def before_first(self) -> int:
+        """The number of a store that has had no markdown. It follows all the others."""
+        return self.lefts * self.waits
 
     def number(self, review: int, taken: Ints, since: Ints) -> Ints | int:
         """From the markdowns taken and the reviews since the last, [..., stores]. It is BARRED
         where the history is beyond the counters' range.
         """
-        if self.allowance is None and self.spacing == 1:
+        if self.allowance is None and self.spacing == 1 and not self.tells_first:
             return 0
         left = 0 if self.allowance is None else np.maximum(self.allowance - taken, 0)
         wait: Ints | int = 0
         if self.spacing > 1:
             longest = self.reviews - np.minimum(since + (self.cut_by_override - 1), review)
             wait = np.maximum(np.minimum(self.spacing - since, longest), 0)
-        return np.where((left < self.lefts) & (wait < self.waits), left * self.waits + wait, BARRED)
+        fits = (left < self.lefts) & (wait < self.waits)
+        number = np.where(fits, left * self.waits + wait, BARRED)
+        if self.tells_first:
+            return np.where((taken == 0) & (since >= NEVER), self.before_first, number)
+        return number
 
     def transitions(self) -> tuple[Ints, Ints]:
         """The next number without a markdown and with one, which may be BARRED; [numbers]."""
         left, wait = np.divmod(np.arange(self.lefts * self.waits), self.waits)
         left_after = left if self.allowance is None else left - 1
         after_cut = left_after * self.waits + min(self.spacing - 1, self.reviews)
-        return (
-            left * self.waits + np.maximum(wait - 1, 0),
-            np.where((wait == 0) & (left_after >= 0), after_cut, BARRED),
-        )
+        hold = left * self.waits + np.maximum(wait - 1, 0)
+        cut = np.where((wait == 0) & (left_after >= 0), after_cut, BARRED)
+        if self.tells_first:  # such a store has the most markdowns left, and no wait
+            return np.append(hold, self.before_first), np.append(cut, cut[-self.waits])
+        return hold, cut
 
 
 def counts_markdowns(problem: Problem) -> bool:
     """Whether a rule looks at the markdowns that a store has taken."""
-    return problem.rules.max_markdowns is not None or (problem.rules.min_reviews_between or 1) > 1
+    rules = problem.rules
+    spaced = (rules.min_reviews_between or 1) > 1
+    return rules.max_markdowns is not None or spaced or limits_first_markdown(problem)
+
+
+def limits_first_markdown(problem: Problem) -> bool:
+    return bool(problem.rules.min_first_markdown_pct or problem.rules.max_first_markdown_pct)
 
 
 def most_counter_values(problem: Problem) -> int:
     """About how many price states each level has."""
     rules, reviews = problem.rules, len(problem.periods)
     lefts = min(rules.max_markdowns or 0, reviews) + 1
-    return lefts * min(rules.min_reviews_between or 1, reviews)
+    return lefts * min(rules.min_reviews_between or 1, reviews) + limits_first_markdown(problem)
 
 
 def successors(problem: Problem, levels: Floats, counters: Counters) -> Successors:
@@ -103,6 +123,10 @@ def successors(problem: Problem, levels: Floats, counters: Counters) -> Successo
         after[:, None, None] * count + np.arange(count) for after in (after_hold, after_cut)
     )
     state = np.where((change < 0)[:, None], np.maximum(cut, BARRED), hold)
+    if counters.tells_first:
+        rules = problem.rules
+        unfit = _outside(change, rules.min_first_markdown_pct, rules.max_first_markdown_pct)
+        state[:, counters.before_first][(change < 0) & unfit] = BARRED
     table = np.full((2, *state.shape), BARRED, np.int32)
     np.copyto(table, state, where=np.stack([allowed | holds, holds])[:, :, None], casting="unsafe")
     return table.reshape(2, stores, -1, count)
@@ -111,9 +135,10 @@ def successors(problem: Problem, levels: Floats, counters: Counters) -> Successo
 def _allowed_changes(problem: Problem, change: Floats) -> Flags:
     """`change` is relative, and NaN from a store that has no price yet, which no rule binds."""
     rules = problem.rules
-    broken = change > (0 if problem.markdown_only else np.inf)
-    if rules.min_step_pct is not None:
-        broken |= np.abs(change) < rules.min_step_pct / 100 - SAME_PRICE
-    if rules.max_step_pct is not None:
-        broken |= np.abs(change) > rules.max_step_pct / 100 + SAME_PRICE
-    return ~broken
+    rises = change > (0 if problem.markdown_only else np.inf)
+    return ~(rises | _outside(change, rules.min_step_pct, rules.max_step_pct))
+
+
+def _outside(change: Floats, least_pct: float | None, most_pct: float | None) -> Flags:
+    least, most = (least_pct or 0) / 100, (most_pct or np.inf) / 100
+    return np.asarray((np.abs(change) < least - SAME_PRICE) | (np.abs(change) > most + SAME_PRICE))

@@ -77,7 +77,8 @@ class Store(_Stated):
     shape: Positive
     scale: Scale
     zone: str | None = None
-    """Stores with the same zone share a price."""
+    """Stores with the same zone change price together. One below the others holds until they
+    reach it."""
     region: str | None = None
     """Stock moves only between stores with the same region."""
     may_send: bool = True
@@ -110,6 +111,9 @@ class Rules(_Stated):
     min_step_pct: Annotated[float, Field(ge=0, lt=100)] | None = None
     """The least change of price, in percent of the price that it changes."""
     max_step_pct: Positive | None = None
+    min_first_markdown_pct: Annotated[float, Field(ge=0, lt=100)] | None = None
+    """The same for the cut of a store that has had none. The limits on a step hold too."""
+    max_first_markdown_pct: Positive | None = None
     max_markdowns: Count | None = None
     min_reviews_between: Annotated[int, Field(ge=1)] | None = None
     """2 means never to mark down at consecutive reviews."""
@@ -118,6 +122,9 @@ class Rules(_Stated):
     floor: NonNegative | None = None
     price_change_cost: NonNegative = 0
     """Paid for each store at each change."""
+    min_reprice_units: Count | None = None
+    """A store with fewer units after transfers, those on their way included, keeps its price
+    unless its zone moves. A zone moves only if one of the stores that change has this many."""
     max_leftover: NonNegative | None = None
     """The sell-through target: the most units expected to be left in the chain at the end."""
     transfers: bool = True

@@ -9,7 +9,7 @@ from core.arrays import Floats, Ints
 from core.model.decision import Decisions
 from core.model.problem import SAME_PRICE, Problem, markdown_history
 from core.model.sizes import SizedStock
-from core.model.zones import with_zone_prices, zones_of
+from core.model.zones import todays_prices
 
 
 class ChainState(NamedTuple):
@@ -30,12 +30,7 @@ class ChainState(NamedTuple):
     @classmethod
     def opening(cls, problem: Problem) -> "ChainState":
         """The problem's first review, on one path."""
-        prices = problem.opening_prices()
-        if np.isnan(prices).any():
-            zones = zones_of(problem)
-            free = np.isnan(problem.required_prices())
-            prices = np.where(free, with_zone_prices(prices, zones), prices)
-        taken, since = markdown_history(problem)
+        prices, (taken, since) = todays_prices(problem), markdown_history(problem)
         sized = None if problem.is_plain else SizedStock.opening(problem)
         return cls(0, problem.opening_stock()[None], prices[None], taken[None], since[None], sized)
 
@@ -67,9 +62,23 @@ class ChainState(NamedTuple):
             return ChainState(self.review + 1, stock.on_hand.sum(axis=2), *history, stock)
         return ChainState(self.review + 1, stock, *history)
 
+    def held_where_empty(self, problem: Problem, prices: Floats, stock: Ints) -> Floats:
+        """Continuous `prices`, but for the stores that have a price to keep and no `stock`."""
+        keeps = (stock == 0) & ~np.isnan(self.prices)
+        if self.review == 0:
+            keeps &= np.isnan(problem.required_prices())
+        return np.where(keeps, self.prices, prices)
+
     def costs(self, problem: Problem, made: Decisions, same_price: float = SAME_PRICE) -> Floats:
         """What each store pays for the units that it receives and for a change of price."""
-        costs: Floats = problem.transfer_cost * np.maximum(made.stock - self.stock, 0.0)
-        if fee := problem.rules.price_change_cost:
-            costs += fee * (np.abs(made.prices - self.prices) > same_price * self.prices)
-        return costs
+        return costs_of(problem, self.stock, self.prices, made, same_price)
+
+
+def costs_of(
+    problem: Problem, stock: Ints, prices: Floats, made: Decisions, same_price: float = SAME_PRICE
+) -> Floats:
+    """`ChainState.costs`, from the stock and prices before the decision, [paths, stores]."""
+    costs: Floats = problem.transfer_cost * np.maximum(made.stock - stock, 0.0)
+    if fee := problem.rules.price_change_cost:
+        costs += fee * (np.abs(made.prices - prices) > same_price * prices)
+    return costs

@@ -14,6 +14,7 @@ from core.arrays import Floats, Ints
 from core.demand.data import WEEK, day_number
 from core.errors import SellthroughError
 from core.model.problem import Delivery, Problem, Receipt, Rules, Store
+from core.planning.empty_stores import without_empty_obstacles
 from core.planning.house_rules import DEFAULT_TRANSFER_SHARE, WHOLE_CHAIN, HouseRules
 from core.planning.position import Position
 
@@ -106,7 +107,7 @@ def build_problem(
     default_cost = round(DEFAULT_TRANSFER_SHARE * terms.list_price, 6)
     supply = _supply(terms, outlets, position, as_of, size_curve)
     names = None if position.sizes is None else position.sizes.names
-    return Problem(
+    problem = Problem(
         periods=(days / WEEK).tolist(),
         stores=_stores(rules, outlets, position, curves, as_of, supply),
         ladder=ladder or [terms.list_price],
@@ -116,11 +117,14 @@ def build_problem(
         rules=Rules(
             min_step_pct=rules.min_step_pct,
             max_step_pct=rules.max_step_pct,
+            min_first_markdown_pct=rules.min_first_markdown_pct,
+            max_first_markdown_pct=rules.max_first_markdown_pct,
             max_markdowns=rules.max_markdowns,
             min_reviews_between=rules.min_reviews_between,
             frozen_reviews=frozen,
             floor=rules.floor(terms.unit_cost),
             price_change_cost=rules.price_change_cost,
+            min_reprice_units=rules.min_reprice_units,
             max_leftover=_max_leftover(rules, position, supply),
             transfers=rules.transfers,
             min_shipment=rules.min_shipment,
@@ -132,6 +136,7 @@ def build_problem(
         broken_range_loss=size_curve.broken_loss if size_curve and names else 0,
         key_sizes=[names[size] for size in size_curve.key_sizes] if size_curve and names else None,
     )
+    return without_empty_obstacles(problem)
 
 
 def _supply(

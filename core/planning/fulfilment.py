@@ -14,6 +14,7 @@ from core.arrays import Floats
 from core.model.decision import Shipment, SizeShipment
 from core.model.problem import Problem, Store
 from core.model.reservation import buying_chance
+from core.planning.holding import Holding, below_holding
 from core.planning.plan import ProductPlan
 
 
@@ -22,7 +23,23 @@ def plan_with_fulfilment(problem: Problem, plan: Callable[[Problem], ProductPlan
     if not any(store.fulfilled_from for store in problem.stores):
         return plan(problem)
     pooled = pool_demand(problem)
-    return _share_out(problem, pooled, plan(pooled))
+    own = plan(pooled)
+    shared = _share_out(problem, pooled, own)
+    if _short_of_holding(own) > 0 or _short_of_holding(shared) <= 0:
+        return shared
+    # The pool's plan did not see what its cuts cost a store that follows from a higher price.
+    if pooled.rules.max_leftover is None:
+        frozen = pooled.rules.model_copy(update={"frozen_reviews": [*range(len(pooled.periods))]})
+        held = _share_out(problem, pooled, plan(pooled.model_copy(update={"rules": frozen})))
+        if held.value > shared.value:
+            note = "Prices are held, since the stores that sell one stock would lose by a change."
+            shared = replace(held, notes=[*held.notes, note], bound=None, lookahead_value=None)
+    cause = "the prices of stores that sell another's stock"
+    return replace(shared, notes=shared.notes + below_holding(_short_of_holding(shared), cause))
+
+
+def _short_of_holding(plan: ProductPlan) -> float:
+    return round(float(plan.hold_values.sum()) - plan.value, 6)
 
 
 def pool_demand(problem: Problem) -> Problem:
@@ -111,7 +128,8 @@ def _share_out(problem: Problem, pooled: Problem, plan: ProductPlan) -> ProductP
     weight /= np.bincount(pool, weight)[pool]
     # The pool was valued at the leader's price throughout.
     extra = ((prices - plan.prices[:, pool]) * units).sum(axis=0)
-    today = problem.opening_prices() / pooled.opening_prices()[pool]
+    held_units = Holding(pooled, plan.prices[0]).units[:, pool] * share
+    held_extra = (problem.opening_prices() - pooled.opening_prices()[pool]) * held_units.sum(axis=0)
     holds = np.isin(np.arange(len(pool)), holders)
     if (sized := plan.by_size) is not None:
         size_units = sized.expected_units[:, pool] * share[:, :, None]
@@ -121,7 +139,8 @@ def _share_out(problem: Problem, pooled: Problem, plan: ProductPlan) -> ProductP
             opening_stock=sized.opening_stock[:, pool] * holds[:, None],
             expected_units=size_units,
             expected_revenue=prices[:, :, None] * size_units,
-            hold_values=sized.hold_values[pool] * (weight * today)[:, None],
+            hold_values=sized.hold_values[pool] * weight[:, None]
+            + held_extra[:, None] * problem.size_shares(),
             store_values=sized.store_values[pool] * weight[:, None] + size_extra,
             shipments=[
                 SizeShipment(holders[a], holders[b], *rest) for a, b, *rest in sized.shipments
@@ -136,7 +155,7 @@ def _share_out(problem: Problem, pooled: Problem, plan: ProductPlan) -> ProductP
         expected_revenue=prices * units,
         shipments=[Shipment(holders[a], holders[b], moved) for a, b, moved in plan.shipments],
         value=plan.value + float(extra.sum()),
-        hold_values=plan.hold_values[pool] * weight * today,
+        hold_values=plan.hold_values[pool] * weight + held_extra,
         store_values=plan.store_values[pool] * weight + extra,
         bound=None if extra.any() else plan.bound,
         lookahead_value=None if extra.any() else plan.lookahead_value,
@@ -147,14 +166,21 @@ def _following(problem: Problem, index: int, pool: Store, path: Floats) -> Float
     """A store's prices, [reviews]: it takes each new price of the pool's that the rules allow."""
     store, rules = problem.stores[index], problem.rules
     price, before = store.fixed_price or store.price or path[0], pool.price
-    prices = np.empty(len(path))
+    prices, is_first = (
+        np.empty(len(path)),
+        not (store.markdowns_taken or store.reviews_since_markdown),
+    )
+    is_first &= not (store.price and price < store.price)
     for review, new in enumerate(path):
         step = 100 * abs(new / price - 1)
         allowed = (rules.min_step_pct or 0) - 1e-7 <= step <= (rules.max_step_pct or np.inf) + 1e-7
         allowed &= new < price or not problem.markdown_only
+        if is_first and new < price:
+            least, most = rules.min_first_markdown_pct or 0, rules.max_first_markdown_pct or np.inf
+            allowed &= least - 1e-7 <= step <= most + 1e-7
         overridden = review == 0 and (store.fixed_price or pool.fixed_price)
         sells = np.any(store.arrival_rate)
         if new != before and allowed and sells and not overridden:
-            price = new
+            price, is_first = new, is_first and new >= price
         prices[review], before = price, new
     return prices

@@ -30,10 +30,19 @@ class HouseRules(BaseModel):
     markdown_only: bool = True
     min_step_pct: Annotated[float, Field(ge=0, lt=100)] | None = None
     max_step_pct: Price | None = None
+    min_first_markdown_pct: Annotated[float, Field(ge=0, lt=100)] | None = Field(
+        default=None, description="The least first markdown in a store, in percent."
+    )
+    max_first_markdown_pct: Price | None = Field(
+        default=None, description="The greatest first markdown in a store, in percent."
+    )
     max_markdowns: Annotated[int, Field(ge=0)] | None = None
     min_reviews_between: Annotated[int, Field(ge=1)] | None = None
     no_touch_dates: list[date | tuple[date, date]] = []
     price_change_cost: Money = 0
+    min_reprice_units: Annotated[int, Field(ge=0)] | None = Field(
+        default=None, description="A store with fewer units keeps its price, unless its zone moves."
+    )
     price_zone: str | None = None
     sell_through_target: Annotated[float, Field(gt=0, le=1)] | None = None
 

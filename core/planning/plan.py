@@ -10,18 +10,16 @@ from core.arrays import Floats
 from core.bounds.lagrangian import bound_at, lagrangian_bound
 from core.model.decision import Decision, Shipment, SizeShipment, shared_by_units
 from core.model.policy import BatchPolicy
-from core.model.problem import Problem, RuleClash
-from core.model.sizes import SizedStock
+from core.model.problem import Problem
+from core.planning.holding import Holding
 from core.policies.lookahead import LookaheadPolicy
-from core.policies.registry import solve, solve_dispatched
+from core.policies.registry import solve_dispatched
 from core.policies.sized import SizedPolicy
-from core.policies.target import PenalisedPolicy, Projected, without_target
+from core.policies.target import PenalisedPolicy, Projected, misses_target, without_target
 from core.simulation.evaluate import Value
 from core.simulation.simulator import simulate
 from core.simulation.sized_worlds import SizedProjection, SizedSeasons
 from core.simulation.worlds import RandomSeasons, paths_for, projection_of, seasons_for
-from core.store.poisson import expected_sales, mean_demand
-from core.store.sized import held_values_by_size
 from core.transfers.parcels import Dispatch, ParcelPlan, choose_parcels
 from core.transfers.style_moves import StyleMoves
 from core.tuning import SIMULATION
@@ -62,7 +60,8 @@ class ProductPlan:
     shipments: list[Shipment]
     value: float
     """The net revenue that the policy expects, salvage included. Where luck lifts it past the
-    bound by no more than four standard errors it is the bound, and a note says so."""
+    bound by no more than four standard errors it is the bound, and a note says so. It is below the
+    value of holding only if holding is ruled out, and a note then says by what."""
     standard_error: float
     hold_values: Floats
     """[stores]: the value of holding today's price and stock to the end."""
@@ -85,7 +84,7 @@ def value_moves(problem: Problem, policy_name: str) -> StyleMoves:
 
     Under a sell-through target, the values count the penalty on leftovers that meets it.
     """
-    policy = solve(problem, policy_name)
+    policy = solve_dispatched(problem, policy_name, None)
     policy = policy.inner if isinstance(policy, PenalisedPolicy) else policy
     if not isinstance(policy, SizedPolicy):
         raise ValueError("A plain problem's moves go in no parcel. Plan it by itself.")
@@ -115,30 +114,48 @@ def plan_product(
 ) -> ProductPlan:
     """Solve a problem under the named policy, and simulate it from `seed`.
 
+    A sell-through target that is out of reach is approached, and a policy that expects less than
+    holding gives way to it. The notes say so.
+
     `appraise` adds the bound and lookahead's value, and simulates a plain problem more often.
     `dispatch` gives a sized problem its first shipments, which lookahead's value then keeps too.
     """
-    policy = solve_dispatched(problem, policy_name, dispatch)
+    policy = solved = solve_dispatched(problem, policy_name, dispatch)
     paths = paths_for(problem)
     paths *= SIMULATION.appraisal_multiple if appraise and problem.is_plain else 1
     seasons = seasons_for(policy, paths, seed)
     projection = project(policy, seasons)
     value, notes = _value(policy, seasons), list(policy.notes)
+    holding = Holding(problem, projection.prices[0])
 
-    mean, bound, lookahead_value, target_cost = value.mean, None, None, None
+    bound = lookahead = rival = None
     if appraise:
-        lookahead = policy if policy_name == "lookahead" else _lookahead(problem, dispatch)
-        bound = _bound(problem, lookahead, seasons.chain_stock[-1].mean())
-        mean = _within(bound, value)
-        if lookahead is policy:
+        lookahead = solved if policy_name == "lookahead" else _lookahead(solved, dispatch)
+        bound = holding.covered_by(_bound(problem, lookahead, seasons.chain_stock[-1].mean()))
+        if lookahead is not None and lookahead is not solved:
+            rival = _value_beside(lookahead, seasons, seed)
+
+    if holding.beats(value.mean):
+        value, remarks, holds = holding.judge(value, seasons, seed, dispatch)
+        if holds:
+            notes = list(policy.inner.notes if isinstance(policy, PenalisedPolicy) else notes)
+            policy, seasons = holding.policy, seasons_for(holding.policy, paths, seed)
+            projection = project(policy, seasons)
+            value = holding.on_the_same_luck(seasons, seed)
+        notes += remarks
+
+    mean, lookahead_value, target_cost = holding.floor(value.mean), None, None
+    if bound is not None:
+        mean = _within(bound, Value(mean, value.standard_error))
+        if lookahead is solved:
             lookahead_value = mean
-        elif lookahead is not None and isinstance(seasons, SizedSeasons):
-            lookahead_value = _within(bound, _value_beside(lookahead, seasons, seed))
-        elif lookahead is not None:
-            lookahead_value = _within(bound, _value(lookahead, seasons_for(lookahead, paths, seed)))
-    if isinstance(policy, PenalisedPolicy):
+        elif rival is not None:
+            lookahead_value = _within(bound, rival)
+            if holding.beats(lookahead_value) and not holding.ruled_out_by(dispatch):
+                lookahead_value = holding.value  # as a run under lookahead would then hold
+    if isinstance(solved, PenalisedPolicy):
         target_cost = 0.0
-        if policy.penalty:
+        if solved.penalty:
             free = solve_dispatched(without_target(problem), policy_name, dispatch)
             target_cost = max(_value(free, seasons_for(free, paths, seed)).mean - mean, 0.0)
     if value.mean - mean > _ROUNDING * abs(mean):
@@ -148,10 +165,8 @@ def plan_product(
         )
 
     made, gains, by_size = policy.opening.first(), policy.shipment_gains(), None
-    today = problem.opening_prices()  # a store with no price holds the first that it is given
-    held = np.where(np.isnan(today), projection.prices[0], today)
     if isinstance(projection, SizedProjection) and isinstance(seasons, SizedSeasons):
-        by_size = _by_size(projection, seasons, held, made.size_shipments)
+        by_size = _by_size(projection, seasons, holding.values, made.size_shipments)
         projected = np.sum(projection.supply_by_size, axis=1)
         gains = shared_by_units(gains or [], made.size_shipments)
     else:
@@ -167,7 +182,7 @@ def plan_product(
         shipments=made.shipments,
         value=mean,
         standard_error=value.standard_error,
-        hold_values=by_size.hold_values.sum(axis=1) if by_size else _hold_values(problem, held),
+        hold_values=holding.values.sum(axis=1),
         store_values=seasons.revenue.mean(axis=0),
         bound=bound,
         lookahead_value=lookahead_value,
@@ -187,7 +202,6 @@ def project(policy: BatchPolicy, *others: RandomSeasons | SizedSeasons) -> Proje
 def _by_size(
     projection: SizedProjection, seasons: SizedSeasons, held: Floats, shipments: list[SizeShipment]
 ) -> SizePlan:
-    on_hand, due, _ = SizedStock.opening(seasons.problem)
     low, high = _band(np.array(seasons.stock_by_size), np.array(projection.supply_by_size))
     return SizePlan(
         opening_stock=projection.stock_by_size,
@@ -195,7 +209,7 @@ def _by_size(
         expected_revenue=projection.prices[:, :, None] * projection.units_by_size,
         stock_low=low,
         stock_high=high,
-        hold_values=held_values_by_size(seasons.problem, held, on_hand[0], due[0]),
+        hold_values=held,
         store_values=seasons.revenue_by_size.mean(axis=0),
         shipments=shipments,
     )
@@ -212,12 +226,10 @@ def _band(simulated: Floats, projected: Floats) -> tuple[Floats, Floats]:
     return np.minimum(low, projected), np.maximum(high, projected)
 
 
-def _lookahead(problem: Problem, dispatch: Dispatch | None) -> BatchPolicy | None:
+def _lookahead(planned: BatchPolicy, dispatch: Dispatch | None) -> BatchPolicy | None:
     """None in the rare case that lookahead misses a sell-through target that the plan meets."""
-    try:
-        return solve_dispatched(problem, "lookahead", dispatch)
-    except RuleClash:
-        return None
+    lookahead = solve_dispatched(planned.problem, "lookahead", dispatch)
+    return None if misses_target(lookahead) and not misses_target(planned) else lookahead
 
 
 def _value(policy: BatchPolicy, seasons: RandomSeasons | SizedSeasons) -> Value:
@@ -227,9 +239,13 @@ def _value(policy: BatchPolicy, seasons: RandomSeasons | SizedSeasons) -> Value:
     return Value.of(simulate(policy, seasons).revenue.sum(axis=1))
 
 
-def _value_beside(policy: BatchPolicy, played: SizedSeasons, seed: int) -> Value:
-    """The value of the seasons `played`, plus what `policy` adds on half of them."""
+def _value_beside(policy: BatchPolicy, played: RandomSeasons | SizedSeasons, seed: int) -> Value:
+    """Its value on the luck of the seasons `played`. Sized seasons are slow, so that is their own
+    value plus what `policy` adds on half of them.
+    """
     theirs = played.revenue.sum(axis=1)
+    if isinstance(played, RandomSeasons):
+        return _value(policy, seasons_for(policy, len(theirs), seed))
     ours = simulate(policy, seasons_for(policy, len(theirs) // 2, seed)).revenue.sum(axis=1)
     return Value.of(theirs.mean() + ours - theirs[: len(ours)])
 
@@ -245,17 +261,10 @@ def _bound(problem: Problem, lookahead: BatchPolicy | None, leftover: float) -> 
 
     Such a policy pays no more than penalty * target under the penalised problem, whose bound holds.
     """
-    if isinstance(lookahead, PenalisedPolicy):
+    if isinstance(lookahead, PenalisedPolicy) and not misses_target(lookahead):
         inner, allowed = lookahead.inner, float(max(problem.rules.max_leftover or 0.0, leftover))
         bound = _bound(inner.problem, inner, leftover) + lookahead.penalty * allowed
         return min(bound, lagrangian_bound(problem)) if lookahead.penalty else bound
     if isinstance(lookahead, LookaheadPolicy) and problem.ladder is not None:
         return bound_at(problem, lookahead.market_prices)
     return lagrangian_bound(problem)
-
-
-def _hold_values(problem: Problem, prices: Floats) -> Floats:
-    stock = problem.opening_stock()
-    means = mean_demand(problem.shoppers(), problem.shapes(), problem.scales(), prices[:, None])
-    sales = expected_sales(means.sum(axis=(1, 2)), stock)
-    return prices * sales + problem.salvage * (stock - sales)

@@ -13,12 +13,13 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.model.moves import Moves
 from core.model.network import Network
+from core.model.zones import ZoneOptions
 from core.policies.value_table import ANY_LEVEL, ValueTable, level_values, value_curves
 from core.transfers.allocation import Allocation, allocate
 from core.transfers.shipments import allocate_in_lots
 from core.tuning import Effort
 
-Zones = list[Ints]  # the stores of each zone whose price may change
+Zones = list[ZoneOptions]
 
 
 class Choice(NamedTuple):
@@ -44,17 +45,12 @@ class Chooser:
 
     def choose(self, table: ValueTable, stock: Ints, state: Ints, effort: Effort) -> Choice:
         """The best choice found on each path, from its stock and price states, [paths, stores]."""
-        frozen = self.moves.table.frozen[table.review]
-        zones = [zone.stores for zone in self.moves.zones if not frozen[zone.stores[0]]]
-        level = np.full(stock.shape, ANY_LEVEL)
+        zones, level = self.moves.zone_options(table.review, state), np.full(stock.shape, ANY_LEVEL)
         if not (zones and self.network.regions):
             return self._trial(table, stock, state, level, zones, effort)
-        totals = level_values(self.moves.table, table, state, stock)
-        zone_of = np.full(stock.shape[1], -1)
-        for number, zone in enumerate(zones):
-            level[:, zone] = totals[:, zone].sum(axis=1).argmax(axis=1)[:, None]
-            zone_of[zone] = number
-        best, paths = self._trial(table, stock, state, level, zones, effort), np.arange(len(stock))
+        self._price_zones(level, level_values(self.moves.table, table, state, stock), stock, zones)
+        alone, paths = level[0] == ANY_LEVEL, np.arange(len(stock))
+        best = self._trial(table, stock, state, level, zones, effort)
 
         # Change one zone's price at a time, the most promising first, while any could still gain.
         gains = self._possible_gains(table, stock, state, best, zones)
@@ -65,15 +61,18 @@ class Chooser:
             flat = gains[paths].reshape(len(paths), -1).argmax(axis=1)
             changed, to = np.divmod(flat, self.moves.levels)
             gains[paths, changed, to] = 0
-            level = np.where(zone_of == changed[:, None], to[:, None], best.level[paths])
-            level[:, zone_of < 0] = ANY_LEVEL
+            level, left = np.where(alone, ANY_LEVEL, best.level[paths]), []
+            for number, zone in enumerate(zones):
+                left.append(zone.take(paths))
+                here = changed == number
+                level[np.ix_(here, zone.stores)] = left[-1].levels_of(to)[here]
             arguments = table._replace(first_row=table.first_row[paths]), stock[paths], state[paths]
-            trial = self._trial(*arguments, level, zones, effort)
+            trial = self._trial(*arguments, level, left, effort)
             better = trial.worth > best.worth[paths] + 1e-11 * np.abs(trial.worth)
             if better.any():
                 for kept, tried in zip(best.arrays(), trial.arrays(), strict=True):
                     kept[paths[better]] = tried[better]
-                gains[paths[better]] = self._possible_gains(*arguments, trial, zones)[better]
+                gains[paths[better]] = self._possible_gains(*arguments, trial, left)[better]
         return best
 
     def _trial(
@@ -88,18 +87,25 @@ class Chooser:
         else:
             allocation = Allocation(stock.copy(), np.zeros((len(stock), 1)), np.zeros(len(stock)))
         values = level_values(moves, table, state, allocation.stock)
-        for zone in zones:
-            values[:, zone] = values[:, zone].mean(axis=1, keepdims=True)
         best = values.argmax(axis=2)
         if not zones:
             return Choice(allocation, best, np.zeros(len(stock)))
+        self._price_zones(best, values, allocation.stock, zones)
+        worth = np.take_along_axis(values, best[:, :, None], axis=2).sum(axis=(1, 2))
         moved = np.maximum(allocation.stock - stock, 0).sum(axis=1)
-        return Choice(allocation, best, values.max(axis=2).sum(axis=1) - self.cost * moved)
+        return Choice(allocation, best, worth - self.cost * moved)
+
+    def _price_zones(self, level: Ints, values: Floats, stock: Ints, zones: Zones) -> None:
+        """Write each zone's best option into `level`, from `values` [paths, stores, levels]."""
+        for zone in zones:
+            allowed = zone.worth_tickets(stock, self.moves.least_stock)
+            totals = np.where(allowed, zone.by_option(values).sum(axis=1), -np.inf)
+            level[:, zone.stores] = zone.levels_of(totals.argmax(axis=1))
 
     def _possible_gains(
         self, table: ValueTable, stock: Ints, state: Ints, choice: Choice, zones: Zones
     ) -> Floats:
-        """The most that moving each zone to each level could add, [paths, zones, levels].
+        """The most that moving each zone to each option could add, [paths, zones, options].
 
         Trading freely at the present value of a unit bounds it, so most changes need no trial.
         """
@@ -111,6 +117,7 @@ class Chooser:
         taken = np.take_along_axis(values, choice.level[:, :, None], axis=2)
         alone = values.max(axis=2, keepdims=True)
         for zone in zones:
-            alone[:, zone] = taken[:, zone]
+            alone[:, zone.stores] = taken[:, zone.stores]
         slack = alone.sum(axis=1) - choice.worth[:, None] * (1 + 1e-10)
-        return np.stack([(values - taken)[:, zone].sum(axis=1) + slack for zone in zones], axis=1)
+        values -= taken
+        return np.stack([zone.by_option(values).sum(axis=1) + slack for zone in zones], axis=1)

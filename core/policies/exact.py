@@ -9,12 +9,13 @@ from core.model.free_prices import is_continuous, price_grid
 from core.model.moves import allowed_moves, no_price_state
 from core.model.network import network_of
 from core.model.policy import BatchPolicy
+from core.model.price_notes import price_notes
 from core.model.problem import Problem
 from core.model.state import ChainState
 from core.policies.periodic import PeriodicPolicy
 from core.policies.two_stores import TwoStores
 from core.transfers.shipments import shipments_between
-from core.tuning import EXACT
+from core.tuning import EXACT, ExactLimits
 
 _TIE = 1e-10
 
@@ -33,10 +34,10 @@ def exact_policy(problem: Problem) -> BatchPolicy:
 
 
 class TwoStorePolicy(BatchPolicy):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, limits: ExactLimits = EXACT) -> None:
         super().__init__(problem)
-        self._program = program = _affordable_program(problem)
-        self.notes += program.moves.notes
+        self._program = program = _affordable_program(problem, limits)
+        self.notes += price_notes(problem, program.moves)
         self._free_prices: list[Floats] | None = None
         if is_continuous(problem):
             self._after, self._free_prices = program.solve_with_free_prices()
@@ -58,7 +59,15 @@ class TwoStorePolicy(BatchPolicy):
         program, stock = self._program, state.stock[0]
         fits = (program.network.within_reach(stock) < program.sizes).all()
         fits &= stock.sum() <= self.problem.opening_stock().sum()
-        return bool(fits) and program.moves.can_reach(self.problem, state)
+        if not (fits and program.moves.can_reach(self.problem, state)):
+            return False
+        return program.can_reach(state.review, self.price_state(state)[0])
+
+    def shipment_gains(self) -> list[float]:
+        stock, made = self.problem.opening_stock(), self.opening.first()
+        values = self._program.price_moves(0, self._program.moves.start, self._after[0])[1].max(0)
+        gain = values[*made.stock] - values[*stock]
+        return [float(gain - self.problem.transfer_cost * each.units) for each in made.shipments]
 
     def act(self, state: ChainState, *, quick: bool = False) -> Decisions:
         review, stock, program = state.review, state.stock, self._program
@@ -66,13 +75,15 @@ class TwoStorePolicy(BatchPolicy):
         pairs, pair_of = np.unique(self.price_state(state), axis=0, return_inverse=True)
         for number, pair in enumerate(pairs):
             paths = pair_of == number
-            options, fees = program.price_moves(review, pair)
-            values = after[*options.T] - fees[:, None, None]
+            options, values = program.price_moves(review, pair, after)
             kept[paths] = self._best_split(values.max(axis=0), stock[paths])
-            following[paths] = options[values[:, *kept[paths].T].argmax(axis=0)]
+            values, changes = values[:, *kept[paths].T], (options - pair) % program.moves.levels > 0
+            tie = 1e-13 * (1 + np.abs(values.max(axis=0)))  # of equal prices, today's is taken
+            following[paths] = options[(values - tie * changes.sum(axis=1)[:, None]).argmax(axis=0)]
 
-        free = self._free_prices
-        prices = free[review][:, *kept.T].T if free else program.moves.price_in(following)
+        prices = program.moves.price_in(following)
+        if free := self._free_prices:
+            prices = state.held_where_empty(self.problem, free[review][:, *kept.T].T, kept)
         one_fewer = np.maximum(kept - np.eye(2, dtype=np.int64)[:, None], 0).T.swapaxes(1, 2)
         slopes = after[*following.T, *kept.T] - after[*following.T, *one_fewer]
         return Decisions(kept, prices, slopes.T, shipments_between(program.network, stock, kept))
@@ -90,10 +101,10 @@ class TwoStorePolicy(BatchPolicy):
         return best
 
 
-def _affordable_program(problem: Problem) -> TwoStores:
+def _affordable_program(problem: Problem, limits: ExactLimits) -> TwoStores:
     """Where a grid stands in for free prices, it is the finest that the limits allow."""
     free = is_continuous(problem)
-    coarser = list(EXACT.coarser_grids) if problem.ladder is None and not free else []
+    coarser = list(limits.coarser_grids) if problem.ladder is None and not free else []
     moves = no_price_state(problem) if free else allowed_moves(problem)
     while True:
         program = TwoStores(problem, moves, network_of(problem))
@@ -101,9 +112,10 @@ def _affordable_program(problem: Problem) -> TwoStores:
         reviews = len(problem.periods)
         states = reviews * moves.states**2 * first * second
         largest = max(first, second)
-        each = EXACT.steps_a_free_price * largest if free else moves.levels + (first + second) / 8
+        each = moves.levels + (first + second) / 8
+        each = limits.steps_a_free_price * largest if free else each
         cells = states + 4 * max(states // reviews, largest**2)  # with four working tables
-        if cells <= EXACT.most_cells and states * each <= EXACT.most_steps:
+        if cells <= limits.most_cells and states * each <= limits.most_steps:
             return program
         if not coarser:
             raise _too_large(

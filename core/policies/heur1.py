@@ -33,7 +33,8 @@ class Heur1Policy(ValuePolicy):
             return reach
         chance = 1e-12 if self.free else hurdle / max(self.pricing.highest_price - salvage, hurdle)
         most_demand = self.pricing.means.sum(axis=1).max(axis=1)
-        return np.minimum(reach, demand_ceiling(most_demand, chance) + chooser.min_shipment)
+        useful = demand_ceiling(most_demand, chance) + chooser.min_shipment
+        return np.minimum(reach, np.maximum(useful, self.moves.least_stock))
 
     def values(self, review: int, stock: Ints, state: Ints, quick: bool) -> ValueTable:
         # A quick decision may fill a store to the top of the coarser grid, which lies higher.

@@ -9,27 +9,45 @@ Among a few stores the market is thin, and those values err in two ways. One sto
 the market, so several decisions are tried and each is judged by the state that it leaves. And a
 unit may later find no taker at the market's price, so the policy is simulated against one that
 counts on no later transfers, which takes over where it clearly earns more.
+
+A least shipment makes such a market thinner still: a store's stock may be stranded unless another
+first sends it enough to fill a shipment. No price of a unit shows that, so two stores get the exact
+program wherever it is quick.
 """
+
+from contextlib import suppress
 
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
 from core.bounds.lagrangian import find_market, search_ladder
 from core.bounds.market_search import MarketPrices
+from core.errors import SellthroughError
+from core.model.decision import Decisions
+from core.model.network import network_of
+from core.model.policy import BatchPolicy
 from core.model.problem import Problem
-from core.model.state import ChainState
+from core.model.state import ChainState, costs_of
+from core.policies.exact import TwoStorePolicy
 from core.policies.market_family import MarketFamily
 from core.policies.value_policy import ValuePolicy
 from core.policies.value_table import ValueTable, read_choice
 from core.simulation.simulator import simulate
-from core.simulation.worlds import RandomSeasons
+from core.simulation.worlds import RandomSeasons, paths_for
 from core.store.grid import read
 from core.store.ladder import Market
 from core.store.pricing import LadderPricing
-from core.tuning import LOOKAHEAD, LOOKAHEAD_TABLES, POLICY_MARKET, TableSize
+from core.tuning import LOOKAHEAD, LOOKAHEAD_TABLES, POLICY_MARKET, QUICK_EXACT, TableSize
 
 _TIE = 1e-10
 _TRIAL_SEED = 1997  # any fixed seed keeps the policy a function of its problem alone
+
+
+def lookahead_policy(problem: Problem) -> BatchPolicy:
+    if len(problem.stores) == 2 and problem.rules.min_shipment > 1 and network_of(problem).regions:
+        with suppress(SellthroughError):  # it is too large
+            return TwoStorePolicy(problem, QUICK_EXACT)
+    return LookaheadPolicy(problem)
 
 
 class LookaheadPolicy(ValuePolicy):
@@ -96,21 +114,28 @@ class LookaheadPolicy(ValuePolicy):
         demand = np.where(in_thin, means.sum(axis=1).max(axis=1), means.max(axis=(1, 2)))
         needed = np.ceil(demand + 3 * np.sqrt(demand)).astype(np.int64)
         needed += 2 * (self.problem.rules.min_shipment - 1)
+        needed = np.maximum(needed, self.moves.least_stock)
         units: Ints = np.clip(needed, self.stock, self.network.within_reach(self.stock))
         return units
 
     def _close_where_it_pays(self) -> None:
-        """Count on no later transfers in the thin regions where simulation says that earns more."""
+        """Count on no later transfers in the thin regions where simulation says that earns more.
+
+        The market has the benefit of the doubt, but not under a least shipment.
+        """
+        paths, doubt = LOOKAHEAD.trial_paths, 2
+        if self.problem.rules.min_shipment > 1:
+            paths, doubt = max(paths, paths_for(self.problem)), 0
 
         def earned(closed: Flags) -> Floats:
             self._closed = closed
             opening = self.act(ChainState.opening(self.problem), quick=True)
-            seasons = RandomSeasons(self.problem, LOOKAHEAD.trial_paths, _TRIAL_SEED)
+            seasons = RandomSeasons(self.problem, paths, _TRIAL_SEED)
             return self.network.totals(simulate(self, seasons, opening=opening).revenue)
 
         gain = earned(self._thin) - earned(np.zeros_like(self._thin))
-        error = gain.std(axis=0, ddof=1) / np.sqrt(LOOKAHEAD.trial_paths)
-        self._closed = self._thin & (gain.mean(axis=0) > 2 * error)
+        error = gain.std(axis=0, ddof=1) / np.sqrt(paths)
+        self._closed = self._thin & (gain.mean(axis=0) > doubt * error)
 
     def values(self, review: int, stock: Ints, state: Ints, quick: bool) -> ValueTable:
         if not self.network.regions:
@@ -132,10 +157,9 @@ class LookaheadPolicy(ValuePolicy):
         table = self._values_in(review, np.concatenate(copies))
         stock, state = np.tile(stock, (len(copies), 1)), np.tile(state, (len(copies), 1))
         (after, *_), level, _ = self.choose(table, stock, state, quick=True)
-        following = read_choice(self.moves.table, table, state, level, after)[0]
-        costs = self.problem.transfer_cost * np.maximum(after - stock, 0.0)
-        if self.problem.rules.price_change_cost:
-            costs += self.moves.fees(review, state, following)
+        following, prices, unit_values = read_choice(self.moves.table, table, state, level, after)
+        made = Decisions(after, prices, unit_values, None)
+        costs = costs_of(self.problem, stock, self.moves.price_in(state), made)
 
         worth = self._by_region(self._after[review], following, after).min(axis=0)
         worth = (worth - self.network.totals(costs)).reshape(copies.shape)

@@ -3,21 +3,22 @@
 from functools import partial
 
 from core.errors import SellthroughError
+from core.model.clashes import target_clash
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
 from core.policies.exact import exact_policy
 from core.policies.given_moves import GivenMoves, stock_after
 from core.policies.heur1 import Heur1Policy
-from core.policies.lookahead import LookaheadPolicy
+from core.policies.lookahead import lookahead_policy
 from core.policies.periodic import PeriodicPolicy
 from core.policies.sized import SizedHeur1, SizedLookahead, SizedPeriodic, SizedPolicy
-from core.policies.target import Factory, meet_target
+from core.policies.target import Factory, PenalisedPolicy, meet_target
 from core.transfers.parcels import Dispatch
 
 POLICIES: dict[str, Factory] = {
     "heur1": Heur1Policy,
     "periodic": PeriodicPolicy,
-    "lookahead": LookaheadPolicy,
+    "lookahead": lookahead_policy,
     "exact": exact_policy,
 }
 SIZED_POLICIES: dict[str, type[SizedPolicy]] = {
@@ -32,7 +33,10 @@ def solve(problem: Problem, policy: str = "heur1") -> BatchPolicy:
 
     Raises RuleClash if the problem's rules cannot all be met.
     """
-    return solve_dispatched(problem, policy, None)
+    solved = solve_dispatched(problem, policy, None)
+    if isinstance(solved, PenalisedPolicy) and solved.missed_with is not None:
+        raise target_clash(problem, solved.missed_with)
+    return solved
 
 
 def solve_dispatched(problem: Problem, policy: str, dispatch: Dispatch | None) -> BatchPolicy:

@@ -21,10 +21,12 @@ from core.model.free_prices import price_grid
 from core.model.moves import allowed_moves
 from core.model.network import network_of
 from core.model.policy import BatchPolicy
+from core.model.price_notes import price_notes
 from core.model.problem import Problem
 from core.model.sizes import Timeline
 from core.model.state import ChainState
 from core.policies.sized_market import LaterTransfers
+from core.policies.style_prices import StylePrices
 from core.store.sized import Holdings, Market, StyleDemand
 from core.store.sized_paths import PricePaths
 from core.transfers.parcels import Dispatch, choose_parcels
@@ -45,8 +47,9 @@ class SizedPolicy(BatchPolicy):
         self.moves, self.timeline = allowed_moves(problem, rungs), Timeline.of(problem)
         self.network, self.dispatch = network_of(problem, transfers=self.transfers), dispatch
         self.demand = StyleDemand.of(problem, self.moves.table.prices, self.timeline)
+        self._prices = StylePrices(self.moves, self.demand, problem.rules.min_reprice_units or 1)
         self.store_ids = tuple(store.id for store in problem.stores)
-        self.notes += self.moves.notes
+        self.notes += price_notes(problem, self.moves)
         self._no_market, self._later_transfers = Market.none(self.demand), None
         if restocking := self.tuning.restocking:
             self._later_transfers = LaterTransfers(problem, self.demand, self.network, restocking)
@@ -91,7 +94,8 @@ class SizedPolicy(BatchPolicy):
                     moves.allocate(self._tolls(moves))
                 else:
                     moves.send(choose_parcels([moves]).styles[0].shipments)
-            stock[path], prices[path] = moves.shelf_stock(), moves.prices()
+            stock[path], units = moves.shelf_stock(), _supply(moves.held)
+            prices[path] = self._prices.worth_tickets(price_state[path], moves.prices(), units)
             rows.append(moves.rows())
         shipments = np.zeros((len(rows), max(map(len, rows)), 4), np.int64)
         for padded, own in zip(shipments, rows, strict=True):
@@ -102,7 +106,8 @@ class SizedPolicy(BatchPolicy):
         """What each store is worth at each of its first prices, once the first shipments are made;
         [stores, levels] as in `moves.table.prices`, and -inf where a price is barred.
 
-        A zone's stores are valued apart. Only the differences between a store's levels are money.
+        A zone's stores are valued apart, under each of its `ZoneOptions`. Only the differences
+        between a store's levels are money.
         """
         return self._after_shipping().first_price_values()
 
@@ -130,14 +135,14 @@ class SizedPolicy(BatchPolicy):
     ) -> StyleMoves:
         assert state.sized is not None
         on_hand, due, came_from = (part[path] for part in state.sized)
-        review, timeline, frozen = state.review, self.timeline, self.moves.table.frozen
+        review, timeline = state.review, self.timeline
         steps = int(timeline.first[review]), int(timeline.landing[review])
         held = Holdings.unmoved(on_hand, due, *steps)
         paths = PricePaths.of(self.moves, review, price_state[path], self._switches[review])
-        zones = [zone.stores for zone in self.moves.zones if not frozen[review, zone.stores[0]]]
         terms = self._terms(review, state.prices[path], on_hand, came_from, quick)
         market = self._market(review, held, paths)
-        return StyleMoves(self.store_ids, self.demand, held, market, paths, terms, zones)
+        demand, zones = self._prices.narrow(paths, review, price_state[path], _supply(held))
+        return StyleMoves(self.store_ids, demand, held, market, paths, terms, zones)
 
     def _market(self, review: int, held: Holdings, paths: PricePaths) -> Market:
         if self._later_transfers is None:
@@ -206,6 +211,11 @@ class SizedLookahead(SizedPolicy):
 
 class SizedPeriodic(SizedLookahead):
     transfers = False
+
+
+def _supply(held: Holdings) -> Ints:
+    """Each store's units, with all that is on its way, [stores]."""
+    return np.asarray((held.kept + held.coming).sum(axis=1) + held.due.sum(axis=(1, 2)))
 
 
 def _check_dispatch(problem: Problem, dispatch: Dispatch, timeline: Timeline) -> None:

@@ -7,6 +7,10 @@ least penalty that meets the target in simulation.
 The plan's projected rows must keep the target too. They are one path of prices, which cannot react
 to luck and so leaves more than the policy does. Where it would miss the target its later reviews
 are drawn with a steeper penalty, and only if that fails is today's decision made harsher.
+
+A target that no penalty meets is approached as far as the rules allow. A steep penalty takes prices
+to their lowest, but would also pay for any transfer that adds the least chance of a sale. So moves
+are then made dearer in step with it: none loses more than the highest price for a unit cleared.
 """
 
 from collections.abc import Callable
@@ -16,11 +20,12 @@ from typing import TypeVar
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.model.clashes import target_clash
+from core.model.clashes import shortfall_note
 from core.model.decision import Decisions
 from core.model.free_prices import is_continuous
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
+from core.model.sizes import SizedStock
 from core.model.state import ChainState
 from core.simulation.simulator import simulate
 from core.simulation.sized_worlds import SizedProjection
@@ -39,12 +44,22 @@ def without_target(problem: Problem, penalty: float = 0.0) -> Problem:
 
 
 class PenalisedPolicy(BatchPolicy):
-    """A policy for `problem` that decides as if each leftover unit cost `penalty` more."""
+    """A policy for `problem` that decides as if each leftover unit cost `penalty` more, and each
+    unit moved `surcharge` more.
+    """
 
-    def __init__(self, problem: Problem, factory: Factory, penalty: float) -> None:
+    def __init__(
+        self, problem: Problem, factory: Factory, penalty: float, surcharge: float = 0.0
+    ) -> None:
         super().__init__(problem)
-        self.penalty, self.inner = penalty, factory(without_target(problem, penalty))
+        self.penalty, self._surcharge = penalty, surcharge
+        self.inner = factory(self._restated(problem))
         self.notes += self.inner.notes
+        self.missed_with: float | None = None  # the units left, if the target is out of reach
+
+    def _restated(self, problem: Problem) -> Problem:
+        dearer = {"transfer_cost": problem.transfer_cost + self._surcharge}
+        return without_target(problem, self.penalty).model_copy(update=dearer)
 
     def act(self, state: ChainState, *, quick: bool = False) -> Decisions:
         return self.inner.act(state, quick=quick)
@@ -53,7 +68,11 @@ class PenalisedPolicy(BatchPolicy):
         return self.inner.price_state(state)
 
     def shipment_gains(self) -> list[float] | None:
-        return self.inner.shipment_gains()
+        gains = self.inner.shipment_gains()
+        if not gains or not self._surcharge:
+            return gains
+        shipments = zip(gains, self.opening.first().shipments, strict=True)
+        return [gain + self._surcharge * each.units for gain, each in shipments]
 
     def parcel_costs(self) -> Floats | None:
         return self.inner.parcel_costs()
@@ -62,7 +81,7 @@ class PenalisedPolicy(BatchPolicy):
         return self.inner.covers(state)
 
     def solved_for(self, problem: Problem) -> BatchPolicy:
-        return self.inner.solved_for(without_target(problem, self.penalty))
+        return self.inner.solved_for(self._restated(problem))
 
     @cached_property
     def projection(self) -> Projected:
@@ -76,31 +95,68 @@ class PenalisedPolicy(BatchPolicy):
         return float(left.mean() + left.std() / np.sqrt(len(left)))
 
 
+def misses_target(policy: BatchPolicy) -> bool:
+    return isinstance(policy, PenalisedPolicy) and policy.missed_with is not None
+
+
 def meet_target(problem: Problem, factory: Factory, most: float) -> PenalisedPolicy:
-    """`factory`'s policy, made to leave at most `most` units. Raises RuleClash if it cannot be."""
-    most = max(most, TARGET.least_target)
+    """`factory`'s policy, made to leave at most `most` units, or else as few as it can."""
+    most, leftovers = max(most, TARGET.least_target), dict[float, float]()
 
     def in_simulation(penalty: float) -> tuple[PenalisedPolicy, float]:
         policy = PenalisedPolicy(problem, factory, penalty)
-        return policy, policy.leftover()
+        leftovers[penalty] = policy.leftover()
+        return policy, leftovers[penalty]
 
     def in_projection_too(penalty: float) -> tuple[PenalisedPolicy, float]:
         policy, left = in_simulation(penalty)
         return policy, max(left, policy.projection.left.sum())
 
     policy, left = _least_penalty(problem, in_simulation, most)
-    if left <= most < policy.projection.left.sum():
-        if projection := _projection_within(most, policy, factory):
-            policy.projection = projection
-            policy.notes.append(
-                "Later prices are shown low enough to meet the sell-through target with no "
-                "reaction to sales. The policy, which does react, expects to cut less."
-            )
-        else:
-            policy, left = _least_penalty(problem, in_projection_too, most, policy.penalty)
     if left > most:
-        raise target_clash(problem, left)
+        return _as_far_as_allowed(problem, factory, leftovers)
+    if policy.projection.left.sum() <= most:
+        return policy
+    if projection := _projection_within(most, policy, factory):
+        policy.projection = projection
+        policy.notes.append(
+            "Later prices are shown low enough to meet the sell-through target with no "
+            "reaction to sales. The policy, which does react, expects to cut less."
+        )
+        return policy
+    harsher, left = _least_penalty(problem, in_projection_too, most, policy.penalty)
+    if left <= most:
+        return harsher
+    policy.notes.append(
+        "The sell-through target is met only by reacting to sales. The prices shown, which do not "
+        f"react, would leave {policy.projection.left.sum():,.2f} units."
+    )
     return policy
+
+
+def _as_far_as_allowed(
+    problem: Problem, factory: Factory, leftovers: dict[float, float]
+) -> PenalisedPolicy:
+    """The least penalty that clears about as much as any. `leftovers` is what each one left."""
+    price, rules = _highest_price(problem), problem.rules
+
+    def thrifty(penalty: float) -> PenalisedPolicy:
+        surcharge = max(penalty / price - 1, 0) * (problem.transfer_cost + rules.shipment_cost)
+        return PenalisedPolicy(problem, factory, penalty, surcharge)
+
+    if rules.transfers and (problem.transfer_cost or rules.shipment_cost):
+        leftovers = leftovers | {p: thrifty(p).leftover() for p in leftovers if p > price}
+    least = min(leftovers.values())
+    sold = max(SizedStock.opening(problem).supply().sum() - least, 0)
+    near = least + max(TARGET.negligible_units, TARGET.negligible_share * sold)
+    policy = thrifty(min(penalty for penalty, left in leftovers.items() if left <= near))
+    policy.missed_with = float(max(leftovers[policy.penalty], policy.projection.left.sum()))
+    policy.notes.append(shortfall_note(problem, policy.missed_with))
+    return policy
+
+
+def _highest_price(problem: Problem) -> float:
+    return max(problem.ladder) if problem.ladder else float(problem.scales().max())
 
 
 def _projection_within(most: float, policy: PenalisedPolicy, factory: Factory) -> Projected | None:
@@ -127,8 +183,7 @@ def _least_penalty(
     """The attempt with about the least penalty above `low` that leaves no more than `most`, and
     what it leaves. If there is none, the one with the steepest penalty.
     """
-    price = max(problem.ladder) if problem.ladder else float(problem.scales().max())
-    steeper = [multiple * price for multiple in TARGET.penalties]
+    steeper = [multiple * _highest_price(problem) for multiple in TARGET.penalties]
     for penalty in [*(each for each in (0.0, *steeper[:-1]) if each > low), steeper[-1]]:
         best = attempt(penalty)
         if best[1] <= most:

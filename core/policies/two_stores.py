@@ -11,10 +11,11 @@ sales are independent, so the expectation is taken one store at a time.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import Flags, Floats, Ints
 from core.compiled import allocating_kernel, kernel
 from core.model.moves import Moves
 from core.model.network import Network
@@ -67,40 +68,72 @@ class TwoStores:
             prices.insert(0, best)
         return after, prices
 
-    def price_moves(self, review: int, state: Ints) -> tuple[Ints, Floats]:
-        """The pairs of states that may follow, [moves, stores], and their fees, [moves]."""
-        stores, following = np.arange(2), self.moves.options(review, state)
-        allowed = np.outer(*(following != BARRED))
-        if self._share_a_price(review):
-            allowed &= np.eye(self.moves.levels, dtype=np.bool_)
-        levels, current = np.argwhere(allowed), state % self.moves.levels
-        fees = (levels != current) * self.moves.table.fee[stores, current]
-        return following[stores, levels], fees.sum(axis=1)
+    def price_moves(self, review: int, state: Ints, after: Floats) -> tuple[Ints, Floats]:
+        """The pairs of states that may follow, [moves, stores], and the value of each, net of fees,
+        [moves, stock 1, stock 2]. It is -inf where too few units would be given new tickets.
+        """
+        moves, following = self.moves, self._following(review, state)
+        current = state % moves.levels
+        changes = (following % moves.levels != current) & ~np.isnan(moves.price_in(state))
+        fees = changes @ moves.table.fee[[0, 1], current]
+        values = after[*following.T] - fees[:, None, None]
+        if moves.least_stock:
+            changed = changes[:, :, None, None]
+            if self._share_a_price(review):
+                barred = changed.any(axis=1) & ~(changed & ~self._too_few).any(axis=1)
+            else:
+                barred = (changed & self._too_few).any(axis=1)
+            values[barred] = -np.inf
+        return following, values
+
+    def can_reach(self, review: int, state: Ints) -> bool:
+        """Whether two states, each of which its store can reach, can be reached together."""
+        return not self.moves.zones or bool((self._pairs[review] == state).all(axis=1).any())
 
     def transfers(self) -> Ints:
         """The units that the first store may send, negative to receive; the fewest first."""
         units = np.arange(self.problem.rules.min_shipment, self.sizes.max())
         return np.column_stack([units, -units])[:, [self._may_ship(0), self._may_ship(1)]].ravel()
 
+    def _following(self, review: int, state: Ints) -> Ints:
+        following = self.moves.options(review, state)
+        if self._share_a_price(review):
+            [zone] = self.moves.zone_options(review, state[None])
+            pairs = zone.by_option(following[None])[0].T
+            return np.asarray(pairs[(pairs != BARRED).all(axis=1)])
+        return following[[0, 1], np.argwhere(np.outer(*(following != BARRED)))]
+
+    @cached_property
+    def _pairs(self) -> list[Ints]:
+        """For each review, the pairs of states that the stores of a zone can be in, [pairs, 2]."""
+        pairs = [self.moves.start[None]]
+        for review in range(len(self.problem.periods) - 1):
+            reached = np.concatenate([self._following(review, pair) for pair in pairs[-1]])
+            pairs.append(np.unique(reached, axis=0))
+        return pairs
+
+    @cached_property
+    def _too_few(self) -> Flags:
+        """[stores, stock 1, stock 2]: the stock is not worth new tickets."""
+        return np.indices(self.sizes.tolist()) < self.moves.least_stock
+
     def _with_price_moves(self, review: int, after: Floats) -> Floats:
-        table = self.moves.table
-        if not self._share_a_price(review):
-            for store in (0, 1):
-                options = np.ascontiguousarray(after).reshape(len(after), -1)
-                best = np.zeros_like(options)
-                for state in np.flatnonzero(table.reachable[review, store]).tolist():
-                    best_over_moves(table, review, store, state, options, best[state])
-                after = best.reshape(after.shape).swapaxes(0, 1)
-            return after
-        pairs = np.argwhere(np.outer(*table.reachable[review]))
-        levels = pairs % self.moves.levels
-        not_yet_met = (levels == self.moves.start % self.moves.levels).all(axis=1)
-        best = np.zeros_like(after)
-        for pair in pairs[(levels[:, 0] == levels[:, 1]) | not_yet_met]:
-            following, fees = self.price_moves(review, pair)
-            if len(following):
-                best[*pair] = (after[*following.T] - fees[:, None, None]).max(axis=0)
-        return best
+        if self._share_a_price(review):
+            best = np.zeros_like(after)
+            for pair in self._pairs[review]:
+                best[*pair] = self.price_moves(review, pair, after)[1].max(axis=0)
+            return best
+        table, levels = self.moves.with_least_stock(0).table, self.moves.levels
+        for store in (0, 1):
+            options = np.ascontiguousarray(after).reshape(len(after), -1)
+            best, holds = np.zeros_like(options), np.tile(self._too_few[store].ravel(), len(after))
+            for state in np.flatnonzero(table.reachable[review, store]).tolist():
+                best_over_moves(table, review, store, state, options, 1, best[state])
+                if self.moves.least_stock:
+                    held = table.successor[1, store, state, state % levels]
+                    best[state, holds] = options[held, holds]
+            after = best.reshape(after.shape).swapaxes(0, 1)
+        return after
 
     def _with_transfers(self, kept: Floats) -> Floats:
         """A running maximum along each line of equal total stock, once for each direction."""
@@ -119,7 +152,7 @@ class TwoStores:
         return bool(self.network.may_send[sender] and self.network.may_receive[1 - sender])
 
     def _share_a_price(self, review: int) -> bool:
-        return bool(self.moves.zones) and not self.moves.table.frozen[review, 0]
+        return bool(self.moves.zones) and not self.moves.table.frozen[review].any()
 
     def _salvage(self) -> Floats:
         units: Floats = np.add.outer(*(np.arange(float(size)) for size in self.sizes))

@@ -10,6 +10,7 @@ from core.model.decision import Decisions
 from core.model.free_prices import is_continuous
 from core.model.network import network_of
 from core.model.policy import BatchPolicy
+from core.model.price_notes import price_notes
 from core.model.problem import Problem
 from core.model.state import ChainState
 from core.policies.choice import Choice, Chooser
@@ -31,8 +32,10 @@ class ValuePolicy(BatchPolicy):
         super().__init__(problem)
         self.free, self.size, self.stock = is_continuous(problem), size, problem.opening_stock()
         self.pricing = FreePricing(problem) if self.free else LadderPricing(problem)
-        self.moves, self.network = self.pricing.moves, network_of(problem, transfers=transfers)
-        self.notes += self.moves.notes
+        # Whatever the rules, a store with no stock is given no new tickets.
+        self.moves = self.pricing.moves.with_least_stock(problem.rules.min_reprice_units or 1)
+        self.network = network_of(problem, transfers=transfers)
+        self.notes += price_notes(problem, self.moves)
         cost = problem.transfer_cost + _TIE * self.pricing.highest_price
         least_value = min(problem.salvage, self.pricing.lowest_price)
         lot = problem.rules.min_shipment
@@ -51,6 +54,8 @@ class ValuePolicy(BatchPolicy):
         allocation, level, _ = self.choose(table, state.stock, price_state, quick)
         stock, shipments = allocation.stock, allocation.shipments
         _, prices, unit_values = read_choice(self.moves.table, table, price_state, level, stock)
+        if self.free:
+            prices = state.held_where_empty(self.problem, prices, stock)
         if shipments is None and not quick:
             shipments = shipments_between(self.network, state.stock, stock)
         return Decisions(stock, prices, unit_values, shipments)

@@ -55,7 +55,8 @@ def value_curves(
             if known[key] < 0:
                 curve = values[count, :points]
                 if row == ANY_LEVEL:
-                    best_over_moves(moves, review, store, now, table.values[store, first:], curve)
+                    options = table.values[store, first:]
+                    best_over_moves(moves, review, store, now, options, step, curve)
                 else:
                     for point in range(points):
                         curve[point] = table.values[store, row, point]
@@ -94,9 +95,10 @@ def _fill_levels(
         for path in range(paths):
             now, held = state[path, store], stock[path, store]
             current = now % levels
+            may_change = len(trade) > 0 or held >= moves.least_stock[store, current]
             for level in range(levels):
                 value = -np.inf
-                if options[now, level] != BARRED:
+                if options[now, level] != BARRED and (may_change or level == current):
                     row = level if by_level else table.first_row[path, store] + options[now, level]
                     value = value_at(values, row, step, held)
                     if level == current:

@@ -9,17 +9,21 @@ from core.model.decision import Decisions
 from core.model.network import network_of
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
-from core.model.reservation import buying_chance
 from core.model.state import ChainState
 from core.simulation.sized_worlds import SizedProjection, SizedSeasons
-from core.store.poisson import expected_sales, sell
+from core.store.poisson import expected_sales, mean_demand, sell
 from core.tuning import SIMULATION
 
 
 def demand_of(problem: Problem) -> Callable[[int, Floats], Floats]:
     """A function from a period and its prices [..., stores] to the buyers expected."""
-    shoppers, shapes, scales = problem.shoppers().T, problem.shapes(), problem.scales().T
-    return lambda period, prices: shoppers[period] * buying_chance(prices, shapes, scales[period])
+    shoppers, shapes, scales = problem.shoppers(), problem.shapes(), problem.scales()
+
+    def buyers(period: int, prices: Floats) -> Floats:
+        by_store = shoppers[:, [period]], shapes, scales[:, [period]], np.atleast_2d(prices).T
+        return mean_demand(*by_store)[:, 0].T.reshape(prices.shape)
+
+    return buyers
 
 
 def paths_for(problem: Problem) -> int:

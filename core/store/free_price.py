@@ -111,7 +111,8 @@ class FreePricing:
         if (scales == scales[:, :1]).all():
             return np.full((len(scales), grid.width), np.nan)
         highest = np.maximum(highest_useful_prices(self.problem), self._lowest)
-        prices = np.geomspace(self._lowest, highest, PRICE_GRID.scanned_prices, axis=1).copy()
+        lowest = np.maximum(self._lowest, 1e-4 * scales.min(axis=1))  # giving away is tried anyway
+        prices = np.geomspace(lowest, highest, PRICE_GRID.scanned_prices, axis=1).copy()
         means = mean_demand(self._shoppers[:, review:], self._shapes, scales, prices).sum(axis=1)
         values = held_values(prices, means, np.ones(prices.shape, np.bool_), grid, self._salvage)
         return np.take_along_axis(prices, values.argmax(axis=1), axis=1)

@@ -159,16 +159,17 @@ def _backward(
             sell, buy = market.sell[review, store] * step, market.buy[review, store] * step
             for state in range(states):
                 if moves.reachable[review, store, state]:
-                    best_over_moves(moves, review, store, state, options, earlier[state][:whole])
+                    best = earlier[state][:whole]
+                    best_over_moves(moves, review, store, state, options, step, best)
                     trade(earlier[state][:points], sell, buy, least, scratch)
 
 
 @kernel
 def best_over_moves(
-    moves: MoveTable, review: int, store: int, state: int, after: Floats, best: Floats
+    moves: MoveTable, review: int, store: int, state: int, after: Floats, step: int, best: Floats
 ) -> None:
-    """The most that a price move can earn at each point. `after` has a row for each state, or
-    for each level where values do not depend on the counters.
+    """The most that a price move can earn at each point, `step` units apart. `after` has a row for
+    each state, or for each level where values do not depend on the counters.
     """
     levels = moves.prices.shape[1]
     current, by_level = state % levels, len(after) == levels
@@ -179,7 +180,8 @@ def best_over_moves(
         if successor != BARRED:
             row = level if by_level else successor
             fee = 0.0 if level == current else moves.fee[store, current]
-            keep_better(best, after[row], fee)
+            first = 0 if level == current else -(-moves.least_stock[store, current] // step)
+            keep_better(best[first:], after[row][first:], fee)
 
 
 @allocating_kernel
@@ -205,7 +207,7 @@ def _forward(program: LadderProgram, market: Market, after: Floats, stock: Ints)
                 if not occupied[state]:
                     continue
                 occupied[state] = 0
-                best_over_moves(moves, review, store, state, values, best)
+                best_over_moves(moves, review, store, state, values, step, best)
                 _trade_targets(best, sell, buy, target)
                 current = state % levels
                 for point in range(points):
@@ -213,9 +215,10 @@ def _forward(program: LadderProgram, market: Market, after: Floats, stock: Ints)
                     if chance < _NEGLIGIBLE_MASS:
                         continue
                     to, pick, most = target[point], 0, -np.inf
+                    may_change = to * step >= moves.least_stock[store, current]
                     for level in range(levels):
                         successor = options[state, level]
-                        if successor != BARRED:
+                        if successor != BARRED and (may_change or level == current):
                             value = values[successor, to]
                             value -= 0.0 if level == current else moves.fee[store, current]
                             if value > most:

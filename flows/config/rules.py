@@ -50,6 +50,24 @@ class RuleTable(Section, HouseRules):
             raise ValueError("give the ladder as discounts or as price_points, not both.")
         return self
 
+    @field_validator("min_first_markdown_pct", "max_first_markdown_pct")
+    @classmethod
+    def _not_a_share(cls, pct: float | None) -> float | None:
+        if pct and pct < 1:
+            raise ValueError("this is in percent, so write 20 and not 0.2.")
+        return pct
+
+    @model_validator(mode="after")
+    def _some_first_markdown(self) -> Self:
+        for least, most in (
+            ("min_first_markdown_pct", "max_first_markdown_pct"),
+            ("min_first_markdown_pct", "max_step_pct"),
+            ("min_step_pct", "max_first_markdown_pct"),
+        ):
+            if (getattr(self, least) or 0) > (getattr(self, most) or 100):
+                raise ValueError(f"{least} is above {most}, so no first markdown could be made.")
+        return self
+
     def stated(self) -> dict[str, Any]:
         """The rules that this table sets. A ladder in either form replaces one in the other."""
         stated = {key: getattr(self, key) for key in self.model_fields_set}

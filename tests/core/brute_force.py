@@ -48,7 +48,7 @@ def reachable_stocks(problem, stock):
 
 
 def lawful_prices(problem, review, pasts):
-    """Every lawful list of prices, for zones that are not apart."""
+    """Every lawful list of prices, whatever the stock."""
     options = [
         {
             price
@@ -57,11 +57,10 @@ def lawful_prices(problem, review, pasts):
         }
         for store, past in enumerate(pasts)
     ]
-    groups = checker.zones(problem)
     return [
         prices
         for prices in product(*options)
-        if all(len({prices[i] for i in members}) == 1 for members in groups)
+        if not checker.broken_by_prices(problem, review, pasts, prices)
     ]
 
 
@@ -81,6 +80,7 @@ def heur1_objectives(problem):
         - costs(problem, pasts, before, after, prices)
         for after in reachable_stocks(problem, before)
         for prices in choices
+        if not checker.broken_by_tickets(problem, 0, pasts, prices, after)
     }
 
 
@@ -101,6 +101,10 @@ def season_value(problem, decide=None):
             after(review, tuple(kept), tuple(map(checker.Past.then, pasts, prices)))
             - costs(problem, pasts, stock, kept, prices)
             for kept, prices in options
+            if not (
+                problem.rules.min_reprice_units
+                and checker.broken_by_tickets(problem, review, pasts, prices, kept)
+            )
         )
 
     @cache

@@ -8,7 +8,9 @@ RUNGS = [100.0, 90.0, 75.0, 60.0, 45.0, 30.0, 12.0]
 
 
 def random_problem(seed, *, stores=3, units=6, reviews=3, rungs=4, rules=(), free=False):
-    """`rules` names the kinds that may be set: price, transfer, zone, apart, lots, target."""
+    """`rules` names the kinds that may be set: price, transfer, zone, apart, lots, target,
+    first (limits on the first markdown) and tickets (a least stock to reprice).
+    """
     rng = np.random.default_rng(seed)
 
     def sometimes(kind, values, otherwise=None, chance=0.4):
@@ -60,6 +62,9 @@ def random_problem(seed, *, stores=3, units=6, reviews=3, rungs=4, rules=(), fre
             "transfers": sometimes("transfer", [False], True, 0.1),
             "min_shipment": sometimes("lots", [2, 3, 5], 1, 0.7),
             "max_leftover": sometimes("target", [0.1 * units * stores, 0.25 * units * stores]),
+            "min_first_markdown_pct": sometimes("first", [15, 30], chance=0.6),
+            "max_first_markdown_pct": sometimes("first", [30, 45], chance=0.6),
+            "min_reprice_units": sometimes("tickets", [1, 2, 3, units], chance=0.7),
         },
     )
 
@@ -87,6 +92,43 @@ def random_sized_problem(seed, *, sizes=4, units=3, deliveries=0.3, **more):
         "max_destinations": [None, None, 1, 2][rng.integers(4)],
     }
     return Problem(**stated | {"sizes": labels, "broken_range_loss": rng.choice([0, 0.4, 0.9])})
+
+
+def one_zone_in_lots(seed, stores=2, units=(5, 10, 20)):
+    """One zone, under a least shipment that is often near a store's whole stock."""
+    rules = ("price",) * (seed % 7 < 3) + ("transfer",) * (seed % 5 == 0)
+    most = units[seed % len(units)]
+    size = {"stores": stores, "units": most, "reviews": 2 + seed % 5 % 3, "rungs": 3 + seed % 2}
+    stated = random_problem(seed, **size, rules=rules).model_dump()
+    for store in stated["stores"]:
+        store |= {"zone": "a", "price": stated["stores"][0]["price"], "fixed_price": None}
+    stated["rules"]["min_shipment"] = 2 + seed % min(11, max(units) + 1)
+    return Problem(**stated)
+
+
+def giveaway(seed):
+    """Free prices and a cost of disposal, with any shape."""
+    rng = np.random.default_rng(seed)
+    reviews = int(rng.integers(1, 5))
+    stores = [
+        {
+            "id": str(index),
+            "stock": int(rng.integers([6, 25, 200][seed % 3])),
+            "arrival_rate": (rng.random(reviews) * rng.choice([2, 10, 60])).tolist(),
+            "shape": float(rng.choice([0.3, 0.5, 0.7, 0.9, 1, 1.2, 2, 8, 20])),
+            "scale": (
+                rng.uniform(20, 100) * rng.lognormal(0, rng.choice([0, 0.6]), reviews)
+            ).tolist(),
+        }
+        for index in range(1 + seed % 2)
+    ]
+    return Problem(
+        periods=[1] * reviews,
+        stores=stores,
+        salvage=-float(rng.choice([2, 10, 30, 100])),
+        transfer_cost=float(rng.choice([0, 3, 20])),
+        rules={"floor": [None, None, None, 5.0][rng.integers(4)]},
+    )
 
 
 def sized_style(stocks, rates, *, reviews=4, loss=0.4, more_of_stores=(), **rules):

@@ -25,7 +25,7 @@ class Past(NamedTuple):
 
 def opening_pasts(problem):
     prices = [store.price for store in problem.stores]
-    for members in zones(problem):
+    for members in zones(problem, 0):
         lowest = min((prices[i] for i in members if prices[i]), default=None)
         for i in members:
             prices[i] = prices[i] or lowest
@@ -35,21 +35,26 @@ def opening_pasts(problem):
     )
 
 
-def zones(problem):
+def required_price(store):
+    return store.fixed_price or (store.hold_reason and store.price) or None
+
+
+def zones(problem, review):
+    """A store that is overridden or held is out of its zone for the first review."""
     members = defaultdict(list)
     for index, store in enumerate(problem.stores):
-        if store.zone is not None:
-            members[store.zone, store.fixed_price].append(index)
+        if store.zone is not None and (review or not required_price(store)):
+            members[store.zone].append(index)
     return list(members.values())
 
 
-def broken_by_price(problem, review, store, past, price, also_allowed=()):
-    rules, fixed = problem.rules, problem.stores[store].fixed_price
+def broken_by_price(problem, review, store, past, price):
+    rules, fixed = problem.rules, required_price(problem.stores[store])
     if review == 0 and fixed is not None:
         return ["fixed_price"] * (abs(price - fixed) > SLACK)
     if past.price is not None and not past.changes_to(price):
         return []
-    rungs = [*(problem.ladder or [price]), *also_allowed]
+    rungs = problem.ladder or [price]
     broken = {
         "ladder": not any(abs(price - rung) < SLACK for rung in rungs),
         "floor": price < (rules.floor or 0) - SLACK,
@@ -57,7 +62,10 @@ def broken_by_price(problem, review, store, past, price, also_allowed=()):
     if past.price is not None:
         cut, step = price < past.price, 100 * abs(price / past.price - 1)
         since, most = past.reviews_since_markdown, rules.max_markdowns
+        first = cut and not past.markdowns and since is None
         broken |= {
+            "min_first_markdown_pct": first and step < (rules.min_first_markdown_pct or 0) - 1e-5,
+            "max_first_markdown_pct": first and step > (rules.max_first_markdown_pct or 1e9) + 1e-5,
             "frozen_reviews": review in rules.frozen_reviews,
             "markdown_only": problem.markdown_only and not cut,
             "min_step_pct": step < (rules.min_step_pct or 0) - 1e-5,
@@ -69,23 +77,34 @@ def broken_by_price(problem, review, store, past, price, also_allowed=()):
 
 
 def broken_by_prices(problem, review, pasts, prices):
-    """A zone may be apart only while it holds prices that it cannot yet lawfully leave."""
-    broken, lowest = [], {}
-    for members in zones(problem):
-        known = [pasts[i].price for i in members if pasts[i].price is not None]
-        opening = [problem.stores[i].price for i in members if problem.stores[i].price]
-        lowest |= dict.fromkeys(members, (min(opening),) if opening else ())
-        if max(prices[i] for i in members) - min(prices[i] for i in members) > SLACK:
-            moved = any(pasts[i].changes_to(prices[i]) for i in members)
-            could_meet = len(known) == len(members) and any(
-                not any(broken_by_price(problem, review, i, pasts[i], rung) for i in members)
-                for rung in problem.ladder or ()
-                if rung >= (problem.rules.floor or 0) and review not in problem.rules.frozen_reviews
-            )
-            broken += ["zone"] * (moved or could_meet)
+    """A zone holds, or rises to one price, or cuts. A cut leaves every store at one price, but
+    for any that are below it and hold.
+    """
+    broken = []
+    for members in zones(problem, review):
+        moved = [i for i in members if pasts[i].price is None or pasts[i].changes_to(prices[i])]
+        top = max(prices[i] for i in members)
+        behind = [i for i in members if prices[i] < top - SLACK]
+        cut = [i for i in moved if pasts[i].price and prices[i] < pasts[i].price]
+        if cut:
+            broken += ["zone"] * (cut != moved or any(i in cut for i in behind))
+        else:
+            broken += ["zone"] * bool(moved and behind)
     for store, (past, price) in enumerate(zip(pasts, prices, strict=True)):
-        broken += broken_by_price(problem, review, store, past, price, lowest.get(store, ()))
+        broken += broken_by_price(problem, review, store, past, price)
     return broken
+
+
+def broken_by_tickets(problem, review, pasts, prices, units, least=None):
+    """`units` are after transfers, with those on their way. `least` replaces the rule's figure."""
+    least, together = least or problem.rules.min_reprice_units or 0, zones(problem, review)
+    free = [i for i, s in enumerate(problem.stores) if review or not required_price(s)]
+    alone = [[i] for i in free if not any(i in members for members in together)]
+    for members in together + alone:
+        changed = [units[i] for i in members if pasts[i].changes_to(prices[i])]
+        if changed and max(changed) < least:
+            return ["min_reprice_units"]
+    return []
 
 
 def broken_by_lane(problem, source, destination, units):
@@ -205,21 +224,30 @@ def broken_by_projected_stock(problem, left, opening, rounding):
     return broken + ["region"] * any(abs(units) > max(rounding, 1e-6) for units in net.values())
 
 
+def units_due(problem, store):
+    return sum(each.units for each in store.deliveries if each.time < sum(problem.periods))
+
+
 def broken_by_plan(problem, plan, rounding=SLACK):
     pasts, left = opening_pasts(problem), [store.stock for store in problem.stores]
     if plan.by_size:
         broken = broken_by_sized_schedule(problem, plan, rounding)
     else:
         broken = broken_by_shipments(problem, left, plan.opening_stock[0].tolist(), plan.shipments)
+    units = [store.stock + units_due(problem, store) for store in problem.stores]
+    for source, destination, moved in plan.shipments:
+        units[source] -= moved
+        units[destination] += moved
+    broken += broken_by_tickets(problem, 0, pasts, plan.prices[0].tolist(), units)
     for review, prices in enumerate(plan.prices.tolist()):
         broken += broken_by_prices(problem, review, pasts, prices)
         if not plan.by_size:
             broken += broken_by_projected_stock(problem, left, plan.opening_stock[review], rounding)
         pasts = tuple(past.then(price) for past, price in zip(pasts, prices, strict=True))
         left = plan.opening_stock[review] - plan.expected_units[review]
-    due = [each for store in problem.stores for each in store.deliveries]
-    supply = sum(each.units for each in due if each.time < sum(problem.periods))
-    supply += sum(store.stock for store in problem.stores)
+    supply = sum(units)
     target, unsold = problem.rules.max_leftover, supply - plan.expected_units.sum()
     missed = target is not None and (unsold if plan.by_size else left.sum()) > max(target, 0.01)
-    return broken + ["max_leftover"] * int(missed)
+    said = " ".join(getattr(plan, "notes", ()))
+    admitted = "target is out of reach" in said or "target is met only by reacting" in said
+    return broken + ["max_leftover"] * int(missed and not admitted)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from db.checks import Check
 from flows.config.checks import CheckSettings
-from flows.weekly.checks import data, fit, prices
+from flows.weekly.checks import data, fit, prices, targets
 from flows.weekly.checks.evidence import Estimate, Evidence, gather_evidence
 from flows.weekly.checks.finding import Finding
 
@@ -24,6 +24,7 @@ CHECKS: dict[str, Callable[[Evidence, CheckSettings], Finding]] = {
     "elasticities_plausible": fit.elasticities_plausible,
     "forecast_near_sales": fit.forecast_near_sales,
     "price_moves": prices.price_moves,
+    "targets_met": targets.targets_met,
 }
 
 

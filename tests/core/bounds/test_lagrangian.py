@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from benchmarks.policies import read_chains
@@ -5,12 +6,12 @@ from benchmarks.seeded_chains import seeded_chain
 from core.bounds import lagrangian
 from core.bounds.lagrangian import lagrangian_bound
 from core.model.network import network_of
-from core.model.problem import Problem, RuleClash
+from core.model.problem import Problem
 from core.policies.registry import POLICIES, solve
 from core.simulation.evaluate import evaluate
 from core.tuning import BOUND, BoundTuning
 from tests.core import brute_force
-from tests.core.random_problems import ladder_store, random_problem
+from tests.core.random_problems import giveaway, ladder_store, random_problem
 
 EVERY_RULE = ("price", "transfer", "zone", "lots")
 FLUID_ONLY = BOUND.model_copy(update={"most_steps": 0, "most_free_price_steps": 0})
@@ -24,21 +25,30 @@ def test_it_is_at_least_the_brute_force_optimum_of_three_stores():
 
 
 @pytest.mark.parametrize(
-    ("free", "rules"), [(False, ()), (False, (*EVERY_RULE, "apart")), (True, ("transfer",))]
+    ("free", "rules"),
+    [(False, ()), (False, (*EVERY_RULE, "apart", "first", "tickets")), (True, ("transfer",))],
 )
 @pytest.mark.slow
 def test_no_policy_beats_the_exact_program_nor_that_the_bound(free, rules):
     for seed in range(40):
         problem = random_problem(seed, stores=2, units=8, rules=rules, free=free)
-        try:
-            values = {name: evaluate(solve(problem, name)) for name in POLICIES}
-        except RuleClash:
-            continue
+        values = {name: evaluate(solve(problem, name)) for name in POLICIES}
         assert not any(value.standard_error for value in values.values())
         best = values["exact"].mean
         assert max(value.mean for value in values.values()) <= best + 1e-6
         assert best <= lagrangian_bound(problem) + 1e-9
         assert best <= lagrangian_bound(problem, BoundTuning(most_passes=1)) + 1e-9
+
+
+@pytest.mark.slow
+def test_it_holds_where_free_prices_give_stock_away():
+    """A ladder that reaches almost to 0 is one way of setting free prices."""
+    ladder = [*np.geomspace(1e-14, 1, 8), *np.geomspace(2, 2000, 40)]
+    for seed in range(24):
+        problem = giveaway(seed)
+        bound, free = lagrangian_bound(problem), evaluate(solve(problem, "periodic")).mean
+        on_ladder = evaluate(solve(problem.model_copy(update={"ladder": ladder}), "periodic")).mean
+        assert on_ladder <= free + 1e-7 * abs(free) <= bound + 2e-7 * abs(free), seed
 
 
 def test_it_holds_for_free_prices_under_price_rules():

@@ -7,16 +7,17 @@ from core.errors import SellthroughError
 from core.planning.build_problem import Outlet, Terms, build_problem, review_periods
 from core.planning.house_rules import HouseRules
 from core.planning.position import Position
+from core.policies.registry import solve
 
 AS_OF = date(2025, 3, 3)
 OUTLETS = [Outlet(name, {"region": region}) for name, region in zip("ABCD", "NNSS", strict=True)]
 
 
-def problem(**rules):
+def problem(stock=(10, 20, 30), prices=(40.0, 37.5, 40.0), **rules):
     position = Position(
         stores=np.array([0, 2, 3]),
-        stock=np.array([10, 20, 30]),
-        prices=np.array([40.0, 37.5, 40.0]),
+        stock=np.array(stock),
+        prices=np.array(prices),
         markdowns_taken=np.array([0, 1, 0]),
         reviews_since_markdown=np.array([0, 2, 0]),
         units_sold=140,
@@ -67,6 +68,19 @@ def test_rules_by_date_store_and_attribute_become_the_problem_s():
 
 def test_the_whole_chain_can_be_one_zone():
     assert {store.zone for store in problem(price_zone="chain").stores} == {"chain"}
+
+
+def test_the_rules_on_first_markdowns_and_tickets_become_the_problem_s():
+    stated = {"min_first_markdown_pct": 20, "max_first_markdown_pct": 30, "min_reprice_units": 3}
+    assert problem(**stated).rules.model_dump(include=set(stated)) == stated
+
+
+def test_an_empty_store_that_could_not_follow_its_zone_is_left_alone():
+    far_above = {"stock": (0, 20, 30), "prices": (40.0, 28.0, 28.0), "price_zone": "chain"}
+    assert problem(**far_above).stores[0].zone == "chain"
+    built = problem(**far_above, max_step_pct=20)
+    assert [(s.zone, s.may_receive) for s in built.stores[:2]] == [(None, False), ("chain", True)]
+    assert solve(built).opening.first().prices == [40, 24, 24]
 
 
 def test_with_no_rung_allowed_every_review_is_frozen():

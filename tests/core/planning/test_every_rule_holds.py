@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from core.model.problem import Problem, RuleClash
+from core.model.problem import Problem
 from core.planning.plan import plan_product
 from core.policies.registry import solve
 from tests.core import brute_force
 from tests.core import rule_checker as checker
 from tests.core.random_problems import one_store, random_problem
 
-RULES = ("price", "transfer", "zone", "apart", "lots")
+RULES = ("price", "transfer", "zone", "apart", "lots", "first", "tickets")
 STORE = {"id": "A", "stock": 5, "price": 80, "arrival_rate": 1, "shape": 2, "scale": 50}
 POLICIES = ["heur1", "periodic", "lookahead", "exact"]
 
@@ -28,38 +28,30 @@ def problems(count, rules, name):
 @pytest.mark.parametrize("name", POLICIES)
 @pytest.mark.slow
 def test_no_projected_row_breaks_a_rule(name):
-    planned = 0
     for seed, problem in problems(60, (*RULES, "target"), name):
-        try:
-            plan = plan_product(problem, name, seed, appraise=False)
-        except RuleClash:
-            continue
-        planned += 1
+        plan = plan_product(problem, name, seed, appraise=False)
         assert checker.broken_by_plan(problem, plan) == [], seed
-    assert planned >= 30
 
 
 @pytest.mark.parametrize("name", POLICIES)
 @pytest.mark.slow
 def test_no_decision_in_a_random_season_breaks_a_rule(name):
-    played = 0
     for seed, problem in problems(150, RULES, name):
-        try:
-            decide = solve(problem, name).decide
-        except RuleClash:
-            continue
-        played += 1
+        decide = solve(problem, name).decide
         rng = np.random.default_rng(seed)
         stock, pasts = problem.opening_stock().tolist(), checker.opening_pasts(problem)
         for review in range(len(problem.periods)):
             made = decide(review, stock, *zip(*pasts, strict=True))
             assert checker.broken_by_prices(problem, review, pasts, made.prices) == [], seed
             broken = checker.broken_by_shipments(problem, stock, made.stock, made.shipments)
+            least = problem.rules.min_reprice_units or int(name != "exact")
+            broken += checker.broken_by_tickets(
+                problem, review, pasts, made.prices, made.stock, least
+            )
             assert broken == [], seed
             means = [brute_force.buyers(problem, i, review, p) for i, p in enumerate(made.prices)]
             stock = np.maximum(made.stock - rng.poisson(means), 0).tolist()
             pasts = tuple(map(checker.Past.then, pasts, made.prices))
-    assert played >= 100
 
 
 @pytest.mark.parametrize(
@@ -78,6 +70,28 @@ def test_no_decision_in_a_random_season_breaks_a_rule(name):
 def test_the_checker_notices_each_broken_price_rule(rules, price, broken):
     problem = one_store(1, 1, ladder=[100, 80, 60], markdown_only=True, rules=rules)
     assert checker.broken_by_prices(problem, 0, [checker.Past(80, 1, 1)], [price]) == [broken]
+
+
+def test_the_checker_notices_a_first_markdown_out_of_range_and_tickets_for_too_few_units():
+    rules = {"min_first_markdown_pct": 20, "max_first_markdown_pct": 30, "min_reprice_units": 3}
+    problem, first = one_store(1, 1, rules=rules), [checker.Past(100, 0, None)]
+    assert checker.broken_by_prices(problem, 0, first, [90]) == ["min_first_markdown_pct"]
+    assert checker.broken_by_prices(problem, 0, first, [60]) == ["max_first_markdown_pct"]
+    assert checker.broken_by_prices(problem, 0, [checker.Past(100, 1, 2)], [90]) == []
+    assert checker.broken_by_tickets(problem, 0, first, [80], [2]) == ["min_reprice_units"]
+    assert checker.broken_by_tickets(problem, 0, first, [80], [3]) == []
+
+
+@pytest.mark.parametrize(
+    ("prices", "lawful"),
+    [([80, 60], 1), ([70, 60], 1), ([50, 50], 1), ([90, 90], 1), ([80, 80], 1)]
+    + [(prices, 0) for prices in ([80, 50], [50, 60], [70, 70], [70, 50], [90, 60], [80, 70])],
+)
+def test_the_checker_knows_what_a_zone_at_two_prices_may_do(prices, lawful):
+    stores = [STORE | {"id": str(price), "zone": "west", "price": price} for price in (80, 60)]
+    problem = Problem(periods=[1], stores=stores)
+    broken = checker.broken_by_prices(problem, 0, checker.opening_pasts(problem), prices)
+    assert broken == ([] if lawful else ["zone"])
 
 
 @pytest.mark.parametrize(

@@ -44,3 +44,13 @@ def test_a_web_shop_that_has_not_reported_holds_the_stock_that_it_sells():
     web = store("Web", 0, 5, fulfilled_from="DC", hold_reason="late")
     plan = planned(web, store("DC", 300, 0), store("North", 0, 80))
     assert (plan.prices[0, 0], plan.shipments) == (40, [])
+
+
+def test_a_cut_that_costs_a_dearer_web_shop_more_than_it_gains_is_not_made():
+    web = Store(
+        id="Web", stock=0, arrival_rate=4, price=400, shape=2, scale=500, fulfilled_from="Shop"
+    )
+    plan = planned(store("Shop", 500, 30), web)
+    assert plan.prices[0].tolist() == [40, 400]
+    assert plan.value == pytest.approx(plan.hold_values.sum())
+    assert plan.hold_values.sum() == pytest.approx(plan.expected_revenue.sum(), rel=1e-6)

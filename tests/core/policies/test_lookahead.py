@@ -8,7 +8,7 @@ from core.policies.registry import solve
 from core.simulation.evaluate import evaluate
 from core.simulation.simulator import simulate
 from core.simulation.worlds import RandomSeasons
-from tests.core.random_problems import ladder_store, one_store
+from tests.core.random_problems import ladder_store, one_store, one_zone_in_lots
 
 
 def test_it_earns_more_than_heur1_moves_less_and_is_near_the_bound():
@@ -44,6 +44,14 @@ def test_a_few_stores_with_deep_stock_earn_as_much_as_under_heur1(stores, seed, 
     problem = seeded_chain(stores, seed, units=1000, reviews=reviews, ladder=COARSE_LADDER)
     lookahead, heur1 = (evaluate(solve(problem, name)).mean for name in ("lookahead", "heur1"))
     assert lookahead >= 0.999 * heur1
+
+
+@pytest.mark.parametrize("seed", [518, 486, 536, 1060])
+def test_two_stores_in_a_zone_under_a_least_shipment_earn_the_optimum(seed):
+    """Values from a market alone earn 76% to 88% of it on these."""
+    problem = one_zone_in_lots(seed)
+    lookahead, exact = (evaluate(solve(problem, name)).mean for name in ("lookahead", "exact"))
+    assert lookahead == pytest.approx(exact, rel=1e-9)
 
 
 def test_a_thin_region_beside_a_wide_one_earns_what_each_would_alone():

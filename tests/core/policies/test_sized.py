@@ -5,7 +5,7 @@ import pytest
 
 from core.errors import SellthroughError
 from core.model.decision import Shipment, SizeShipment
-from core.model.problem import Problem, RuleClash
+from core.model.problem import Problem
 from core.planning.plan import plan_product
 from core.policies.registry import solve
 from core.simulation.enumeration import expected_prices
@@ -14,7 +14,7 @@ from tests.core import rule_checker as checker
 from tests.core.random_problems import random_problem, random_sized_problem, sized_style
 from tests.core.sized_brute_force import Season
 
-RULES = ("price", "transfer", "zone", "apart", "lots")
+RULES = ("price", "transfer", "zone", "apart", "lots", "first", "tickets")
 POLICIES = ["heur1", "periodic", "lookahead"]
 UNEVEN = [(4, 6, 4), (0, 1, 0)], [1, 12]
 
@@ -35,16 +35,10 @@ def first(problem, name="heur1"):
 def test_no_plan_breaks_a_rule(name, monkeypatch):
     monkeypatch.setattr("core.planning.plan.paths_for", lambda _: 8)
     monkeypatch.setattr("core.policies.target.paths_for", lambda _: 4)
-    planned = 0
     for seed, problem in problems(40, (*RULES, "target")):
-        try:
-            plan = plan_product(problem, name, seed, appraise=False)
-        except RuleClash:
-            continue
-        planned += 1
+        plan = plan_product(problem, name, seed, appraise=False)
         assert checker.broken_by_plan(problem, plan) == [], seed
         assert plan.by_size.store_values.sum() == pytest.approx(plan.value), seed
-    assert planned >= 20
 
 
 @pytest.mark.parametrize("name", ["heur1", "lookahead"])
@@ -52,10 +46,7 @@ def test_no_plan_breaks_a_rule(name, monkeypatch):
 def test_no_decision_in_a_random_season_breaks_a_rule(name):
     shipped = 0
     for seed, problem in problems(100, RULES):
-        try:
-            decide = solve(problem, name).decide
-        except RuleClash:
-            continue
+        decide = solve(problem, name).decide
         rng, season, earlier = np.random.default_rng(seed), Season(problem), []
         stock, due, pasts = np.array(season.stock), season.due, checker.opening_pasts(problem)
         for review, start in enumerate(season.starts[:-1]):

@@ -1,7 +1,11 @@
+import math
+
 import pytest
+from scipy.stats import poisson
 
 from benchmarks.seeded_chains import seeded_chain
-from core.model.problem import RuleClash, Rules
+from core.model.clashes import shortfall_in
+from core.model.problem import Problem, RuleClash, Rules
 from core.planning.plan import plan_product
 from core.policies.registry import POLICIES, solve
 from core.policies.target import PenalisedPolicy
@@ -55,3 +59,44 @@ def test_a_target_out_of_reach_names_the_rules_in_its_way():
         RuleClash, match=r"sell-through target .* floor, max_markdowns: it allows 1"
     ):
         solve(under(max_leftover=1, floor=50, max_markdowns=1))
+
+
+@pytest.mark.parametrize("sized", [False, True])
+@pytest.mark.parametrize("name", ["heur1", "periodic", "lookahead"])
+@pytest.mark.slow
+def test_a_plan_goes_as_far_as_the_rules_allow_and_gives_the_shortfall(name, sized):
+    store = {"id": "A", "stock": 200, "price": 60, "arrival_rate": 10, "shape": 1, "scale": 90}
+    problem = Problem(
+        periods=[1] * 4,
+        stores=[store],
+        ladder=[60, 50, 40, 30],
+        sizes=["one"] if sized else None,
+        rules={"floor": 40, "max_leftover": 20},
+    )
+    plan = plan_product(problem, name, 0, appraise=True)
+    assert (plan.prices == 40).all()
+    short = shortfall_in(" ".join(plan.notes))
+    assert short == pytest.approx(200 - 40 * math.exp(-40 / 90) - 20, abs=0.6)
+    assert "less than holding" in plan.notes[-1]
+    assert plan.target_cost > 0
+    assert plan.value <= plan.bound
+
+
+@pytest.mark.parametrize("sized", [False, True])
+@pytest.mark.slow
+def test_out_of_reach_no_more_than_a_units_price_is_lost_to_clear_it(sized):
+    """The depot's units cannot sell where they are. The shop may sell a few, each less likely."""
+    depot = {"id": "A", "stock": 60, "price": 60, "arrival_rate": 0, "shape": 2, "scale": 60}
+    problem = Problem(
+        periods=[1],
+        stores=[depot, depot | {"id": "B", "stock": 0, "arrival_rate": 20}],
+        ladder=[60, 30],
+        transfer_cost=12,
+        sizes=["one"] if sized else None,
+        rules={"max_leftover": 1},
+    )
+    plan = plan_product(problem, "heur1", 0, appraise=False)
+    [(_, _, units)] = plan.shipments
+    last_sells, next_sells = poisson.sf([units - 1, units], 20 * math.exp(-0.25))
+    assert 12 / last_sells - 30 <= 60 < 12 / next_sells - 30
+    assert plan.prices[0, 1] == 30

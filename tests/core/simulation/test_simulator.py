@@ -8,7 +8,6 @@ from benchmarks.seeded_chains import seeded_chain
 from core.errors import SellthroughError
 from core.model.decision import Decisions
 from core.model.policy import BatchPolicy
-from core.model.problem import RuleClash
 from core.planning.plan import plan_product
 from core.policies import registry, value_policy
 from core.policies.registry import POLICIES, solve
@@ -78,15 +77,10 @@ def test_a_season_is_the_same_played_alone_beside_another_or_a_review_at_a_time(
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["heur1", "periodic", "lookahead"])
 def test_simulated_states_carry_the_history_that_the_rules_read(name):
-    played = 0
     for seed in range(80):
-        problem = random_problem(seed, reviews=2 + seed % 4, rules=("price", "zone", "apart"))
-        try:
-            simulate(solve(problem, name), Watched(problem, seed))
-        except RuleClash:
-            continue
-        played += 1
-    assert played >= 50
+        rules = "price", "zone", "apart", "first"
+        problem = random_problem(seed, reviews=2 + seed % 4, rules=rules)
+        simulate(solve(problem, name), Watched(problem, seed))
 
 
 def test_a_new_policy_needs_only_act_and_a_line_in_the_registry(monkeypatch):

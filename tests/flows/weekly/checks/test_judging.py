@@ -10,17 +10,20 @@ from hypothesis import strategies as st
 
 from core.demand.prior import Health
 from core.errors import SellthroughError
+from core.model.clashes import shortfall_note
 from core.planning.facts import LeftOutStore, RunFacts, UnreportedStore
 from db.checks import PriceMoves, ProductFigures, StockBalance
 from flows.config import parse_config
 from flows.weekly.checks import CHECKS, Evidence, judge
 from flows.weekly.isolation import reason_for
+from tests.core.random_problems import one_store
 
 AS_OF = date(2025, 10, 27)
 IDS = [f"P{number}" for number in range(10)]
 PRODUCT = ProductFigures("", None, True, 100, 80, 2.0, 3.0, [50, 45, 55, 50, 60], [80] * 5, 52)
 NO_FIT = {"planned": False, "reason": reason_for("fitted", SellthroughError("no prices"))}
 CLASH = {"planned": False, "reason": reason_for("planned", SellthroughError("rules clash"))}
+SHORT = shortfall_note(one_store(1, 1, rules={"max_leftover": 10}), 1244.5)
 BUG = {"planned": False, "reason": reason_for("planned", IndexError())}
 
 
@@ -141,6 +144,7 @@ def test_sound_data_passes_without_a_remark(case):
         ("forecast_near_sales", "fails", "1.0e+191", products(1, forecast_units=1e191)),
         ("forecast_near_sales", "fails", "P0 is furthest", products(1, forecast_units=None)),
         ("forecast_near_sales", "fails", "100 units", products(forecast_units=10)),
+        ("targets_met", "warns", "2,469.0 units in all: P1 (1,234.5)", products(2, notes=SHORT)),
         ("price_moves", "fails", "30% go more than", moves(3)),
         ("price_moves", "warns", "have changed since", moves(10) | {"new_terms": IDS}),
         ("price_moves", "fails", "P9", moves(10) | {"new_terms": IDS[:2]}),
