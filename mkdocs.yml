@@ -60,6 +60,7 @@ nav:
       - policies.md
       - summary.md
       - review.md
+      - decisions.md
       - checks.md
       - reports.md
       - backtests.md

@@ -1,6 +1,6 @@
 """Reading a whole view in a stable order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from psycopg import sql
@@ -17,14 +17,13 @@ def view_names(connection: Connection) -> list[str]:
 
 
 class View:
-    def __init__(self, connection: Connection, name: str, statuses: Sequence[str] = ()) -> None:
-        """With `statuses`, only the rows that have one of them."""
+    def __init__(self, connection: Connection, name: str) -> None:
         self.name = name
         self._connection = driver(connection)
         types = {column["name"]: column["type"] for column in inspect(connection).get_columns(name)}
         self.columns = list(types)
         keys = [column for column in types if column.endswith("_id") or column in _ORDERING]
-        self._query = sql.SQL("SELECT {} FROM {} WHERE {} ORDER BY {}").format(
+        self._query = sql.SQL("SELECT {} FROM {} ORDER BY {}").format(
             sql.SQL(", ").join(
                 # COPY would write t and f, which few readers take for truth values.
                 sql.SQL("{}::text" if isinstance(kind, Boolean) else "{}").format(
@@ -33,7 +32,6 @@ class View:
                 for column, kind in types.items()
             ),
             sql.Identifier(name),
-            sql.SQL("status = ANY ({})").format(list(statuses)) if statuses else True,
             sql.SQL(", ").join(map(sql.Identifier, keys or self.columns[:1])),
         )
 

@@ -29,14 +29,16 @@ class Currency:
         digits = max(get_currency_precision(code) for code in currency_codes(mark))
         return cls(get_currency_symbol(mark, locale="en"), digits)
 
-    def rounded(self, amount: Decimal, like: Decimal = Decimal(0)) -> Decimal:
+    def rounded(self, amount: Decimal, like: Decimal) -> Decimal:
         """With halves up. It is never coarser than `like`, a price that the chain does charge."""
-        return amount.quantize(Decimal(10) ** -self.digits_of(like), ROUND_HALF_UP)
+        digits = max(self.digits, -int(like.normalize().as_tuple().exponent))
+        return amount.quantize(Decimal(10) ** -digits, ROUND_HALF_UP)
 
-    def digits_of(self, amount: Decimal) -> int:
-        """The decimals needed to write it in full: the currency's, or more."""
-        return max(self.digits, -int(amount.normalize().as_tuple().exponent))
+    def in_full(self, amount: Decimal) -> Decimal:
+        """The same amount with the currency's decimals, or more if it has more: 20 is 20.00."""
+        return self.rounded(amount, like=amount)
 
     @property
     def prefix(self) -> str:
+        """What stands before an amount."""
         return f"{self.sign} " if self.sign[-1:].isalpha() else self.sign

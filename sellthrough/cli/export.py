@@ -10,8 +10,6 @@ from sellthrough.cli.options import out
 
 app = typer.Typer()
 
-_STORE_FILES = {"price_changes": "current_price_changes", "pick_list": "current_pick_list"}
-
 
 @app.command()
 def export(
@@ -48,25 +46,17 @@ def handover(
         bool, typer.Option("--approved-only", help="Leave out what is only proposed.")
     ] = False,
 ) -> None:
-    """Write the stores' price-change file and pick list, as CSV and Excel."""
-    from db.engine import open_database, snapshot
-    from db.export import View
-    from db.runs import finished_run, held_since
-    from flows.spreadsheets import write_spreadsheet
+    """Write the stores' files: price changes, the pick list, and a packing list for each parcel."""
+    from db.engine import open_database
+    from flows.handover import write_handover
+    from flows.handover.files import BY_STORE, PACKING_LISTS
+    from flows.wording import counted
 
-    with snapshot(open_database()) as connection:
-        run = finished_run(connection)
-        if held := held_since(connection, run):
-            out.print(
-                f"Run {held.run_id}, for {held.as_of}, was held back by its checks. "
-                "These files are of the plan before it.",
-                style="yellow",
-            )
-        folder.mkdir(parents=True, exist_ok=True)
-        out.print(f"Run {run.run_id}, for {run.as_of}:")
-        for name, view in _STORE_FILES.items():
-            table = View(connection, view, ("approved", "overridden") if approved_only else ())
-            for path in (folder / f"{name}.csv", folder / f"{name}.xlsx"):
-                out.print(
-                    f"  {path}: {write_spreadsheet(path, table.columns, table.rows()):,} rows"
-                )
+    done = write_handover(open_database(), folder, approved_only=approved_only)
+    out.print(f"Run {done.run_id}, for {done.as_of}:")
+    for name, rows in done.rows.items():
+        out.print(f"  {folder / name}: {rows:,} rows")
+    out.print(f"  {folder / BY_STORE}: the files of {counted(done.stores, 'store')}")
+    out.print(f"  {folder / PACKING_LISTS}: {counted(done.parcels, 'packing list')}")
+    for warning in done.warnings:
+        out.print(warning, style="yellow")

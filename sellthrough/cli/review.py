@@ -71,7 +71,7 @@ def approve(
     parcel: Parcel = None,
     run: RunSeen = None,
 ) -> None:
-    """Approve prices and transfers. --all and --category leave earlier decisions as they are."""
+    """Approve prices and transfers. Only --product and --parcel reverse a rejection."""
     subject = _Subject(product, category, department, everything, prices, transfers, parcel)
     _judge("approve", subject, run, by, reason)
 
