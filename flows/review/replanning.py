@@ -58,7 +58,9 @@ def replan(review: Review, run: Row[Any], styles: Sequence[str]) -> None:
 
     batches = in_batches(styles, count_stores(connection))
     work = functools.partial(_plan_batch, run.policy, run.seed, run.settings["appraise"])
-    planned = map_batches(work, map(job, batches), ComputeSettings(), "Replanning", len(batches))
+    # A review is made on this machine, even if the weekly run had a cluster.
+    compute = ComputeSettings(workers=run.settings["compute"]["workers"])
+    planned = map_batches(work, map(job, batches), compute, "Replanning", len(batches))
     for problems, rows in planned:
         write_revisions(connection, run, problems, rows)
 

@@ -27,7 +27,8 @@ STYLE = "coalesce(style_id, product_id) AS style"
 
 def run(rules, as_of=AS_OF, what_if=False, **settings):
     """Gives the checks, by name."""
-    config = parse_config({"appraise": False, "rules": rules, **settings}, "test")
+    quick = {"appraise": False, "compute": {"workers": 1}}
+    config = parse_config({**quick, "rules": rules, **settings}, "test")
     with (
         patch.multiple(flow, estimate=flow.estimate.fn, plan=flow.plan.fn),
         patch.object(publication, "write_run_report"),

@@ -95,7 +95,9 @@ def test_a_run_without_its_rules_says_so(chain):
         "The settings differ from run 1's: rules.transfer_cost was 1, and is now not set. "
         "This run has only the defaults. Was --config forgotten?"
     )
-    assert not run({"markdown_only": True}, compute={"workers": 1})["settings_unchanged"].warning
+    assert not run({"markdown_only": True}, checks={"min_products": 9})[
+        "settings_unchanged"
+    ].warning
 
 
 def test_settings_are_compared_key_by_key():
