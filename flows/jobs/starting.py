@@ -41,8 +41,8 @@ def start_job(engine: Engine, request: JobRequest, actor: str) -> UUID:
             run = client.create_flow_run_from_deployment(
                 deployment.id, parameters={"job_id": str(job_id)}, name=request.title
             )
-    except (PrefectUnreachable, ObjectNotFound) as error:
-        cause = error if isinstance(error, PrefectUnreachable) else "Its deployment is gone."
+    except Exception as error:  # whatever it is, the job must not be left waiting
+        cause = error if isinstance(error, PrefectUnreachable) else f"Prefect said {error!r}."
         advice = "Try again, and restart `sellthrough serve` if this lasts."
         with engine.begin() as connection:
             jobs.fail_job(connection, job_id, f"It could not be started. {cause} {advice}")

@@ -22,7 +22,7 @@ from flows.report.rules import rule_label
 Settings = dict[str, Any]  # a configuration, as a run stores it
 KeyPath = tuple[str, ...]
 
-SECTIONS = tuple(name for name in ("budget", "rules") if name in Config.model_fields)
+SECTIONS = ("budget", "rules")
 WHOLE_FORM = ""  # in place of a field's name, for a mistake that belongs to none
 
 _LADDERS = ("discounts", "price_points")

@@ -1,3 +1,4 @@
+import re
 from datetime import timedelta
 
 import httpx
@@ -10,6 +11,7 @@ from db import jobs
 from flows.jobs import starting
 from flows.jobs.flow import workbench_job
 from flows.progress import reporting_to, track
+from tests.flows.report.hostile import NAMES, rename_everything
 from tests.planned_chain import AS_OF, execute, query
 from tests.workbench.reading import attribute, mistakes, words
 
@@ -142,6 +144,19 @@ def test_a_backtest_is_listed_and_its_artifact_links_to_its_report(
         artifacts = prefect.read_artifacts(artifact_filter=keyed, sort="CREATED_DESC", limit=10)
     assert any(f"workbench]({report.url})" in artifact.data for artifact in artifacts)
     assert report.headers["content-security-policy"].startswith("sandbox")
+
+
+def test_a_viewer_reads_the_plan_with_users_text_as_text(planned, workbench):
+    rename_everything(planned)
+    client = workbench.signed_in("viewer")
+    listed = words(client.get("/products"))
+    assert [name for name in (*NAMES, "AW-001", "AW-006") if name not in listed] == []
+    total = query(planned, "SELECT sum(expected_net_revenue) FROM current_products").iat[0, 0]
+    for path in ("/", "/runs/1"):
+        assert f"Expected net revenue {total:,.0f}" in words(client.get(path))
+    for path in ("/data", "/runs", "/backtests", "/jobs"):
+        page = client.get(path).raise_for_status().text
+        assert re.findall('method="post" action="([^"]*)"', page) == ["/logout"]
 
 
 def test_progress_is_told_after_each_item_is_done():

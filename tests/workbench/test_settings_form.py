@@ -79,6 +79,16 @@ def test_a_mistake_is_told_beside_its_field(key, text, said):
     assert said in errors[f"rules.{key}"]
 
 
+def test_budgets_are_set_for_the_chain_and_for_a_category():
+    chain, _ = SettingsForm(BASE).read({"budget.markdown": "5000"})
+    both, _ = SettingsForm(chain, "Coats").read({"budget.sell_through": "0.8"})
+    assert (both.budget.markdown, both.budget.category["Coats"].sell_through) == (5000, 0.8)
+    wanted = {"markdown": 5000, "category": {"Coats": {"sell_through": 0.8}}}
+    assert tomllib.loads(as_toml(changes(BASE, both))) == {"budget": wanted}
+    _, errors = SettingsForm(BASE, "Coats").read({"budget.sell_through": "80"})
+    assert "write 0.85" in errors["budget.sell_through"]
+
+
 def test_two_new_ladders_are_refused():
     (mistake,) = read(discounts="0, 30", price_points="10")[1].values()
     assert "not both" in mistake

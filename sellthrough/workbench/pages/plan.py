@@ -19,7 +19,7 @@ def this_week(visit: Visiting) -> Response:
         run = current_plan(connection)
         return visit.render(
             "week.html",
-            plan=summary.headlines(connection, run.run_id),
+            plan=summary.headlines(connection, run.run_id, count_parcels=False),
             held=held_since(connection, run),
             is_demo=is_simulated(connection),
         )

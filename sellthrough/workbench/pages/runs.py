@@ -19,7 +19,7 @@ from flows.jobs.requests import RunRequest
 from flows.report import run_report_html
 from sellthrough.workbench.forms import FilledForm
 from sellthrough.workbench.pages.jobs import start, under_way
-from sellthrough.workbench.paging import PAGE_ROWS, Paged
+from sellthrough.workbench.paging import Paged
 from sellthrough.workbench.plans import config_of
 from sellthrough.workbench.rendering import report_response
 from sellthrough.workbench.routing import Fields, Number, Pages, Visiting
@@ -27,6 +27,8 @@ from sellthrough.workbench.setting_changes import as_toml, changes
 from sellthrough.workbench.visit import Visit
 
 pages = Pages()
+
+_STYLES_COMPARED = 20
 
 
 @pages.get("/runs", Role.VIEWER)
@@ -64,15 +66,15 @@ def run_page(visit: Visiting, run_id: Number) -> Response:
         if current and is_current:  # as its reviewers have left it
             run = current
         rival = current if current and not is_current and current.as_of == run.as_of else None
-        both = compare_runs(connection, rival.run_id, run_id, PAGE_ROWS) if rival else None
+        both = compare_runs(connection, rival.run_id, run_id, _STYLES_COMPARED) if rival else None
         config = config_of(run.settings)
         return visit.render(
             "run_page.html",
             run=listed,
             is_current=is_current,
             checks=checks_of(connection, run.first_run_id),
-            plan=summary.headlines(connection, run.run_id),
-            rival=summary.headlines(connection, rival.run_id) if rival else None,
+            plan=summary.headlines(connection, run.run_id, count_parcels=False),
+            rival=rival and summary.headlines(connection, rival.run_id, count_parcels=False),
             changes=changes(config_of(rival.settings), config) if rival else [],
             both=both,
             differing=[style for style in both.styles if style.exists()] if both else [],
