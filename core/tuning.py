@@ -161,6 +161,46 @@ class TargetSearch(_Tuning):
     negligible_share: Share = 0.002  # of the units that can be sold
 
 
+class BudgetTuning(_Tuning):
+    """Sharing a budget out. Set by judgement; `benchmarks.budgets` measures what they leave."""
+
+    # The menus. Charges are for each unit of spend, or are shares of the highest price.
+    spend_charges: tuple[NonNegativeFloat, ...] = (0, 0.1, 0.3, 1)
+    leftover_charges: tuple[NonNegativeFloat, ...] = (0, 0.1, 0.4, 1.5, 100)
+    nearby: tuple[PositiveFloat, ...] = (0.7, 1, 1.4)  # times a charge, once it is known
+    fewest_schedules: PositiveInt = 600  # valued roughly for each store
+    schedules: PositiveInt = 20_000  # for all of a style's stores, in a small chain
+    stock_points: PositiveInt = 200
+    free_price_rungs: PositiveInt = 40
+    # A chain is small if it has no more pairs of a style and a store than `breadth`.
+    breadth: PositiveInt = 300
+    most_runners_up: PositiveInt = 30
+    rounds: PositiveInt = 1
+    small_rounds: PositiveInt = 3
+    other_guesses: tuple[NonNegativeFloat, ...] = (0, 0.5, 2)  # times the limits' prices
+    # First prices are valued by simulation within all these limits. That took the worst gap to
+    # brute force from 0.8% to under 0.5%.
+    simulated_pairs: PositiveInt = 24
+    simulated_reviews: PositiveInt = 6
+    simulated_openings: PositiveInt = 128
+    simulated_paths: PositiveInt = 400
+    # The search for the limits' prices. A temperature is a share of an option's value.
+    temperatures: tuple[PositiveFloat, ...] = (1e-2, 1e-3, 1e-4)
+    passes: PositiveInt = 25
+    target_penalty: PositiveFloat = 100  # times the highest price, for each unit short
+    # The programs: the options that each leaves open, and when it stops.
+    linear_options: PositiveInt = 4_000
+    linear_gap: Share = 1e-4
+    linear_tries: PositiveInt = 3
+    integer_options: PositiveInt = 300
+    options_a_menu: PositiveInt = 10
+    integer_gap: Share = 2e-5
+    nodes: PositiveInt = 50
+    curve_charges: tuple[PositiveFloat, ...] = (
+        0.002, 0.005, 0.01, 0.02, 0.035, 0.06, 0.1, 0.15, 0.22, 0.33, 0.5, 1, 3, 1000,
+    )  # fmt: skip
+
+
 HEUR1_TABLES = TableSize(ladder_cells=12_000_000, free_price_cells=100_000, fewest_points=400)
 PERIODIC_TABLES = TableSize(ladder_cells=25_000_000, free_price_cells=200_000, fewest_points=256)
 LOOKAHEAD_TABLES = TableSize(ladder_cells=8_000_000, free_price_cells=300_000, fewest_points=200)
@@ -175,4 +215,4 @@ SIZED_HEUR1 = SizedTuning()
 SIZED_LOOKAHEAD = SizedTuning(
     unit_margin=0.015, parcel_margin=0.8, switch_shares=(0, 0.5), restocking=Restocking()
 )
-SIMULATION, TARGET = SimulationSize(), TargetSearch()
+SIMULATION, TARGET, BUDGET = SimulationSize(), TargetSearch(), BudgetTuning()

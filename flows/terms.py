@@ -33,7 +33,7 @@ def read_terms(
         outlets.append(Outlet(store.store_id, stated, store.closed_on))
     products = {row.product_id: row for row in connection.execute(select(Product))}
     departments = {row.department for row in products.values() if row.department}
-    _require("rules.department", "department", rules.department, departments)
+    require_known("rules.department", "department", rules.department, departments)
     _check_names(rules, catalogue, outlets)
 
     terms = [
@@ -105,15 +105,19 @@ def hold_unreported(
 
 def _check_names(rules: RuleSettings, catalogue: Catalogue, outlets: Sequence[Outlet]) -> None:
     """A rule under a misspelt name would otherwise be ignored without a word."""
-    _require("rules.category", "category", rules.category, set(filter(None, catalogue.category)))
+    require_known(
+        "rules.category", "category", rules.category, set(filter(None, catalogue.category))
+    )
     products = {*catalogue.product_ids, *filter(None, catalogue.style_ids or ())}
-    _require("rules.product", "product", rules.product, products)
+    require_known("rules.product", "product", rules.product, products)
     attributes = {name for outlet in outlets for name in outlet.attributes} | {WHOLE_CHAIN}
     for heading, table in rules.tables().items():
         for key in ("no_send", "no_receive", "warehouses"):
-            _require(f"{heading}.{key}", "store", getattr(table, key), set(catalogue.store_ids))
+            require_known(
+                f"{heading}.{key}", "store", getattr(table, key), set(catalogue.store_ids)
+            )
         for key in ("price_zone", "transfers_within"):
-            _require(
+            require_known(
                 f"{heading}.{key}",
                 "store attribute",
                 filter(None, [getattr(table, key)]),
@@ -121,7 +125,7 @@ def _check_names(rules: RuleSettings, catalogue: Catalogue, outlets: Sequence[Ou
             )
 
 
-def _require(key: str, kind: str, names: Iterable[str], known: Collection[str]) -> None:
+def require_known(key: str, kind: str, names: Iterable[str], known: Collection[str]) -> None:
     for name in names:
         if name not in known:
             advice = suggestion(name, sorted(known))

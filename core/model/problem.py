@@ -138,6 +138,27 @@ class Rules(_Stated):
     """The most stores that one store sends to at a review."""
 
 
+class Commitment(_Stated):
+    """What a run's budget has settled for one style, and which every later plan of it keeps to.
+
+    `prices` and `shipments` number the stores that hold stock of their own.
+    """
+
+    prices: list[list[Positive]] | None = None
+    """Each store's, for the first review or for all. None leaves the decisions to the policy."""
+    shipments: list[tuple[Count, Count, Count, Count]] = Field(default_factory=list)
+    """The first review's: source, destination, units and size."""
+    shipment_gains: list[float] = Field(default_factory=list)
+    leftover_charge: NonNegative = 0
+    """Without `prices`, the policy decides as if each unit left cost this much more."""
+    for_target: bool = False
+    """Whether a sell-through target that styles share had a say in it."""
+    group: str | None = None
+    """The group whose discount it shares."""
+    unbudgeted_prices: dict[str, float] = Field(default_factory=dict)
+    """By store, where the policy alone would have opened with another price."""
+
+
 class Problem(_Stated):
     """Everything that a policy needs. Review k opens period k."""
 
@@ -159,6 +180,8 @@ class Problem(_Stated):
     key_sizes: Annotated[list[str], Field(min_length=1, max_length=3)] | None = None
     """A range is broken when the first of these is out, or the second and third both are.
     None takes the three sizes with the most shoppers in the chain."""
+    commitment: Commitment | None = None
+    """Set by a run that has a budget, and not meant to be stated by hand."""
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:

@@ -59,16 +59,17 @@ class Constraints:
         if self.no_transfers:
             dispatch = Dispatch([], [], dispatch.later if dispatch else None)
         elif dispatch:
-            dispatch = self._less_refused(problem, dispatch)
+            dispatch = self.within(problem, dispatch)
         else:
             plan = solve(None)
             routes = {(problem.stores[a].id, problem.stores[b].id) for a, b, _ in plan.shipments}
             if routes.isdisjoint(self.refused_routes):
                 return plan, None
-            dispatch = self._less_refused(problem, _dispatch_of(problem, plan))
+            dispatch = self.within(problem, dispatch_of(problem, plan))
         return solve(dispatch), dispatch
 
-    def _less_refused(self, problem: Problem, dispatch: Dispatch) -> Dispatch:
+    def within(self, problem: Problem, dispatch: Dispatch) -> Dispatch:
+        """The dispatch less its refused routes."""
         if not self.refused_routes:
             return dispatch
         ids = [store.id for store in pool_demand(problem).stores]
@@ -81,7 +82,7 @@ class Constraints:
         )
 
 
-def _dispatch_of(problem: Problem, plan: ProductPlan) -> Dispatch:
+def dispatch_of(problem: Problem, plan: ProductPlan) -> Dispatch:
     """A dispatch numbers only the stores that hold their own stock."""
     place = {store.id: i for i, store in enumerate(pool_demand(problem).stores)}
     shipments = [

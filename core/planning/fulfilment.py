@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Flags, Floats, Ints
 from core.model.decision import Shipment, SizeShipment
 from core.model.problem import Problem, Store
 from core.model.reservation import buying_chance
@@ -28,7 +28,7 @@ def plan_with_fulfilment(problem: Problem, plan: Callable[[Problem], ProductPlan
     if _short_of_holding(own) > 0 or _short_of_holding(shared) <= 0:
         return shared
     # The pool's plan did not see what its cuts cost a store that follows from a higher price.
-    if pooled.rules.max_leftover is None:
+    if pooled.rules.max_leftover is None and pooled.commitment is None:
         frozen = pooled.rules.model_copy(update={"frozen_reviews": [*range(len(pooled.periods))]})
         held = _share_out(problem, pooled, plan(pooled.model_copy(update={"rules": frozen})))
         if held.value > shared.value:
@@ -52,6 +52,25 @@ def pool_demand(problem: Problem) -> Problem:
         for holder, members in _pools(problem).items()
     ]
     return problem.model_copy(update={"stores": stores})
+
+
+def pool_prices(problem: Problem, pool: Ints, paths: Floats) -> tuple[Ints, Ints, Flags, Floats]:
+    """What the stores charge under `paths`, [reviews, paths], each for the `pool_demand` store
+    that `pool` names. For each path and each store that sells that stock: the path's number, the
+    store, whether it holds the stock, and its prices, [reviews, ...].
+    """
+    pools = _pools(problem)
+    if len(pools) == len(problem.stores):
+        return np.arange(len(pool)), pool, np.ones(len(pool), np.bool_), paths
+    pooled, rates, listed, found = pool_demand(problem), _sales_rates(problem), [*pools.items()], []
+    for number, (place, path) in enumerate(zip(pool.tolist(), paths.T, strict=True)):
+        holder, members = listed[place]
+        lead = _leader(members, rates) if rates[members].any() else holder
+        for i in members:
+            own = path if i == lead else _following(problem, i, pooled.stores[place], path)
+            found.append((number, i, i == holder, own))
+    numbers, stores, holds, prices = map(np.array, zip(*found, strict=True))
+    return numbers, stores, holds, prices.T
 
 
 def _pools(problem: Problem) -> dict[int, list[int]]:

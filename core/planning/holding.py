@@ -75,6 +75,8 @@ class Holding:
         problem, most = self.problem, self.problem.rules.max_leftover
         if any(store.fixed_price not in (None, store.price) for store in problem.stores):
             return AN_OVERRIDE
+        if (settled := problem.commitment) and (settled.for_target or settled.group):
+            return "the budget's sell-through target" if settled.for_target else "its group"
         if most is not None:
             left = SizedStock.opening(problem).supply().sum() - self.units.sum()
             if left > max(most, TARGET.least_target):

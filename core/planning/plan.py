@@ -12,6 +12,7 @@ from core.model.decision import Decision, Shipment, SizeShipment, shared_by_unit
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
 from core.planning.holding import Holding
+from core.policies.committed import CommittedPolicy
 from core.policies.lookahead import LookaheadPolicy
 from core.policies.registry import solve_dispatched
 from core.policies.sized import SizedPolicy
@@ -84,7 +85,7 @@ def value_moves(problem: Problem, policy_name: str) -> StyleMoves:
 
     Under a sell-through target, the values count the penalty on leftovers that meets it.
     """
-    policy = solve_dispatched(problem, policy_name, None)
+    policy = solve_dispatched(problem.model_copy(update={"commitment": None}), policy_name, None)
     policy = policy.inner if isinstance(policy, PenalisedPolicy) else policy
     if not isinstance(policy, SizedPolicy):
         raise ValueError("A plain problem's moves go in no parcel. Plan it by itself.")
@@ -153,7 +154,7 @@ def plan_product(
             lookahead_value = _within(bound, rival)
             if holding.beats(lookahead_value) and not holding.ruled_out_by(dispatch):
                 lookahead_value = holding.value  # as a run under lookahead would then hold
-    if isinstance(solved, PenalisedPolicy):
+    if isinstance(solved, PenalisedPolicy) and problem.rules.max_leftover is not None:
         target_cost = 0.0
         if solved.penalty:
             free = solve_dispatched(without_target(problem), policy_name, dispatch)
@@ -265,6 +266,8 @@ def _bound(problem: Problem, lookahead: BatchPolicy | None, leftover: float) -> 
         inner, allowed = lookahead.inner, float(max(problem.rules.max_leftover or 0.0, leftover))
         bound = _bound(inner.problem, inner, leftover) + lookahead.penalty * allowed
         return min(bound, lagrangian_bound(problem)) if lookahead.penalty else bound
+    if isinstance(lookahead, CommittedPolicy) and problem.is_plain and not lookahead.is_scheduled:
+        lookahead = lookahead.later
     if isinstance(lookahead, LookaheadPolicy) and problem.ladder is not None:
         return bound_at(problem, lookahead.market_prices)
     return lagrangian_bound(problem)

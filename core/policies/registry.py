@@ -6,6 +6,7 @@ from core.errors import SellthroughError
 from core.model.clashes import target_clash
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
+from core.policies.committed import committed_policy
 from core.policies.exact import exact_policy
 from core.policies.given_moves import GivenMoves, stock_after
 from core.policies.heur1 import Heur1Policy
@@ -48,6 +49,8 @@ def solve_dispatched(problem: Problem, policy: str, dispatch: Dispatch | None) -
             "Only a run can plan a store with fulfilled_from. Add its shoppers to the store whose "
             "stock it sells, and leave it out."
         )
+    if problem.commitment is not None:
+        return committed_policy(problem, dispatch, lambda p, d: solve_dispatched(p, policy, d))
     factory = POLICIES[policy]
     if not problem.is_plain:
         if policy not in SIZED_POLICIES:

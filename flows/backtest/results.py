@@ -40,7 +40,7 @@ def store_results(connection: Connection, request: Request, config: Config, done
         "seed": request.seed,
         "settings": {"request": asked, **config.model_dump(mode="json")},
         "version": importlib.metadata.version("sellthrough"),
-        "notes": _notes(request, done, trust),
+        "notes": _notes(request, config, done, trust),
         **trust,
     }
     products = [
@@ -136,7 +136,7 @@ def _weeks(request: Request, done: Replayed) -> list[Values]:
     return rows(RECORDED, [done.evidence]) + simulated
 
 
-def _notes(request: Request, done: Replayed, trust: Values) -> list[str]:
+def _notes(request: Request, config: Config, done: Replayed, trust: Values) -> list[str]:
     inferred = sum(evidence.inferred_stores for evidence in done.evidence)
     restocked = sum(evidence.restocked_stores for evidence in done.evidence)
     cut_short = sum(evidence.cut_short for evidence in done.evidence)
@@ -144,6 +144,8 @@ def _notes(request: Request, done: Replayed, trust: Values) -> list[str]:
     gap = abs(trust["simulated_takings"] - trust["recorded_takings"])
     stressed = request.elasticity_error_pct or request.traffic_error_pct
     remarks = {
+        "A backtest does not apply [budget]: these results are without its limits, targets and "
+        "groups.": config.budget.limits() or config.budget.same_discount,
         f"There was no stock figure at the start for {inferred:,} product-store pairs, so their "
         "opening stock is later sales plus the next stock figure, if there is one.": inferred,
         f"{restocked:,} product-store pairs really sold more than they were given. The replay "

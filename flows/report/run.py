@@ -15,6 +15,7 @@ from db.checks import checks_of
 from db.demo import is_simulated
 from db.engine import snapshot
 from db.runs import finished_run
+from flows.report.budgets import budget_section
 from flows.report.charts import Chart, Series
 from flows.report.formats import short_day
 from flows.report.page import page_html, publish
@@ -75,6 +76,7 @@ def _context(engine: Engine, run_id: int, limits: ReportLimits) -> dict[str, Any
             "checks": checks_of(connection, run_id),
             "summary": rows,
             "summary_shown": shortened(rows, limits.categories),
+            "budget": budget_section(connection, run_id),
             "charts": discount_charts(connection, run_id, run.as_of),
             "flagged": reports.planned_products(connection, run_id, only=flagged[: limits.flagged]),
             "flagged_count": len(flagged),

@@ -13,6 +13,7 @@ from db.decisions import Action, Part, Standing
 from db.revisions import Revision, add_run, finish_run, read_revisions
 from flows.review.actions import Review
 from flows.review.replanning import replan
+from flows.weekly.checks.budgets import over_budget
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def enact(review: Review, entries: Sequence[Action], *, on_trial: bool = False) 
     changed = styles if overridden else _to_replan(review, before, after)
     if not changed:
         decisions.record(connection, run.first_run_id, entries)
-        return Effects(run.run_id)
+        return Effects(run.run_id, over_budget=over_budget(connection, run.run_id))
 
     run = add_run(connection, run, on_trial=on_trial)
     decisions.record(connection, run.first_run_id, entries, run_id=run.run_id)
@@ -66,7 +67,7 @@ def publish(review: Review, run: Row[Any], styles: Sequence[str], lapsed: Sequen
         replanned=[review.label(style) for style in styles],
         gain=sum((now.value - was.value for *_, was, now in revisions), Decimal(0)),
         lapsed=[review.label(style) for style in lapsed],
-        over_budget=[],
+        over_budget=over_budget(review.connection, run.run_id),
     )
 
 

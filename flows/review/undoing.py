@@ -13,6 +13,7 @@ from db.revisions import add_run, made_by, read_revisions, restore_revisions
 from flows.review.actions import Review, Seen, Signature, Stale, reviewing
 from flows.review.effects import Effects, publish
 from flows.review.replanning import replan
+from flows.weekly.checks.budgets import over_budget
 from flows.wording import counted
 
 
@@ -68,7 +69,7 @@ def _replan_without(review: Review, rows: Sequence[Action]) -> Effects:
     changed = [style for style in styles if before[style].constraints != after[style].constraints]
     if not changed:
         _record(review, run, rows)
-        return Effects(run.run_id)
+        return Effects(run.run_id, over_budget=over_budget(review.connection, run.run_id))
 
     run = add_run(connection, run)
     _record(review, run, rows)

@@ -32,6 +32,7 @@ from flows.batches import in_batches, map_batches
 from flows.config import Config
 from flows.estimate import demand_settings, learn_prior
 from flows.terms import hold_unreported, read_terms
+from flows.weekly.budgeting import check_budget_names
 from flows.weekly.isolation import reason_for
 from flows.weekly.labels import style_labels
 from flows.weekly.summary_facts import last_season_columns, last_season_days, stock_columns
@@ -84,6 +85,7 @@ def fit_products(connection: Connection, as_of: date, config: Config) -> Fits:
     if not (catalogue.product_ids and catalogue.store_ids):
         raise SellthroughError("There is nothing to plan. Load files with `sellthrough ingest`.")
     terms, outlets = read_terms(connection, catalogue, config.rules)
+    check_budget_names(config.budget, catalogue)
     outlets, facts = hold_unreported(outlets, facts, config.rules)
     prior = learn_prior(connection, catalogue, as_of, settings)
     labels, last_season = style_labels(catalogue), last_season_days(as_of, catalogue, terms)

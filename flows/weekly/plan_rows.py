@@ -8,6 +8,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.model.problem import Problem
+from core.planning.budget.wording import with_budget_reasons
 from core.planning.flags import Support, has_units, money_at_stake, plan_flags, shipments_by_size
 from core.planning.plan import ProductPlan
 from core.planning.reasons import reasons
@@ -27,7 +28,7 @@ def add_plan(
     dispatch: Dispatch | None = None,
 ) -> None:
     store_ids = [store.id for store in problem.stores]
-    tickets = np.array([stored.size_prices[s] for s in store_ids]) if stored.size_prices else None
+    tickets = tickets_of(stored, problem)
     stakes = money_at_stake(problem, plan, tickets)
     if plan.by_size and dispatch:
         sizes = np.array([shipment.size for shipment in dispatch.shipments], np.int64)
@@ -65,12 +66,18 @@ def add_plan(
         hold_value=plan.hold_values.round(2),
         overridden=[store.fixed_price is not None for store in problem.stores],
         has_units=has_units(problem, plan),
-        reason=reasons(problem, plan),
+        reason=with_budget_reasons(reasons(problem, plan), problem, plan),
         flags=[" ".join(of_store) or None for of_store in flags],
         **of_stores,
     )
     if len(plan.shipments):
         rows.add(tables.Shipment, stored.product_id, **_shipments(problem, plan, dispatch))
+
+
+def tickets_of(stored: StoredProblem, problem: Problem) -> Floats | None:
+    """Today's prices, [stores, sizes], if the sizes have their own."""
+    own = stored.size_prices
+    return np.array([own[store.id] for store in problem.stores]) if own else None
 
 
 def _totals(problem: Problem, plan: ProductPlan, tickets: Floats | None) -> dict[str, Any]:

@@ -1,14 +1,14 @@
 """Planning a run's stored problems in batches, with their parcels chosen together if need be."""
 
 import functools
-import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
 from sqlalchemy import Connection
 
-from core.model.problem import Problem
+from core.model.problem import Commitment, Problem
+from core.planning.budget.styles import seed_for
 from core.planning.fulfilment import plan_with_fulfilment, pool_demand
 from core.planning.plan import ProductPlan, plan_product, value_moves
 from core.transfers.parcels import Dispatch, choose_parcels
@@ -25,6 +25,7 @@ from db.plans import (
 )
 from flows.batches import in_batches, map_batches
 from flows.config import Config
+from flows.weekly.budgeting import plan_within_budget
 from flows.weekly.dispatches import later_as_stored
 from flows.weekly.isolation import reason_for
 from flows.weekly.plan_rows import add_plan
@@ -42,16 +43,31 @@ def plan_products(reading: Connection, writing: Connection, run_id: int, config:
         description: str,
         products: Sequence[str],
         dispatches: Mapping[str, Dispatch],
+        commitments: Mapping[str, Commitment],
     ) -> Iterator[Result]:
+        def job(batch: Sequence[str]) -> Job:
+            found = ((each, each.product_id) for each in read_problems(reading, run_id, batch))
+            return [(_under(commitments.get(s), each), dispatches.get(s)) for each, s in found]
+
         batches = in_batches(products, count_stores(reading))
-        problems = (read_problems(reading, run_id, batch) for batch in batches)
-        jobs = ([(each, dispatches.get(each.product_id)) for each in batch] for batch in problems)
-        return map_batches(work, jobs, config.compute, description, len(batches))
+        return map_batches(work, map(job, batches), config.compute, description, len(batches))
+
+    def store_as_settled(
+        products: Sequence[str],
+        dispatches: Mapping[str, Dispatch],
+        commitments: Mapping[str, Commitment],
+    ) -> None:
+        work = functools.partial(plan_batch, config.policy, config.seed, config.appraise)
+        description = "Planning prices and transfers"
+        for rows in each_batch(work, description, products, dispatches, commitments):
+            rows.write(writing, run_id)
 
     def store_plans(products: Sequence[str], dispatches: Mapping[str, Dispatch]) -> None:
-        work = functools.partial(plan_batch, config.policy, config.seed, config.appraise)
-        for rows in each_batch(work, "Planning prices and transfers", products, dispatches):
-            rows.write(writing, run_id)
+        if config.budget.limits() or config.budget.same_discount:
+            arguments = reading, writing, run_id, config, products, dispatches
+            plan_within_budget(*arguments, store_as_settled)
+        else:
+            store_as_settled(products, dispatches, {})
 
     if not (config.rules.shipment_cost or config.rules.max_destinations is not None):
         store_plans(styles, {})
@@ -60,7 +76,7 @@ def plan_products(reading: Connection, writing: Connection, run_id: int, config:
     moves: dict[str, StyleMoves] = {}
     failures: dict[str, str] = {}
     valuing = functools.partial(value_batch, config.policy)
-    for valued, failed in each_batch(valuing, "Valuing transfers", styles, {}):
+    for valued, failed in each_batch(valuing, "Valuing transfers", styles, {}, {}):
         moves, failures = moves | valued, failures | failed
     while True:
         parcels = choose_parcels(list(moves.values()))
@@ -80,6 +96,14 @@ def plan_products(reading: Connection, writing: Connection, run_id: int, config:
     for style, reason in failures.items():
         rows.add_one(tables.ProductPlan, style, reason=reason)
     rows.write(writing, run_id)
+
+
+def _under(commitment: Commitment | None, stored: StoredProblem) -> StoredProblem:
+    if commitment is None:
+        return stored
+    # Adding one key as text spares this process, which feeds every worker, a parse of the whole.
+    stated = f'{stored.problem_json.rstrip()[:-1]},"commitment":{commitment.model_dump_json()}}}'
+    return replace(stored, problem_json=stated)
 
 
 def value_batch(policy: str, batch: Job) -> tuple[dict[str, StyleMoves], dict[str, str]]:
@@ -117,9 +141,7 @@ def plan_one(
     appraise: bool,
     dispatch: Dispatch | None = None,
 ) -> ProductPlan:
-    """Each style has its own stream of chance, whatever else is in the catalogue."""
-    entropy = np.random.SeedSequence([seed, zlib.crc32(product_id.encode())])
-    seed = int(entropy.generate_state(1)[0])
+    seed = seed_for(product_id, seed)
     return plan_with_fulfilment(
         problem, lambda p: plan_product(p, policy, seed, appraise=appraise, dispatch=dispatch)
     )

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Engine
 
 from core.errors import SellthroughError
 from db import summary
+from db.budgets import Budget, read_budgets
 from db.categories import SummaryRow, by_category
 from db.checks import Check, checks_of, store_checks
 from db.engine import snapshot
@@ -17,6 +18,7 @@ from flows.report import write_run_report
 from flows.weekly.carrying import settle_decisions
 from flows.weekly.changed_settings import settings_unchanged
 from flows.weekly.checks import Estimate, gather_evidence, judge
+from flows.weekly.checks.budgets import budgets_kept
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class RunSummary:
     checks: list[Check]
     flagged: list[summary.FlaggedProduct]
     categories: list[SummaryRow]
+    budgets: list[Budget]
 
 
 class PlanHeld(SellthroughError):
@@ -44,6 +47,8 @@ def check_plan(
     checks = judge(evidence, config.check_limits())
     checks.append(settings_unchanged(guard, config).as_check("settings_unchanged"))
     checks.append(settle_decisions(guard, draft.run_id).as_check("decisions_carried"))
+    if budgets := read_budgets(guard, draft.run_id):
+        checks.append(budgets_kept(budgets).as_check("budgets_kept"))
     store_checks(guard, draft.run_id, checks)
     if draft.status == "published" and not all(check.passed for check in checks):
         draft.status, draft.forced = ("published", True) if force else ("held", False)
@@ -55,13 +60,13 @@ def summarise(engine: Engine, run_id: int) -> RunSummary:
         unplanned = summary.unplanned(connection, run_id)
         follow_up = summary.follow_up(connection) if headlines.status == "published" else None
         checks, flagged = checks_of(connection, run_id), summary.flagged(connection, run_id)
-        categories = by_category(connection, run_id)
+        categories, budgets = by_category(connection, run_id), read_budgets(connection, run_id)
     try:
         report = write_run_report(engine, run_id)
     except OSError as error:  # the plan stands, so this must not read as a failed run
         logging.getLogger("sellthrough").warning("The report could not be written: %s", error)
         report = None
-    return RunSummary(headlines, unplanned, follow_up, report, checks, flagged, categories)
+    return RunSummary(headlines, unplanned, follow_up, report, checks, flagged, categories, budgets)
 
 
 def raise_if_held(engine: Engine, run: RunSummary) -> None:

@@ -58,6 +58,7 @@ def print_summary(summary: "RunSummary") -> None:
         )
     for label, line in lines.items():
         out.print(f"  {label:<15}{line}")
+    _print_budgets(summary)
     _print_checks(summary)
     _print_flagged(summary)
     _print_unplanned(summary.unplanned, _products_view(summary))
@@ -100,6 +101,17 @@ def _plan_lines(plan: "Headlines") -> dict[str, str]:
     if plan.bound:
         lines["Upper bound"] = f"{plan.bound:,.0f}; the plan is {plan.value / plan.bound:.1%} of it"
     return lines
+
+
+def _print_budgets(summary: "RunSummary") -> None:
+    from flows.report.budgets import remark, with_cost
+
+    if budgets := summary.budgets:
+        out.print(f"Budgets: {remark(budgets)}")
+    for budget in budgets[:MOST_CATEGORIES]:
+        out.print(f"  {with_cost(budget)}", style="yellow" if budget.met is False else None)
+    if budgets[MOST_CATEGORIES:]:
+        out.print(f"  The view budgets has all {len(budgets):,}.")
 
 
 def _print_checks(summary: "RunSummary") -> None:

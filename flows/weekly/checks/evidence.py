@@ -129,4 +129,9 @@ def _settings_for(
         rules,
         demand,
         settings["policy"],
+        {
+            key: value
+            for key, value in settings.get("budget", {}).items()
+            if value not in (None, {})
+        },
     )
