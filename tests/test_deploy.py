@@ -1,5 +1,6 @@
 """What can be checked of deploy/ without a container engine or a work pool."""
 
+import contextlib
 import re
 import subprocess
 import sys
@@ -92,7 +93,7 @@ def test_the_workers_command_serves_an_outside_prefect(engine, prefect_server, t
     finally:
         worker.terminate()
         assert worker.wait(60) == 0, said()
-    with client, pytest.raises(httpx.ConnectError):
+    with contextlib.closing(client), pytest.raises(httpx.ConnectError):
         client.get("/")
     with httpx.Client(base_url=prefect_server, trust_env=False) as api:
         for name in ("weekly-markdown/weekly", "backtest/backtest", "workbench/job"):
