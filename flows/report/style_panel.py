@@ -117,7 +117,7 @@ def _past_into_forecast(record: StyleRecord, units: Floats, stock: Floats) -> li
         Series("Planned", [*lead_in, *np.average(prices, axis=0, weights=weights)], "step"),
         Series("Paid", paid, "step", INK),
     ]
-    note = "The mean paid, and the planned mean weighted by stock"
+    note = "The mean paid, then the mean planned"
     return [
         Chart("Units each week", sales, labels, "Net of returns", forecast_from=len(past)),
         Chart("Price", paths, labels, note, digits=2, from_zero=False, forecast_from=len(past)),

@@ -82,6 +82,7 @@
             labels: {
               boxWidth: 10,
               boxHeight: 10,
+              generateLabels: (drawn) => Chart.defaults.plugins.legend.labels.generateLabels(drawn).map((item) => ({ ...item, lineWidth: 0 })),
               filter: (item, data) => !data.datasets[item.datasetIndex].isLowEdge,
               sort: (a, b) => a.datasetIndex - b.datasetIndex,
             },

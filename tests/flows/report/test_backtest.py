@@ -2,7 +2,7 @@ from datetime import date
 
 from flows.backtest.flow import backtest
 from flows.backtest.request import RuleOverrides
-from tests.browser import report_page
+from tests.browser import assert_accessible, report_page
 from tests.flows.report.hostile import NAMES, latest_artifact, rename_everything
 from tests.planned_chain import execute, query
 
@@ -42,6 +42,7 @@ def test_the_page_and_the_artifact_give_the_stored_results_and_hostile_names_as_
         page.fill("#search", "malmö")
         page.locator("#list summary:visible").click()
         assert page.locator("#list tbody tr:visible").count() == 3
+        assert_accessible(page)
 
 
 def test_a_replay_of_the_actual_prices_alone_claims_no_uplift(planned):

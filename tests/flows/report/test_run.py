@@ -10,7 +10,7 @@ from prefect.artifacts import Artifact
 from flows.report import write_run_report
 from flows.report.run import ReportLimits
 from flows.report.style_panel import style_panel
-from tests.browser import report_page
+from tests.browser import assert_accessible, report_page
 from tests.flows.report.hostile import NAMES, latest_artifact, rename_everything
 from tests.planned_chain import execute, query, run
 
@@ -104,9 +104,9 @@ def test_opening_a_product_runs_its_past_into_its_forecast_and_lists_its_stores(
         assert transfers.locator("td:nth-child(3)").all_inner_texts() == list(map(str, moves.units))
         assert "Odd <b>sales</b>. S002 Market Square" in panel.locator(".flag").all_inner_texts()
 
-        for width in (768, 380):
-            page.set_viewport_size({"width": width, "height": 800})
-            page.wait_for_function(f"() => document.documentElement.scrollWidth <= {width}")
+        assert_accessible(page)
+        page.set_viewport_size({"width": 380, "height": 800})
+        page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
 
 
 def test_a_deep_cut_in_a_store_that_sells_out_does_not_distort_the_charts(planned):
