@@ -83,11 +83,18 @@ unnest(x.mix_reviews, x.mix_prices, x.mix_stock, x.mix_units) AS mix (review, pr
 WHERE v.run_id = :run GROUP BY review, band
 """
 
-_PARCELS = """
-SELECT from_store_id, a.name AS from_name, to_store_id, b.name AS to_name, arrival_date, units,
-       products, cost::float8, expected_gain::float8, count(*) OVER () AS parcels
-FROM parcels JOIN stores a ON a.store_id = from_store_id JOIN stores b ON b.store_id = to_store_id
-WHERE run_id = :run ORDER BY expected_gain DESC, from_store_id, to_store_id LIMIT :most
+# The rows of the view `parcels`, which is slower because it looks up a verdict for every shipment.
+_PARCELS = f"""
+WITH revisions AS MATERIALIZED (
+    SELECT x.run_id, x.product_id FROM {PLANS} WHERE v.run_id = :run AND NOT {MOVES_REJECTED})
+SELECT routes.*, a.name AS from_name, b.name AS to_name, count(*) OVER () AS parcels
+FROM (SELECT from_store_id, to_store_id, sum(units) AS units, count(*) AS products,
+             (SELECT as_of FROM plan_runs WHERE run_id = :run) + max(transfer_days) AS arrival_date,
+             (sum(cost) + max(parcel_cost))::float8 AS cost,
+             (sum(gain) - max(parcel_cost))::float8 AS expected_gain
+      FROM revisions JOIN shipments USING (run_id, product_id) GROUP BY 1, 2) AS routes
+JOIN stores a ON a.store_id = from_store_id JOIN stores b ON b.store_id = to_store_id
+ORDER BY expected_gain DESC, from_store_id, to_store_id LIMIT :most
 """
 
 _UNPLANNED = f"""

@@ -1,6 +1,7 @@
 from datetime import timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 from alembic import command
 from scipy.stats import poisson
@@ -10,7 +11,7 @@ from core.errors import SellthroughError
 from core.model.problem import Problem
 from db.categories import by_category
 from db.plans import products_with_problems, read_problems
-from db.reports import changes_by_store
+from db.reports import changes_by_store, parcels
 from db.schema import alembic_config, upgrade
 from db.summary import headlines
 from flows.review import Signature, override_price, record_verdict
@@ -46,9 +47,13 @@ def test_the_counts_of_work_are_what_the_stores_are_told(planned):
     moved = query(planned, "SELECT units FROM current_pick_list").units.sum()
     with planned.connect() as connection:
         work, stores = headlines(connection, run_id), changes_by_store(connection, run_id)
+        listed = pd.DataFrame(parcels(connection, run_id))
     assert (work.price_changes, work.units_moved) == (changes, moved)
     assert sum(store.changes for store in stores) == changes
-    assert work.parcels == len(query(planned, "SELECT 1 FROM current_shipments"))
+    in_view = query(planned, "SELECT * FROM current_shipments ORDER BY expected_gain DESC, 1, 2")
+    shared = list(in_view.columns[:7])
+    assert listed[shared].to_numpy().tolist() == in_view[shared].to_numpy().tolist()
+    assert work.parcels == len(in_view)
 
 
 def test_holding_leaves_what_poisson_demand_does_not_buy(planned):
