@@ -1,23 +1,25 @@
 """What an override writes and how long it takes, beside reads of the plan that it revises.
 
-python -m benchmarks.override [--products 2000] [--stores 100]
+python -m benchmarks.override [--products 2000] [--stores 100] [--sizes]
 
 Twenty simulated products are planned, and their stored plans are copied up to the full number.
 """
 
 import argparse
-import statistics
 import time
 
+import numpy as np
 from sqlalchemy import func, select, text
 
 from benchmarks.report import plan_and_copy
 from benchmarks.tables import print_table
 from benchmarks.temporary_home import temporary_home
 from db.models import every_table
-from flows.review import Signature, override_price
+from db.plans import by_style, planned_products
+from flows.review import Signature, override_price, record_verdict, undo
 
 OVERRIDES = 5
+SIGNED = Signature("benchmark", "timing")
 READS = {
     "one store's schedule": "SELECT * FROM current_schedule WHERE store_id = 'S007'",
     "one product's schedule": "SELECT * FROM current_schedule WHERE product_id = 'AW-001'",
@@ -40,17 +42,40 @@ def milliseconds(engine, query):
         return min(connection.scalar(statement)[0]["Execution Time"] for _ in range(3))
 
 
+def timed(step):
+    """Seconds by the clock, and of this process's CPU, which leaves out Postgres's."""
+    started, used = time.perf_counter(), time.process_time()
+    step()
+    return time.perf_counter() - started, time.process_time() - used
+
+
+def shown(seconds):
+    return "{:.2f} s ({:.2f} s of CPU)".format(*seconds)
+
+
 def measure(engine):
+    with engine.begin() as connection:
+        styles = list(by_style(planned_products(connection, 1)))
+        # The copies were planned without appraisal, to save time. An override is timed with it.
+        connection.execute(text("UPDATE plan_runs SET settings['appraise'] = 'true'"))
+
+    def override(style, **options):
+        return timed(lambda: override_price(engine, style, [], 19.99, SIGNED, **options))
+
+    override(styles[0], dry_run=True)  # loads the compiled solvers
     rows, size = stored(engine)
-    seconds = []
-    for number in range(1, OVERRIDES + 1):
-        started = time.perf_counter()
-        override_price(engine, f"AW-{number:03}", [], 19.99, Signature("benchmark", "timing"))
-        seconds.append(time.perf_counter() - started)
+    seconds = [override(style) for style in styles[:: len(styles) // OVERRIDES][:OVERRIDES]]
     rows_after, size_after = stored(engine)
     yield "Rows written by an override", f"{(rows_after - rows) / OVERRIDES:,.0f}"
     yield "Growth of the database", f"{(size_after - size) / OVERRIDES / 1e6:,.2f} MB"
-    yield "Its time, replanning included", f"{statistics.median(seconds):.2f} s"
+    yield "Its median time, replanning included", shown(np.median(seconds, axis=0))
+    yield "Its longest", shown(max(seconds))
+    for name, step in {
+        "Undoing it": lambda: undo(engine, SIGNED),
+        "Rejecting a style": lambda: record_verdict(engine, "reject", styles[:1], [], SIGNED),
+        "Approving all the rest": lambda: record_verdict(engine, "approve", [], [], SIGNED),
+    }.items():
+        yield name, shown(timed(step))
     for name, query in READS.items():
         yield f"Then reading {name}", f"{milliseconds(engine, query):,.0f} ms"
 
@@ -59,9 +84,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--products", type=int, default=2000)
     parser.add_argument("--stores", type=int, default=100)
+    parser.add_argument("--sizes", action="store_true")
     arguments = parser.parse_args()
     with temporary_home() as home:
-        engine = plan_and_copy(home / "input", arguments.products, arguments.stores)
+        engine = plan_and_copy(
+            home / "input", arguments.products, arguments.stores, arguments.sizes
+        )
         print_table("Measure | Measured", measure(engine))
 
 

@@ -147,9 +147,10 @@ def published_for(connection: Connection, as_of: date) -> Row[Any] | None:
 
 
 def current_before(connection: Connection, seconds: float) -> Row[Any] | None:
-    """The plan that was current so long ago."""
-    then = func.clock_timestamp() - timedelta(seconds=seconds)
-    return _newest(connection, "published", Run.finished_at <= then)
+    """The plan that was current so long ago. One dated in the future had another clock."""
+    now = func.clock_timestamp()
+    since = Run.finished_at.between(now - timedelta(seconds=seconds), now)
+    return _newest(connection, "published", ~since)
 
 
 def held_since(connection: Connection, published: Row[Any]) -> Row[Any] | None:

@@ -106,6 +106,8 @@ def override_price(
             )
         if standing.status("prices") == "rejected" and (lifted := standing.ruling("prices")):
             cautions.append(f"It replaces a verdict: {lifted.words(review.label(style))}.")
+        if standing.has_approval and (now.moves or not now.all_overridden):
+            cautions.append("It replaces an approval, so approve the rest of its plan again.")
         return Override(
             label=review.label(style),
             price=fixed,

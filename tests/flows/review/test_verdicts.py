@@ -195,6 +195,11 @@ def test_a_verdict_given_during_a_run_does_not_land_on_its_plan(chain, monkeypat
     assert query(chain, "SELECT * FROM review_actions").empty
 
 
+def test_a_plan_that_was_restored_from_a_faster_clock_can_be_judged(chain):
+    execute(chain, "UPDATE plan_runs SET finished_at = now() + interval '1 day'")
+    assert "Approved 17 products of run 1." in sellthrough("approve --all --reason fine")
+
+
 def test_undos_walk_back_whole_actions_and_the_record_keeps_both(chain):
     def plan():
         return [view(chain, name) for name in ("schedule", "transfers", "products")]
