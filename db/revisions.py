@@ -133,7 +133,7 @@ def restore_revisions(guard: Connection, run: Row[Any], replaced_by: int) -> lis
     replaced = select(ProductPlan.run_id, ProductPlan.product_id).filter_by(
         first_run_id=run.first_run_id, replaced_by=replaced_by
     )
-    styles = [style for _, style in guard.execute(replaced)]
+    styles = sorted(style for _, style in guard.execute(replaced))
     _supersede(guard, run, styles)
     own = {"run_id": literal(run.run_id, BigInteger), "replaced_by": literal(None, BigInteger)}
     wanted = replaced.subquery()

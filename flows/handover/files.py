@@ -20,7 +20,7 @@ from flows.handover.names import file_names
 from flows.money import Currency
 from flows.report.page import environment
 from flows.spreadsheets import Sheet, write_for_print, write_spreadsheet
-from flows.wording import counted, named
+from flows.wording import named
 
 BY_STORE, PACKING_LISTS = "by_store", "packing_lists"
 
@@ -153,12 +153,12 @@ def _on_the_undecided(lines: Sequence[Line], approved_only: bool) -> list[str]:
     if not undecided:
         return []
     if not approved_only:
-        return [f"The files include what nobody has approved yet, of {named(undecided)}."]
+        return [f"The files include proposals not yet approved, for {named(undecided)}."]
     warnings = [f"Left out, as nobody has decided on them: {named(undecided)}."]
     if partly := [style for style in undecided if len(statuses[style]) > 1]:
         warnings.append(
-            f"The rest of {counted(len(partly), 'plan')} is in the files, though each was made as "
-            f"a whole: {named(partly)}. Approve what is left, or reject it to replan the rest."
+            f"Only partly in the files, though planned as a whole: {named(partly)}. Approve what "
+            "is left, or reject it to have the other part planned again."
         )
     return warnings
 

@@ -267,7 +267,7 @@ def _print_earlier_decisions(done: "Verdict") -> None:
 def _print_effects(engine: "Engine", effects: "Effects") -> None:
     if effects.replanned:
         out.print(
-            f"  Published run {effects.run_id}, with a new plan for {named(effects.replanned)}. "
+            f"  Published run {effects.run_id}, which changes {named(effects.replanned)}. "
             f"Expected net revenue changes by {effects.gain:+,.2f} (simulated)."
         )
     if effects.lapsed:
