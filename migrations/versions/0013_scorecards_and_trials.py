@@ -1,0 +1,12 @@
+"""The scorecard, and holdout trials."""
+
+revision = "0013"
+down_revision = "0012"
+
+
+def upgrade() -> None:
+    pass
+
+
+def downgrade() -> None:
+    pass
