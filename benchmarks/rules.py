@@ -1,7 +1,9 @@
 """What the approximations that some rules force cost, against brute force on small seeded cases.
 
-python -m benchmarks.rules
+python -m benchmarks.rules [decision] [season] [lots] [giveaway] [target] [grid]
 """
+
+import sys
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -16,15 +18,20 @@ from core.policies.target import without_target
 from core.simulation.enumeration import enumerate_season
 from core.simulation.evaluate import evaluate
 from tests.core import brute_force
+from tests.core.random_problems import giveaway, one_zone_in_lots
 
 CASES = 30
+UNSEEN = 20_000  # the solvers were worked on with seeds below this
 SHORT_LADDER = LADDER[:6:2]
 
 
-def chain(stores, seed, *, zones="", units=8, reviews=6, ladder=LADDER, **rules):
-    """`zones` has a letter for each store."""
+def chain(stores, seed, *, zones="", prices=(), units=8, reviews=6, ladder=LADDER, **rules):
+    """`zones` has a letter for each store, and `prices` are today's."""
     problem = seeded_chain(stores, seed, units=units, reviews=reviews)
     zoned = [s.model_copy(update={"zone": z}) for s, z in zip(problem.stores, zones, strict=False)]
+    zoned = [
+        s.model_copy(update={"price": p}) for s, p in zip(zoned, prices, strict=False)
+    ] or zoned
     changes = {"stores": zoned or problem.stores, "ladder": ladder, "rules": Rules(**rules)}
     return problem.model_copy(update=changes)
 
@@ -75,12 +82,16 @@ def whole_season():
         heur1, lookahead, bound = np.transpose(found)
         return name, summary(heur1), summary(lookahead), summary(bound)
 
+    first_markdown = {"min_first_markdown_pct": 20, "max_first_markdown_pct": 30}
     small = {"stores": 3, "units": 2, "reviews": 3, "ladder": SHORT_LADDER}
     cases = {
         "None, 2 stores": {"stores": 2},
         "2 markdowns, 2 reviews apart": {"stores": 2, "max_markdowns": 2, "min_reviews_between": 2},
         "One zone": {"stores": 2, "zones": "aa"},
         "One zone, no transfers": {"stores": 2, "zones": "aa", "transfers": False},
+        "One zone, at 60 and 45 today": {"stores": 2, "zones": "aa", "prices": (60.0, 45.0)},
+        "First markdown of 20% to 30%": {"stores": 2} | first_markdown,
+        "`min_reprice_units` 3": {"stores": 2, "min_reprice_units": 3},
         "`min_shipment` 3": {"stores": 2, "min_shipment": 3},
         "`min_shipment` 6": {"stores": 2, "min_shipment": 6},
         "One zone, 3 stores": small | {"zones": "aaa"},
@@ -92,6 +103,35 @@ def whole_season():
 
 def value(problem, policy):
     return enumerate_season(solve(problem, policy), most_states=10**7).value
+
+
+def lots_in_a_zone():
+    """Awkward random chains in one zone, under a least shipment near a store's whole stock."""
+
+    def row(stores, count, **size):
+        found = []
+        for seed in range(UNSEEN, UNSEEN + count):
+            problem = one_zone_in_lots(seed, stores, **size)
+            best = value(problem, "exact") if stores == 2 else brute_force.season_value(problem)
+            if best > 20:  # a share of next to nothing says nothing
+                found.append([value(problem, name) / best for name in ("heur1", "lookahead")])
+        return stores, len(found), *map(summary, np.transpose(found))
+
+    header = "Stores | Chains | HEUR1: mean (worst) | Lookahead: mean (worst)"
+    print_table(header, [row(2, 600), row(3, 150, units=(2, 3))])
+
+
+def giving_away():
+    """Free prices and a cost of disposal, against a ladder that reaches almost to 0."""
+    ladder, excess = [*np.geomspace(1e-14, 1, 14), *np.geomspace(1.3, 3e4, 80)], []
+    for seed in range(UNSEEN, UNSEEN + 200):
+        problem = giveaway(seed)
+        rivals = problem, problem.model_copy(update={"ladder": ladder})
+        best = max(evaluate(solve(each, "periodic")).mean for each in rivals)
+        bound = lagrangian_bound(problem)
+        excess.append((best - bound) / max(abs(bound), 1))
+    passed = sum(each > 1e-8 for each in excess)
+    print(f"\nThe bound was passed on {passed} of {len(excess)}, at most by {max(*excess, 0):.4%}.")
 
 
 def target():
@@ -131,8 +171,14 @@ def grid_of_prices():
 
 
 if __name__ == "__main__":
+    parts = {
+        "decision": one_decision,
+        "season": whole_season,
+        "lots": lots_in_a_zone,
+        "giveaway": giving_away,
+        "target": target,
+        "grid": grid_of_prices,
+    }
     with threadpool_limits(1):
-        one_decision()
-        whole_season()
-        target()
-        grid_of_prices()
+        for part in sys.argv[1:] or parts:
+            parts[part]()

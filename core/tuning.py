@@ -209,7 +209,7 @@ QUICK = Effort(knapsack_steps=100_000, zone_trials=8)
 BOUND = BoundTuning()
 POLICY_MARKET = BoundTuning(most_passes=30, tolerance=2e-5)  # a policy needs fewer digits
 LOOKAHEAD, EXACT, PRICE_GRID = LookaheadTuning(), ExactLimits(), PriceGridSize()
-QUICK_EXACT = ExactLimits(most_cells=8_000_000, most_steps=2e8)  # about a quarter of a second
+QUICK_EXACT = ExactLimits(most_cells=30_000_000, most_steps=1e9)  # about 250 MB, and a second
 SIZED_HEUR1 = SizedTuning()
 # Its values already count the chance to move later, so it asks less of a move made now.
 SIZED_LOOKAHEAD = SizedTuning(

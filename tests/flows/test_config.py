@@ -46,6 +46,8 @@ def test_settings_mean_the_same_after_being_stored_or_sent_as_json(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("[rules]\nmin_first_markdown_pct = 0.2", "write 20 and not 0.2"),
+        ("[rules]\nmin_first_markdown_pct = 30\nmax_step_pct = 20", "is above max_step_pct"),
         (
             "[rules]\ntransfer_costs = 1",
             'rules: unknown key "transfer_costs". Did you mean "transfer_cost"?',

@@ -12,6 +12,7 @@ from core.demand import DemandSettings, History, Sales, fit_demand, pool
 from core.errors import SellthroughError
 from core.model.decision import Decision
 from core.planning.house_rules import HouseRules
+from tests.core.rule_checker import broken_by_prices, opening_pasts
 
 SETTINGS = DemandSettings()
 
@@ -137,6 +138,24 @@ def test_cover_leaves_a_store_that_will_sell_out_alone(season):
     season = with_lines(season, lambda n: replace(n, opening=replace(n.opening, stock=stock)))
     review, decision = watched(season, BASELINES["cover"](season.lines))[1][0]
     assert (decision.prices < review.position.prices).tolist() == [False, True, False, True]
+
+
+@pytest.mark.parametrize("name", ["calendar", "cover", "heur1"])
+def test_a_replay_keeps_the_rules_of_a_zone_at_several_prices_and_a_target_out_of_reach(
+    season, name
+):
+    def apart(line):
+        prices = np.round(line.terms.list_price * np.array([0.75, 1, 0.999, 1]), 2)
+        return replace(line, opening=replace(line.opening, prices=prices, stock=np.full(4, 900)))
+
+    rules = {"price_zone": "chain", "sell_through_target": 1, "max_first_markdown_pct": 25}
+    season = with_rules(with_lines(replace(season, lines=season.lines[:1]), apart), **rules)
+    ledgers, seen = watched(season, strategy(name, season.lines))
+    assert ledgers[0].faults == []
+    for review, made in seen:
+        problem = review.rules_only()
+        assert broken_by_prices(problem, 0, opening_pasts(problem), made.prices) == []
+    assert max(made.prices) < min(seen[0][0].position.prices)
 
 
 def test_a_strategy_that_refuses_holds_its_prices_and_the_reason_is_kept(season):

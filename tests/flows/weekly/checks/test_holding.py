@@ -116,6 +116,18 @@ def test_a_sale_brought_on_by_an_earlier_season_end_passes_with_a_warning(planne
     assert remarks(run())["price_moves"] is True
 
 
+def test_a_target_out_of_reach_is_planned_with_a_warning_and_can_be_overridden(planned):
+    rules = {"sell_through_target": 0.95, "discounts": [0, 10]}
+    summary = run(rules={"price_zone": "chain", "product": {"AW-004": rules}})
+    [check] = (check for check in summary.checks if check.name == "targets_met")
+    assert (check.passed, check.warning) == (True, True)
+    assert "out of reach for 1 product" in check.detail
+    assert "AW-004 (" in check.detail
+    override_price(planned, "AW-004", ["S001"], 9, Signature("analyst", "a test"))
+    [notes] = query(planned, "SELECT notes FROM current_products WHERE product_id = 'AW-004'").notes
+    assert "target is out of reach, with a shortfall of" in notes
+
+
 def test_a_sale_brought_on_by_new_rules_passes_with_a_warning(planned):
     execute(planned, OVERSTOCK_UNFORESEEN)
     assert remarks(run(rules={"discounts": [0, 20, 30, 50]}))["price_moves"] is True
