@@ -1,274 +1,81 @@
-"""Time and peak memory of every stage on a simulated national chain, at a tenth and at full size.
+"""Time and peak memory of a load and a default run on a simulated national chain.
 
-python -m benchmarks.scale [--products 2000] [--stores 100]
+    python -m benchmarks.scale [--products 2000] [--stores 100] [--release CHECKOUT]
+
+With `--release`, the code in that folder loads and plans the same files too. Each side has a
+process, a database and a Prefect server of its own, and warms up on a tiny chain.
 """
 
 import argparse
-import contextlib
-import functools
-import multiprocessing
+import json
 import os
+import subprocess
+import sys
 import tempfile
-import threading
-import time
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
 from pathlib import Path
 
-import psutil
-from sqlalchemy import func, insert, literal, select, text
-
-from benchmarks.national_chain import AS_OF, WEEKS, bare_copy, write_national_chain
+from benchmarks.national_chain import AS_OF, write_national_chain
 from benchmarks.tables import print_table
-from db.embedded import EmbeddedServer
-from db.engine import open_database
-from db.history import read_catalogue, read_history
-from db.models.plans import Run
-from db.plans import count_stores, products_with_problems, read_problems
-from flows.batches import in_batches, map_batches
-from flows.config import Config
-from flows.config.compute import ComputeSettings
-from flows.estimate import demand_settings
-from flows.orchestration import connect_prefect, stop_own_servers
-from flows.orchestration.local_server import LocalServer
-from flows.weekly.fitting import fit_products
-from flows.weekly.planning import plan_batch
 
-POLICIES = {"heur1": Config(appraise=False), "lookahead": Config(policy="lookahead")}
-RUN_TABLES = (
-    "product_fits",
-    "style_sizes",
-    "demand_fits",
-    "product_plans",
-    "store_plans",
-    "shipments",
-)
-REPEATS = 10
+PROJECT = Path(__file__).resolve().parents[1]
+WARM_UP = 4, 7  # products and stores
+STAGES = "load", "fit", "plan", "report", "whole run"
 
 
-@dataclass
-class Stages:
-    """Wall time by stage, and the peak resident memory of this process and its workers."""
-
-    seconds: dict[str, float] = field(default_factory=dict)
-    gigabytes: dict[str, float] = field(default_factory=dict)
-
-    @contextlib.contextmanager
-    def measuring(self, stage):
-        done = threading.Event()
-
-        def watch():
-            while True:
-                self.gigabytes[stage] = max(self.gigabytes.get(stage, 0), resident() / 1e9)
-                if done.wait(0.25):
-                    return
-
-        watcher = threading.Thread(target=watch)
-        watcher.start()
-        started = time.perf_counter()
-        yield
-        self.seconds[stage] = time.perf_counter() - started
-        done.set()
-        watcher.join()
-
-    @contextlib.contextmanager
-    def measuring_calls(self, stage, owner, name):
-        original = getattr(owner, name)
-        setattr(owner, name, self.measuring(stage)(original))
-        yield
-        setattr(owner, name, original)
+def measure(checkout, folders):
+    result = folders[-1].parent / "result.json"
+    command = [sys.executable, "-P", PROJECT / "benchmarks" / "timed_run.py", result, str(AS_OF)]
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    # Ctrl-C reaches the child too, which is left to stop its servers.
+    with subprocess.Popen([*command, *folders], env=environment) as child:
+        try:
+            child.wait()
+        except KeyboardInterrupt:
+            child.wait()
+            raise
+    if child.returncode:
+        sys.exit(f"The run with {checkout} failed.")
+    return json.loads(result.read_text())
 
 
-def resident():
-    total = psutil.Process().memory_info().rss
-    for child in psutil.Process().children():
-        with contextlib.suppress(psutil.Error):
-            total += child.memory_info().rss * any("spawn_main" in word for word in child.cmdline())
-    return total
-
-
-def measure_chain(home, products, stores, policies):
-    from flows.ingest.flow import ingest
-    from flows.weekly import flow as weekly
-
-    name = f"chain_{products}_{stores}"
-    url = EmbeddedServer(home).database(name)
-    os.environ["SELLTHROUGH_DATABASE_URL"] = url.render_as_string(hide_password=False)
-    engine, stages = open_database(), Stages()
-    chain = generate(home / name, products, stores)
-    stages.seconds["bare COPY"] = bare_copy(engine, chain.sales)
-    with stages.measuring("ingest"):
-        ingest(str(chain.folder), Config())
-    for policy in policies:
-        with (
-            stages.measuring(f"{policy}: whole run"),
-            stages.measuring_calls(f"{policy}: fit", weekly.estimate, "fn"),
-            stages.measuring_calls(f"{policy}: plan", weekly.plan, "fn"),
-            stages.measuring_calls(f"{policy}: report", weekly, "summarise"),
-        ):
-            summary = weekly.weekly_markdown(chain.as_of, POLICIES[policy])
-        assert summary.headlines.products == products, summary.unplanned
-    return engine, stages
-
-
-def generate(folder, products, stores):
-    """In another process, so that the generator's memory is not counted as the product's."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(write_national_chain, folder, products, stores).result()
-
-
-def planned_alone(connection, products):
-    return [(stored, None) for stored in read_problems(connection, 1, products)]
-
-
-def two_cores_against_one(engine):
-    """Solve run 1's problems with one worker and with two. Reading and writing are left out."""
-    with engine.connect() as connection:
-        batches = in_batches(products_with_problems(connection, 1), count_stores(connection))
-        jobs = [planned_alone(connection, batch) for batch in batches]
-    work = functools.partial(plan_batch, "heur1", 0, False)
-    seconds, plans = [], []
-    for workers in (1, 2):
-        started = time.perf_counter()
-        compute = ComputeSettings(workers=workers)
-        plans.append(list(map_batches(work, jobs, compute, f"Solving on {workers}", len(jobs))))
-        seconds.append(time.perf_counter() - started)
-    verdict = "identical" if plans[0] == plans[1] else "DIFFERENT"
-    print(f"Two cores against one: {seconds[0] / seconds[1]:.2f} times as fast, {verdict} plans")
-
-
-def costs_that_no_cluster_shares(engine, products, stores):
-    """The flow's own reads and writes, for one batch repeated, and the space that rows take."""
-    config = Config(compute=ComputeSettings(workers=1))
-    with engine.connect() as connection:
-        catalogue, batch = read_catalogue(connection), in_batches(range(products), stores)[0]
-        fits = next(fit_products(connection, AS_OF, config))
-        problems = planned_alone(connection, catalogue.product_ids[: len(batch)])
-        plans = plan_batch("heur1", 0, False, problems)
-
-        def size(*tables):
-            return sum(connection.scalar(select(func.pg_total_relation_size(t))) for t in tables)
-
-        runs = connection.scalar(select(func.count()).select_from(Run))
-        per_row = size("sales") / (products * stores * WEEKS)
-        per_pair = size(*RUN_TABLES) / (products * stores * runs)
-        started = time.perf_counter()
-        for _ in range(REPEATS):
-            run_id = another_run(connection)
-            read_history(connection, catalogue, batch, AS_OF, demand_settings(config.demand))
-            fits.write(connection, run_id)
-            read_problems(connection, run_id, catalogue.product_ids[: len(batch)])
-            plans.write(connection, run_id)
-        seconds = (time.perf_counter() - started) / (REPEATS * len(batch) * stores)
-    print(
-        f"A run reads and writes for {1e6 * seconds:.0f} microseconds a pair, and stores "
-        f"{per_pair:,.0f} bytes a pair. A sale takes {per_row:.0f} bytes."
-    )
-
-
-def another_run(connection):
-    record = connection.execute(select(Run).filter_by(run_id=1)).one()._asdict()
-    run_id = connection.scalar(select(func.nextval("plan_runs_run_id_seq")))
-    connection.execute(insert(Run).values(record | {"run_id": run_id, "first_run_id": run_id}))
-    return run_id
-
-
-def copy_first_run(connection):
-    run_id = another_run(connection)
-    for table in (Run.metadata.tables[name] for name in RUN_TABLES):
-        values = [literal(run_id) if c.name.endswith("run_id") else c for c in table.c]
-        rows = select(*values).where(table.c.run_id == 1)
-        connection.execute(insert(table).from_select(list(table.c), rows))
-
-
-def reads_with_a_year_of_runs(engine):
-    reads = {
-        "store": "SELECT * FROM current_schedule WHERE store_id = 'S0007'",
-        "product": "SELECT * FROM current_schedule WHERE product_id = 'P00007'",
-    }
-
-    def explain(query):
-        with engine.connect() as connection:
-            statement = text(f"EXPLAIN (ANALYZE, FORMAT json) {query}")
-            plans = [connection.scalar(statement)[0] for _ in range(5)]
-        return min(plan["Execution Time"] for plan in plans), set(scans(plans[0]["Plan"]))
-
-    before = {name: explain(query)[0] for name, query in reads.items()}
-    with engine.begin() as connection:
-        runs = connection.scalar(select(func.count()).select_from(Run))
-        for _ in range(52 - runs):
-            copy_first_run(connection)
-        connection.execute(text("ANALYZE"))
-    for name, query in reads.items():
-        took, how = explain(query)
-        print(
-            f"One {name}'s schedule with 52 runs stored: {took:.1f} ms by {', '.join(how)}, "
-            f"{took / before[name]:.2f} times as long as with {runs}"
-        )
-
-
-def scans(node):
-    if node.get("Relation Name") == "store_plans":
-        yield node["Node Type"]
-    for child in node.get("Plans", []):
-        yield from scans(child)
-
-
-def print_stages(results):
+def print_results(results):
     def cell(result, stage):
-        memory = f", {result.gigabytes[stage]:.2f} GB" if stage in result.gigabytes else ""
-        return f"{result.seconds[stage]:.1f} s{memory}"
-
-    measured = list(results.values())
-    print_table(
-        " | ".join(["stage", *(f"{p:,} × {s:,}" for p, s in results)]),
-        ([stage, *(cell(each, stage) for each in measured)] for stage in measured[-1].seconds),
-    )
-    print()
-
-
-def print_ratios(results, policies, start_up):
-    *tenths, full = (stages.seconds for stages in results.values())
-    for stage in ("ingest", *(f"{policy}: whole run" for policy in policies)):
-        growth = " and ".join(f"{full[stage] / tenth[stage]:.1f}" for tenth in tenths)
-        print(
-            f"{stage}: {full[stage] / full['bare COPY']:.1f} bare COPYs; ten times the products "
-            f"and ten times the stores take {growth} times as long"
+        seconds, cpu, memory = (
+            result[key][stage] for key in ("seconds", "cpu_seconds", "gigabytes")
         )
-    whole = full["heur1: whole run"] + start_up
-    own_work = sum(full[f"heur1: {stage}"] for stage in ("fit", "plan", "report"))
-    print(f"Prefect's overhead, importing it included: at most {1 - own_work / whole:.1%}")
+        return f"{seconds:.1f} s, {cpu:.1f} s of CPU, {memory:.2f} GB"
+
+    rows = ([stage, *(cell(each, stage) for each in results.values())] for stage in STAGES)
+    print_table(" | ".join(["stage", *results]), rows)
+    print()
+    for name, each in results.items():
+        gap = 1 - each["value"] / each["bound"]
+        print(f"{name}: the plan expects {each['value']:,.0f}, {gap:.3%} under its bound")
+    if "release" in results:
+        elapsed, cpu = (
+            results["release"][key]["whole run"] / results["now"][key]["whole run"]
+            for key in ("seconds", "cpu_seconds")
+        )
+        print(f"A run is {elapsed:.2f} times as fast as the release's, and {cpu:.2f} by CPU time")
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--products", type=int, default=2000)
     parser.add_argument("--stores", type=int, default=100)
-    parser.add_argument("--no-lookahead", action="store_true")
+    parser.add_argument("--release", type=Path, help="a checkout of the release to compare with")
     arguments = parser.parse_args()
-    products, stores = arguments.products, arguments.stores
-    policies = ["heur1"] if arguments.no_lookahead else list(POLICIES)
+    checkouts = {"now": PROJECT}
+    if release := arguments.release:
+        if not (release / "flows" / "weekly" / "flow.py").is_file():
+            parser.error(f"{release} is not a checkout of Sellthrough")
+        checkouts["release"] = release.resolve()
 
-    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as servers:
-        home = Path(folder).resolve()
-        for name in ("SELLTHROUGH_DATABASE_URL", "PREFECT_API_URL"):
-            os.environ.pop(name, None)
-        os.environ["SELLTHROUGH_HOME"] = str(home)
-        servers.callback(stop_own_servers, home)
-        LocalServer(home).ensure_running()
-        started = time.perf_counter()
-        connect_prefect()
-        start_up = time.perf_counter() - started
-
-        measure_chain(home, 4, 7, policies)  # compiles and loads the kernels
-        engines, results = {}, {}
-        for size in ((products // 10, stores), (products, stores // 10), (products, stores)):
-            engines[size], results[size] = measure_chain(home, *size, policies)
-        print_stages(results)
-        print_ratios(results, policies, start_up)
-        two_cores_against_one(engines[products, stores])
-        costs_that_no_cluster_shares(engines[products, stores], products, stores)
-        reads_with_a_year_of_runs(engines[products // 10, stores])
+    with tempfile.TemporaryDirectory() as folder:
+        print("Writing the chain's files", file=sys.stderr, flush=True)
+        sizes = {"warm_up": WARM_UP, "chain": (arguments.products, arguments.stores)}
+        folders = [write_national_chain(Path(folder, n), *size).folder for n, size in sizes.items()]
+        print_results({name: measure(checkout, folders) for name, checkout in checkouts.items()})
 
 
 if __name__ == "__main__":

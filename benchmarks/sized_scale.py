@@ -17,9 +17,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from benchmarks.national_chain import AS_OF, WEEKS, write_national_chain
-from benchmarks.scale import Stages
 from benchmarks.tables import print_table
 from benchmarks.temporary_home import temporary_home
+from benchmarks.timed_run import Stages
 from db.bulk import copy_in
 from db.embedded import EmbeddedServer
 from db.engine import open_database
