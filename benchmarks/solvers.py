@@ -26,6 +26,7 @@ TABLE_2 = [
 ]
 SPLITS = [(units, 80 - units) for units in range(81)]
 ROUNDS = 15
+NEGLIGIBLE = 1e-15  # QuantEcon is spared transitions less likely than this
 
 
 def poisson_chances(mean, units):
@@ -57,7 +58,7 @@ def quantecon_program(units, arrivals):
         sold = np.subtract.outer(np.arange(size), np.arange(size))
         block = np.where(sold >= 0, chances[sold], 0.0)
         block[:, 0] = sold_out
-        blocks.append(block)
+        blocks.append(np.where(block < NEGLIGIBLE, 0.0, block))
         revenues.append(revenue)
     rung, stock, action = np.nonzero(np.triu(np.ones((rungs, rungs)))[:, None].repeat(size, 1))
     rows = action * size + stock

@@ -70,7 +70,7 @@ class Prior:
     def calendar_design(self, weeks: Ints) -> Floats:
         """[weeks, terms + weeks]: the calendar expected in any week, from the shared vector."""
         weights = self.calendar_covariance(weeks, self.weeks) @ self._calendar_precision
-        return np.pad(weights, ((0, 0), (len(self.terms.names), 0)))
+        return np.hstack([np.zeros((len(weeks), len(self.terms.names))), weights])
 
     def calendar(self, weeks: Ints) -> Floats:
         """What each week adds to the log demand of every product."""

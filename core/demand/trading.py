@@ -1,6 +1,7 @@
 """How the chain trades: facts that no single product's rows can show."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -61,9 +62,13 @@ class Trading:
 
     def weeks_of_trade(self, day: Ints, days: Ints) -> Floats:
         """How many weeks' shoppers come in each period."""
-        running = np.concatenate([[0.0], np.cumsum(np.tile(self.weekday_shares, 2))])
-        start = day % WEEK
+        running, start = self._running_trade, day % WEEK
         return np.asarray(days // WEEK + running[start + days % WEEK] - running[start])
+
+    @cached_property
+    def _running_trade(self) -> Floats:
+        """Before each day of two weeks."""
+        return np.concatenate([[0.0], np.cumsum(np.tile(self.weekday_shares, 2))])
 
     def in_gaps(self, stores: Ints, day: Ints, days: Ints) -> Flags:
         """The periods that touch a gap in a store's reports, [stores, periods]."""

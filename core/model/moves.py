@@ -135,7 +135,8 @@ def allowed_moves(problem: Problem, rungs: Floats | None = None) -> Moves:
     fees, any_stock = np.where(np.isnan(levels), 0.0, cost), np.zeros(levels.shape, np.int64)
     arrays = MoveTable(levels, table, flags, fees, reachable, any_stock)
     moves = Moves(arrays, start, override_fees, counters, zones_of(problem))
-    return moves.with_least_stock(problem.rules.min_reprice_units or 0)
+    least = problem.rules.min_reprice_units
+    return moves.with_least_stock(least) if least else moves
 
 
 def no_price_state(problem: Problem) -> Moves:

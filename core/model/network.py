@@ -59,6 +59,9 @@ def network_of(problem: Problem, *, transfers: bool = True) -> Network:
         for found in by_name.values()
         if len(found) > 1 and any(sends[i] for i in found) and any(receives[i] for i in found)
     ]
+    if not regions:
+        none, zeros = np.zeros(len(sends), np.bool_), np.zeros(len(sends), np.int64)
+        return Network(zeros[:0], zeros[:1], zeros, none, none)
     members = np.array([index for found in regions for index in found], dtype=np.int64)
     bounds = np.cumsum([0, *map(len, regions)])
     region = np.full(len(sends), len(regions))

@@ -59,11 +59,16 @@ class Counters:
         """The number of a store that has had no markdown. It follows all the others."""
         return self.lefts * self.waits
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether no rule needs a counter, so that the number is always 0."""
+        return self.allowance is None and self.spacing == 1 and not self.tells_first
+
     def number(self, review: int, taken: Ints, since: Ints) -> Ints | int:
         """From the markdowns taken and the reviews since the last, [..., stores]. It is BARRED
         where the history is beyond the counters' range.
         """
-        if self.allowance is None and self.spacing == 1 and not self.tells_first:
+        if self.is_idle:
             return 0
         left = 0 if self.allowance is None else np.maximum(self.allowance - taken, 0)
         wait: Ints | int = 0
@@ -78,6 +83,8 @@ class Counters:
 
     def transitions(self) -> tuple[Ints, Ints]:
         """The next number without a markdown and with one, which may be BARRED; [numbers]."""
+        if self.is_idle:
+            return np.zeros(1, np.int64), np.zeros(1, np.int64)
         left, wait = np.divmod(np.arange(self.lefts * self.waits), self.waits)
         left_after = left if self.allowance is None else left - 1
         after_cut = left_after * self.waits + min(self.spacing - 1, self.reviews)
@@ -128,7 +135,7 @@ def successors(problem: Problem, levels: Floats, counters: Counters) -> Successo
         unfit = _outside(change, rules.min_first_markdown_pct, rules.max_first_markdown_pct)
         state[:, counters.before_first][(change < 0) & unfit] = BARRED
     table = np.full((2, *state.shape), BARRED, np.int32)
-    np.copyto(table, state, where=np.stack([allowed | holds, holds])[:, :, None], casting="unsafe")
+    np.copyto(table, state, where=np.array([allowed | holds, holds])[:, :, None], casting="unsafe")
     return table.reshape(2, stores, -1, count)
 
 

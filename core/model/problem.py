@@ -23,6 +23,8 @@ Count = Annotated[int, Field(ge=0)]
 
 
 def _figure_or_list(value: Any) -> str:
+    if type(value) is float:  # `np.iterable` is slow to say no
+        return "constant"
     return "per period" if np.iterable(value) and not isinstance(value, str) else "constant"
 
 

@@ -95,8 +95,10 @@ def gather_evidence(
     advice: PriceChanges,
 ) -> Evidence:
     """`promoted` is [sales rows]. A promotion's price is no evidence, though its ticket is."""
-    order = np.argsort(sales.store * STORE_KEY + sales.day, kind="stable")
-    sales, promoted = sales[order], promoted[order]
+    keys = sales.store * STORE_KEY + sales.day
+    if (keys[1:] < keys[:-1]).any():
+        order = np.argsort(keys, kind="stable")
+        sales, promoted = sales[order], promoted[order]
     digits = 2 if round(list_price, 2) == list_price else 4
     sold_price, sold_source, sold_units = _sales_prices(sales, promoted, digits)
     made = advice[_advice_followed(advice, sales, sold_price)]
@@ -223,13 +225,14 @@ def _rung_above(prices: Floats, rungs: Floats) -> Floats:
 
 def _chain_prices(day: Ints, days: Ints, level: Ints, round_prices: Floats) -> Floats:
     """For each row, the round price of half or more of the rows of its period."""
-    _, period, rows = np.unique(2 * day + (days > 0), return_inverse=True, return_counts=True)
+    period = 2 * (day - day.min(initial=STORE_KEY)) + (days > 0)
+    rows = np.bincount(period)
     cells, sizes = np.unique(period * STORE_KEY + level, return_counts=True)
     cell_period, cell_price = cells // STORE_KEY, round_prices[cells % STORE_KEY]
     usual = (2 * sizes >= rows[cell_period]) & (cell_price > 0)
     found = np.full(len(rows), np.nan)
     found[cell_period[usual]] = cell_price[usual]
-    return found[period]
+    return np.asarray(found[period])
 
 
 def _stores_agreeing(store: Ints, day: Ints, level: Ints) -> Ints:

@@ -82,7 +82,7 @@ def stock_on(
     stock = np.round(stock)
 
     last_sale, sold = np.full(size, -np.inf), sales.units > 0
-    np.maximum.at(last_sale, source[sold], sales.day[sold])
+    np.maximum.at(last_sale, source[sold], 1.0 * sales.day[sold])  # slow if the types differ
     in_last_period = np.bincount(source, sales.units * (sales.day == last_sale[source]), size)
     sold_on_without_stock = (stock <= -STOCK.oversold_units) & (stock + in_last_period <= 0)
     impossible = sold_on_without_stock | ((figure < 0) & (stock < 0))

@@ -1,4 +1,4 @@
-"""The three things that a store's program does to a curve of value by stock, in vectors."""
+"""A period's demand and a market's trades, applied to a curve of value by stock, in vectors."""
 
 import numpy as np
 
@@ -36,13 +36,6 @@ def add_convolution(total: Floats, chances: Floats, count: int, sequence: Floats
         far = lanes(p4, s4, 4, 1) + lanes(p5, s5, 3, 1) + lanes(p6, s6, 2, 1) + lanes(p7, s7, 1, 1)
         save(total, n, load(total, n) + near + far)
         p1, p2, p3, p4, p5, p6, p7 = s1, s2, s3, s4, s5, s6, s7
-
-
-@kernel
-def keep_better(best: Floats, option: Floats, fee: float) -> None:
-    """Raise `best` to `option` less the fee, wherever that is more."""
-    for n in range(0, len(best), LANES):
-        save(best, n, maximum(load(best, n), load(option, n) - fee))
 
 
 @kernel

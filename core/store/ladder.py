@@ -20,10 +20,10 @@ from core.compiled import allocating_kernel, kernel
 from core.model.moves import Moves, MoveTable
 from core.model.price_states import BARRED
 from core.model.problem import Problem
-from core.store.curves import add_convolution, keep_better, trade
+from core.store.curves import add_convolution, trade
 from core.store.grid import StockGrid, read
 from core.store.poisson import mean_demand, pmf_on_grid, pmf_size
-from core.store.vectors import LANES, counting_from, filled, load, save
+from core.store.vectors import LANES, counting_from, filled, load, maximum, save
 
 _NEGLIGIBLE_MASS = 1e-6  # the gradient leaves out states less likely than this
 
@@ -138,20 +138,18 @@ def _backward(
         for review in range(reviews - 1, -1, -1):
             earlier = before[review % len(before), store, row:]
             later = before[(review + 1) % len(before), store, row:]
-            options = after[review % len(after), store, row:]
+            options, is_last = after[review % len(after), store, row:], review == reviews - 1
             for state in range(states):
                 if not moves.reachable[review + 1, store, state]:
                     continue
                 at = store, review, state % levels
-                revenue, values = moves.prices[store, at[2]] * step, options[state][:whole]
+                revenue, values = moves.prices[store, state % levels] * step, options[state][:whole]
                 # Counting every unit as sold, and each one left as a refund, makes the
                 # expectation one convolution of a sequence that is zero from no stock down.
-                base = later[state, 0] if review < reviews - 1 else 0.0
+                base = 0.0 if is_last else later[state, 0]
                 for n in range(0, points, LANES):
                     units = counting_from(n)
-                    left = (
-                        load(later[state], n) if review < reviews - 1 else units * (salvage * step)
-                    )
+                    left = units * (salvage * step) if is_last else load(later[state], n)
                     save(scratch, n, left - base - units * revenue)
                     save(values, n, units * revenue + (base + payments[at]))
                 chances = pmfs.chances[pmfs.offset[at] :]
@@ -173,15 +171,28 @@ def best_over_moves(
     """
     levels = moves.prices.shape[1]
     current, by_level = state % levels, len(after) == levels
+    successors = moves.successor[moves.frozen[review, store], store, state]
+    fee, least = moves.fee[store, current], moves.least_stock[store, current]
+    may_hold = successors[current] != BARRED
+    held_row = successors[current] if may_hold and not by_level else current
+    held, begin = after[held_row], levels
+    for level in range(levels):  # under most rules the levels above today's are barred
+        if successors[level] != BARRED and level != current:
+            begin = level
+            break
     for n in range(0, len(best), LANES):
-        save(best, n, filled(-np.inf))
-    for level in range(levels):
-        successor = moves.successor[moves.frozen[review, store], store, state, level]
-        if successor != BARRED:
-            row = level if by_level else successor
-            fee = 0.0 if level == current else moves.fee[store, current]
-            first = 0 if level == current else -(-moves.least_stock[store, current] // step)
-            keep_better(best[first:], after[row][first:], fee)
+        most = filled(-np.inf)
+        for level in range(begin, levels):
+            if successors[level] != BARRED and level != current:
+                row = level if by_level else successors[level]
+                most = maximum(most, load(after[row], n))
+        most = most - fee
+        if may_hold:
+            most = maximum(most, load(held, n))
+        save(best, n, most)
+    if least:
+        for point in range(min(-(-least // step), len(best))):
+            best[point] = held[point] if may_hold else -np.inf
 
 
 @allocating_kernel

@@ -48,7 +48,7 @@ class LadderPricing:
 
     def program(self, grid: StockGrid) -> LadderProgram:
         """The periodic-review program on this grid of stock."""
-        return LadderProgram.build(self.means, self.moves, grid, self.problem.salvage)
+        return LadderProgram.build(self.open_means, self.moves, grid, self.problem.salvage)
 
     def held(self, review: int, grid: StockGrid) -> tuple[Floats, Floats]:
         """The value of holding each level to the end, [stores, levels, points], and `NO_PRICES`."""

@@ -31,13 +31,6 @@ def test_the_convolution_is_numpy_s(in_place, count):
         assert found == pytest.approx(total + np.convolve(sequence, chances)[:length])
 
 
-def test_the_better_curve_is_kept_at_each_point(in_place):
-    for length in LENGTHS:
-        best, option = np.random.default_rng(length).normal(size=(2, length))
-        found = in_place(curves.keep_better, best, option, 0.25)
-        assert (found == np.maximum(best, option - 0.25)).all()
-
-
 @pytest.mark.parametrize(("sell", "buy"), [(14.0, 16.0), (-np.inf, 16.0), (14.0, np.inf)])
 @pytest.mark.parametrize("least", [1, 2, 3, 11, 40])
 def test_two_sweeps_find_the_best_trade_of_any_lawful_size(in_place, least, sell, buy):
