@@ -47,6 +47,7 @@ class BoundTuning(_Tuning):
     search_rungs: PositiveInt = 24  # they stand in for free prices during the search
     most_passes: PositiveInt = 60
     tolerance: Share = 1e-7  # the search stops at a step that gains less of the bound
+    near_enough: NonNegativeFloat = 0  # or once the slope promises less than this share of it
     most_cells: PositiveFloat = 5e7  # past these three limits, the fluid bound stands in
     most_steps: PositiveFloat = 2e10
     most_free_price_steps: PositiveFloat = 3e8
@@ -73,6 +74,7 @@ class LookaheadTuning(_Tuning):
     # In units of price / sqrt(stock). Tuned on simulated chains of 2 to 60 stores.
     shift_reach: PositiveFloat = 0.6
     market_deviation: PositiveFloat = 0.28
+    deep_stores: PositiveInt = 40  # in every region, for the search `DEEP_MARKET`
     # Thin markets. Tuned on simulated chains of 2 to 6 stores.
     thin_stores: PositiveInt = 8
     nearby_shifts: tuple[int, ...] = (0, -2, 2)
@@ -137,10 +139,12 @@ class SimulationSize(_Tuning):
     plan_decisions: PositiveInt = 20_000  # paths x stores x reviews for a plan
     fewest_plan_paths: Annotated[int, Field(ge=2)] = 16
     most_plan_paths: PositiveInt = 400
-    sized_plan_decisions: PositiveInt = 3_200  # the same for a sized plan, appraised or not
+    sized_plan_decisions: PositiveInt = 3_200  # the same for a sized plan
     fewest_sized_paths: Annotated[int, Field(ge=4)] = 4
     most_sized_paths: PositiveInt = 100
-    appraisal_multiple: PositiveInt = 4
+    # Lookahead's seasons vary about a quarter as much as HEUR1's in `benchmarks.scale`.
+    rival_paths_share: Share = 0.25
+    fewest_rival_paths: Annotated[int, Field(ge=2)] = 8
     errors_of_luck: PositiveFloat = 2  # a plan further below holding than this is dropped for it
     first_paths: Annotated[int, Field(ge=2)] = 200  # `evaluate` adds to these until it is precise
     most_paths: PositiveInt = 4_000_000
@@ -208,6 +212,9 @@ THOROUGH = Effort(knapsack_steps=300_000_000, zone_trials=400)
 QUICK = Effort(knapsack_steps=100_000, zone_trials=8)
 BOUND = BoundTuning()
 POLICY_MARKET = BoundTuning(most_passes=30, tolerance=2e-5)  # a policy needs fewer digits
+# Among many stores the bound is smooth, and its slope says how far off the best market is. On the
+# chain of `benchmarks.scale` this saves two passes in five, and loosens the bound by 0.006%.
+DEEP_MARKET = POLICY_MARKET.model_copy(update={"near_enough": 2e-4})
 LOOKAHEAD, EXACT, PRICE_GRID = LookaheadTuning(), ExactLimits(), PriceGridSize()
 QUICK_EXACT = ExactLimits(most_cells=30_000_000, most_steps=1e9)  # about 250 MB, and a second
 SIZED_HEUR1 = SizedTuning()

@@ -5,6 +5,7 @@ never rises and never falls below salvage. In these terms the bound is well cond
 the fluid solution a handful of quasi-Newton steps reach its minimum.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,10 @@ class MarketPrices:
         )
 
 
+class _NearEnough(Exception):
+    """Ends the search from within: SciPy would make one more pass to see that little is gained."""
+
+
 def search_market(
     ladder: LadderPricing, network: Network, program: LadderProgram, tuning: BoundTuning
 ) -> MarketPrices:
@@ -68,18 +73,24 @@ def search_market(
         sent = in_region @ program.gradient(market, after, stock).sent.T * prices.profile()
         slope = sent[:, ::-1].cumsum(axis=1)[:, ::-1]
         slope[:, 1:] *= -2 * prices.margin[:, None] * prices.decay
-        return bound, (slope / scale).ravel()
+        slope /= scale
+        # In the scaled terms the curvature is about 1, so this is about what is left to gain.
+        if (slope**2).sum() / 2 < tuning.near_enough * abs(bound):
+            raise _NearEnough
+        return bound, slope.ravel()
 
     limits = np.full(scale.shape, tuning.most_decay)
     limits[:, 0] = max(ladder.highest_price - problem.salvage, 0.0)
-    minimize(
-        bound_and_slope,
-        (np.minimum(start, limits) * scale).ravel(),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(0.0, limit) for limit in (limits * scale).ravel()],
-        options={"maxfun": tuning.most_passes, "maxls": 8, "ftol": tuning.tolerance, "gtol": 1e-9},
-    )
+    options = {"maxfun": tuning.most_passes, "maxls": 8, "ftol": tuning.tolerance, "gtol": 1e-9}
+    with suppress(_NearEnough):
+        minimize(
+            bound_and_slope,
+            (np.minimum(start, limits) * scale).ravel(),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(0.0, limit) for limit in (limits * scale).ravel()],
+            options=options,
+        )
     _, best = min(tried, key=lambda trial: trial[0])
     return MarketPrices(best[:, 0], best[:, 1:], program.payments, len(tried))
 

@@ -118,12 +118,11 @@ def plan_product(
     A sell-through target that is out of reach is approached, and a policy that expects less than
     holding gives way to it. The notes say so.
 
-    `appraise` adds the bound and lookahead's value, and simulates a plain problem more often.
+    `appraise` adds the bound and lookahead's value.
     `dispatch` gives a sized problem its first shipments, which lookahead's value then keeps too.
     """
     policy = solved = solve_dispatched(problem, policy_name, dispatch)
     paths = paths_for(problem)
-    paths *= SIMULATION.appraisal_multiple if appraise and problem.is_plain else 1
     seasons = seasons_for(policy, paths, seed)
     projection = project(policy, seasons)
     value, notes = _value(policy, seasons), list(policy.notes)
@@ -241,11 +240,16 @@ def _value(policy: BatchPolicy, seasons: RandomSeasons | SizedSeasons) -> Value:
 
 
 def _value_beside(policy: BatchPolicy, played: RandomSeasons | SizedSeasons, seed: int) -> Value:
-    """Its value on the luck of the seasons `played`. Sized seasons are slow, so that is their own
-    value plus what `policy` adds on half of them.
+    """Its value on the luck of the seasons `played`, or on fewer if they are as precise.
+
+    Sized seasons are slow, so that is their own value plus what `policy` adds on half of them.
     """
     theirs = played.revenue.sum(axis=1)
     if isinstance(played, RandomSeasons):
+        few = max(int(SIMULATION.rival_paths_share * len(theirs)), SIMULATION.fewest_rival_paths)
+        value = _value(policy, seasons_for(policy, few, seed))
+        if value.standard_error <= (error := Value.of(theirs).standard_error):
+            return Value(value.mean, error)  # so few seasons may understate their own
         return _value(policy, seasons_for(policy, len(theirs), seed))
     ours = simulate(policy, seasons_for(policy, len(theirs) // 2, seed)).revenue.sum(axis=1)
     return Value.of(theirs.mean() + ours - theirs[: len(ours)])

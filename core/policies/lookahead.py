@@ -37,7 +37,15 @@ from core.simulation.worlds import RandomSeasons, paths_for
 from core.store.grid import read
 from core.store.ladder import Market
 from core.store.pricing import LadderPricing
-from core.tuning import LOOKAHEAD, LOOKAHEAD_TABLES, POLICY_MARKET, QUICK_EXACT, TableSize
+from core.tuning import (
+    DEEP_MARKET,
+    LOOKAHEAD,
+    LOOKAHEAD_TABLES,
+    POLICY_MARKET,
+    QUICK_EXACT,
+    BoundTuning,
+    TableSize,
+)
 
 _TIE = 1e-10
 _TRIAL_SEED = 1997  # any fixed seed keeps the policy a function of its problem alone
@@ -60,8 +68,8 @@ class LookaheadPolicy(ValuePolicy):
         ladder = self.pricing
         if not isinstance(ladder, LadderPricing):
             ladder = search_ladder(problem, POLICY_MARKET)
-        best = self.market_prices = find_market(ladder, self.network, POLICY_MARKET)
         self._thin = self._thin_regions(ladder.means)
+        best = self.market_prices = find_market(ladder, self.network, self._search())
         self._closed = np.zeros_like(self._thin)
 
         reviews, units = len(problem.periods), self._units_to_cover(ladder.means)
@@ -82,6 +90,11 @@ class LookaheadPolicy(ValuePolicy):
             family.smooth(self._after, self.moves.table.reachable, self.network, self.grid.top)
         if self._thin.any():
             self._close_where_it_pays()
+
+    def _search(self) -> BoundTuning:
+        is_deep = (np.diff(self.network.bounds) >= LOOKAHEAD.deep_stores).all()
+        is_smooth = not (self.free or self._thin.any() or self.moves.zones)
+        return DEEP_MARKET if is_deep and is_smooth else POLICY_MARKET
 
     def _thin_regions(self, means: Floats) -> Flags:
         """[regions]. Stores count by their share of demand, so a few large ones can make a long

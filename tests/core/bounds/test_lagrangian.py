@@ -4,12 +4,13 @@ import pytest
 from benchmarks.policies import read_chains
 from benchmarks.seeded_chains import seeded_chain
 from core.bounds import lagrangian
-from core.bounds.lagrangian import lagrangian_bound
+from core.bounds.lagrangian import bound_at, find_market, lagrangian_bound
 from core.model.network import network_of
 from core.model.problem import Problem
 from core.policies.registry import POLICIES, solve
 from core.simulation.evaluate import evaluate
-from core.tuning import BOUND, BoundTuning
+from core.store.pricing import LadderPricing
+from core.tuning import BOUND, DEEP_MARKET, POLICY_MARKET, BoundTuning
 from tests.core import brute_force
 from tests.core.random_problems import giveaway, ladder_store, random_problem
 
@@ -114,3 +115,14 @@ def test_it_meets_the_reference_bounds_and_lookahead_the_reference_values(shared
         heur1 = evaluate(solve(problem, "heur1"))
         error = heur1.standard_error + row["heur1_se"]
         assert heur1.mean == pytest.approx(row["heur1"], abs=3 * error)
+
+
+def test_among_many_stores_the_search_stops_sooner_at_nearly_the_same_bound():
+    passes = np.zeros(2)
+    for seed in range(3):
+        problem = seeded_chain(40, seed)
+        ladder, network = LadderPricing(problem), network_of(problem)
+        early, full = (find_market(ladder, network, each) for each in (DEEP_MARKET, POLICY_MARKET))
+        assert bound_at(problem, early) == pytest.approx(bound_at(problem, full), rel=3e-4)
+        passes += early.passes, full.passes
+    assert passes[0] < passes[1]

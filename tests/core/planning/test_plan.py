@@ -55,6 +55,11 @@ def test_the_standard_error_is_the_spread_over_seeds(units):
     assert 0.7 < spread / np.mean([plan.standard_error for plan in plans]) < 1.4
 
 
+def test_an_appraisal_leaves_the_plan_s_value_as_it_is():
+    plain, appraised = (plan_product(CHAIN, "heur1", 0, appraise=each) for each in (False, True))
+    assert (plain.value, plain.standard_error) == (appraised.value, appraised.standard_error)
+
+
 def test_the_same_seed_gives_the_same_plan_and_another_the_same_rows():
     first, again, other = (plan_product(CHAIN, "lookahead", s, appraise=False) for s in (1, 1, 2))
     assert first.value == again.value != other.value
