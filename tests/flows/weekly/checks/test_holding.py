@@ -71,9 +71,13 @@ def test_one_late_store_is_named_and_the_plan_is_published_without_force(planned
     assert remarks(summary) == {"stores_reported": True}
     assert "S004" in summary.checks[1].detail
 
-    override_price(planned, "AW-001", ["S004"], 9, Signature("analyst", "it has phoned in"))
+    counts = f"SELECT * FROM inventory WHERE store_id = 'S004' AND date = '{AS_OF}'"
+    stock = query(planned, counts).set_index("product_id").on_hand
+    assert stock["AW-001"] == 0
+    for product in ("AW-001", stock.idxmax()):
+        override_price(planned, product, ["S004"], 9, Signature("analyst", "it has phoned in"))
     changes = query(planned, "SELECT * FROM current_price_changes WHERE store_id = 'S004'")
-    assert changes[["product_id", "new_price"]].to_numpy().tolist() == [["AW-001", 9]]
+    assert changes[["product_id", "new_price"]].to_numpy().tolist() == [[stock.idxmax(), 9]]
 
 
 DAMAGE = {
