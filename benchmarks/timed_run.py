@@ -88,6 +88,9 @@ def own_servers():
             connect_prefect()
             yield home
         finally:
+            from prefect.logging.handlers import APILogWorker
+
+            APILogWorker.drain_all()
             stop_own_servers(home)
 
 
