@@ -5,15 +5,13 @@ python -m benchmarks.override [--products 2000] [--stores 100] [--sizes]
 Twenty simulated products are planned, and their stored plans are copied up to the full number.
 """
 
-import argparse
 import time
 
 import numpy as np
 from sqlalchemy import func, select, text
 
-from benchmarks.report import plan_and_copy
+from benchmarks.copied_plan import copied_plan
 from benchmarks.tables import print_table
-from benchmarks.temporary_home import temporary_home
 from db.models import every_table
 from db.plans import by_style, planned_products
 from flows.review import Signature, override_price, record_verdict, undo
@@ -54,10 +52,8 @@ def shown(seconds):
 
 
 def measure(engine):
-    with engine.begin() as connection:
+    with engine.connect() as connection:
         styles = list(by_style(planned_products(connection, 1)))
-        # The copies were planned without appraisal, to save time. An override is timed with it.
-        connection.execute(text("UPDATE plan_runs SET settings['appraise'] = 'true'"))
 
     def override(style, **options):
         return timed(lambda: override_price(engine, style, [], 19.99, SIGNED, **options))
@@ -81,15 +77,7 @@ def measure(engine):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--products", type=int, default=2000)
-    parser.add_argument("--stores", type=int, default=100)
-    parser.add_argument("--sizes", action="store_true")
-    arguments = parser.parse_args()
-    with temporary_home() as home:
-        engine = plan_and_copy(
-            home / "input", arguments.products, arguments.stores, arguments.sizes
-        )
+    with copied_plan(__doc__) as (engine, _):
         print_table("Measure | Measured", measure(engine))
 
 

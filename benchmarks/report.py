@@ -5,69 +5,19 @@ python -m benchmarks.report [--products 2000] [--stores 100] [--sizes]
 Twenty simulated styles are planned, and their stored plans are copied up to the full number.
 """
 
-import argparse
 import timeit
 
-from sqlalchemy import text
-
+from benchmarks.copied_plan import copied_plan
 from benchmarks.tables import print_table
-from benchmarks.temporary_home import temporary_home
 from db import reports, summary
 from db.categories import by_category
 from db.compare import compare_runs
-from db.engine import open_database, snapshot
-from db.models import plans
-from db.models.inputs import Product
-from flows.config import Config
-from flows.ingest.load import load_folder
-from flows.orchestration import connect_prefect
+from db.engine import snapshot
 from flows.report import write_run_report
 from flows.report.page import environment
-from flows.report.run import LIMITS, discount_charts
+from flows.report.run import discount_charts
 from flows.report.style_panel import style_panel
-from sellthrough.demo import write_demo_chain
 from tests.browser import report_page
-
-PLANNED = 20
-RENAMED = ("product_id", "size_id", "label")
-TABLES = (
-    Product,
-    plans.ProductFit,
-    plans.StyleSize,
-    plans.DemandFit,
-    plans.ProductPlan,
-    plans.StorePlan,
-    plans.Shipment,
-)
-# Only the styles that the report shows in full need their past.
-COPY_SALES = """
-    INSERT INTO sales (product_id, store_id, date, days, units, price)
-    SELECT id, store_id, date, days, units, price
-    FROM unnest(CAST(:ids AS text[])) AS id JOIN sales ON product_id = split_part(id, '~', 1)
-    WHERE id <> product_id"""
-
-
-def plan_and_copy(folder, products, stores, sizes):
-    connect_prefect()
-    from flows.weekly.flow import weekly_markdown
-
-    engine, config = open_database(), Config(appraise=False)
-    chain = write_demo_chain(folder, stores=stores, products=PLANNED, sizes=sizes)
-    load_folder(engine, folder, config.input)
-    weekly_markdown(chain.as_of, config, force=True)
-    with engine.begin() as connection:
-        for model in TABLES:
-            names = [column.name for column in model.__table__.c]
-            values = [f"{n} || '~' || copy" if n in RENAMED else n for n in names]
-            copying = f"""
-                INSERT INTO {model.__tablename__} ({", ".join(names)}) SELECT {", ".join(values)}
-                FROM {model.__tablename__}, generate_series(2, :copies) AS copy
-                WHERE product_id LIKE 'AW-%'"""
-            connection.execute(text(copying), {"copies": products // PLANNED})
-        connection.execute(text("ANALYZE"))
-        in_full = reports.planned_products(connection, 1, LIMITS.panels)
-        connection.execute(text(COPY_SALES), {"ids": [i for s in in_full for i in s.size_ids]})
-    return engine
 
 
 def timed(label, step, times=3):
@@ -108,15 +58,7 @@ def measure_report(engine, home):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--products", type=int, default=2000)
-    parser.add_argument("--stores", type=int, default=100)
-    parser.add_argument("--sizes", action="store_true", help="five sizes to a style")
-    arguments = parser.parse_args()
-    with temporary_home() as home:
-        engine = plan_and_copy(
-            home / "input", arguments.products, arguments.stores, arguments.sizes
-        )
+    with copied_plan(__doc__) as (engine, home):
         print_table("Step | Measured", [*measure_reads(engine), *measure_report(engine, home)])
 
 

@@ -11,12 +11,22 @@ from sqlalchemy import Connection, insert, select, text, update
 from core.model.problem import Commitment
 from db.models.budgets import BudgetChoice, BudgetLimit
 from db.models.plans import ProductFit, Run
+from db.reports import TICKETS_CHANGED
 from db.runs import run_record
 
 _COMMIT = """
 UPDATE product_fits f
 SET problem = (f.problem::jsonb || jsonb_build_object('commitment', c.value))::json
 FROM jsonb_each(CAST(:commitments AS jsonb)) AS c WHERE (f.run_id, f.product_id) = (:run, c.key)
+"""
+_COUNT_CHANGES = f"""
+UPDATE budget_limits b SET store_changes = (
+    SELECT jsonb_object_agg(store_id, changes) FROM (
+        SELECT store_id, sum({TICKETS_CHANGED}) AS changes
+        FROM product_fits f JOIN store_plans s USING (run_id, product_id)
+        WHERE run_id = :run AND (b.category IS NULL OR f.category = b.category)
+        GROUP BY store_id) AS stores)
+WHERE run_id = :run AND name = 'max_price_changes'
 """
 _BUDGETS = """
 SELECT category, name, limit_value, used, met, unbudgeted, shadow_price, cost, out_of_reach,
@@ -112,8 +122,10 @@ def store_commitments(
 
 
 def store_limits(connection: Connection, run_id: int, limits: Sequence[dict[str, Any]]) -> None:
+    """Once the run's plans are stored."""
     for position, columns in enumerate(limits, start=1):
         connection.execute(insert(BudgetLimit).values(run_id=run_id, position=position, **columns))
+    connection.execute(text(_COUNT_CHANGES), {"run": run_id})
     connection.execute(text("ANALYZE budget_limits"))
 
 

@@ -147,8 +147,12 @@ def standing_when_run(
 
 def last_action(connection: Connection, run: Row[Any]) -> list[Action]:
     """The rows of the action that an undo would take back; none if there is no such action."""
-    last = select(func.max(Log.action_number)).where(*_in_force(run)).scalar_subquery()
-    return _read(connection, *_in_force(run), Log.action_number == last)
+    return _read(connection, *_in_force(run), Log.action_number == last_in_force(connection, run))
+
+
+def last_in_force(connection: Connection, run: Row[Any]) -> int | None:
+    """The number of that action."""
+    return connection.scalar(select(func.max(Log.action_number)).where(*_in_force(run)))
 
 
 def actions_after(connection: Connection, run: Row[Any], number: int) -> list[Action]:

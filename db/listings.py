@@ -1,12 +1,15 @@
 """Past loads, runs and backtests, newest first, as statements that a page can take a part of."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, column, func, select, table
+from sqlalchemy import Connection, Row, Select, column, func, select, table, text
+from sqlalchemy.dialects.postgresql import distinct_on
 
 from db.models.backtests import Backtest
-from db.models.inputs import Load, Product, RejectedRow
+from db.models.inputs import Load, Product, RejectedRow, Store
 from db.models.workbench import Job
+from db.reports import STORE_ORDER
 
 # Unlike the table, the view tells a killed run from a live one.
 _RUN_COLUMNS = "run_id as_of status revises_run_id policy data_cutoff started_at error forced"
@@ -43,6 +46,19 @@ def runs(run_id: int | None = None) -> Select[Any]:
         .where(which)
         .order_by(_RUNS.c.run_id.desc())
     )
+
+
+def unpublished_since(connection: Connection, run_id: int) -> Sequence[Row[Any]]:
+    """Of the later runs, the newest that is running, that was held back, and that failed."""
+    runs, status = _RUNS.c, _RUNS.c.status
+    later = select(_RUNS).where(runs.run_id > run_id, status.in_(("running", "held", "failed")))
+    newest = later.ext(distinct_on(status)).order_by(status, runs.as_of.desc(), runs.run_id.desc())
+    return sorted(connection.execute(newest), key=lambda run: -run.run_id)
+
+
+def store_names(connection: Connection) -> dict[str, str | None]:
+    rows = connection.execute(select(Store.store_id, Store.name).order_by(text(STORE_ORDER)))
+    return {row.store_id: row.name for row in rows}
 
 
 def backtests() -> Select[Any]:

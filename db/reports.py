@@ -5,6 +5,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, text
 
+from core.planning.constraints import Route
+
 STORE_ORDER = "CASE WHEN store_id ~ '^[0-9]+$' THEN length(store_id) END, store_id"  # 9 before 10
 
 # The revision `x` of each style's plan in the run `v`, its fit `f`, and its first size `z`, `p`.
@@ -34,7 +36,7 @@ ELSE false END"""
 PRICES_REJECTED = _REJECTED.format(view="recommendations")
 MOVES_REJECTED = _REJECTED.format(view="transfers")
 # How many of a store's sizes get a new ticket at this review.
-_TICKETS_CHANGED = """s.has_units::int * cardinality(array_remove(
+TICKETS_CHANGED = """s.has_units::int * cardinality(array_remove(
     coalesce(s.size_current_prices, ARRAY[s.current_price]), s.prices[1]))"""
 
 # The styles are chosen before any store's row is read.
@@ -56,7 +58,7 @@ LATERAL (SELECT count(*) AS stores, count(*) FILTER (WHERE changed) AS changes,
                 count(*) FILTER (WHERE changed AND prices[1] > current_price) AS rises,
                 (min(prices[1]) FILTER (WHERE changed))::float8 AS lowest,
                 (max(prices[1]) FILTER (WHERE changed))::float8 AS highest
-         FROM store_plans s, LATERAL (SELECT {_TICKETS_CHANGED} > 0) AS ticket (changed)
+         FROM store_plans s, LATERAL (SELECT {TICKETS_CHANGED} > 0) AS ticket (changed)
          WHERE (run_id, product_id) = (x.revision, x.stored_under)) AS s,
 LATERAL (SELECT array_agg(size_id ORDER BY position) AS size_ids
          FROM style_sizes WHERE (run_id, product_id) = (x.first_run_id, x.stored_under)) AS sizes,
@@ -70,7 +72,7 @@ WITH revisions AS MATERIALIZED (
     SELECT x.run_id, x.product_id, {PRICES_REJECTED} AS rejected
     FROM {PLANS} WHERE v.run_id = :run)
 SELECT store_id, name, region, changes
-FROM (SELECT store_id, coalesce(sum({_TICKETS_CHANGED}) FILTER (WHERE NOT rejected), 0) AS changes
+FROM (SELECT store_id, coalesce(sum({TICKETS_CHANGED}) FILTER (WHERE NOT rejected), 0) AS changes
       FROM revisions JOIN store_plans s USING (run_id, product_id) GROUP BY 1) AS work
 JOIN stores USING (store_id) ORDER BY {STORE_ORDER}
 """
@@ -83,22 +85,19 @@ unnest(x.mix_reviews, x.mix_prices, x.mix_stock, x.mix_units) AS mix (review, pr
 WHERE v.run_id = :run GROUP BY review, band
 """
 
-# The rows of the view `parcels`, which is slower because it looks up a verdict for every shipment.
-_PARCELS = f"""
-WITH revisions AS MATERIALIZED (
-    SELECT x.run_id, x.product_id FROM {PLANS} WHERE v.run_id = :run AND NOT {MOVES_REJECTED})
-SELECT routes.*, a.name AS from_name, b.name AS to_name, count(*) OVER () AS parcels
-FROM (SELECT from_store_id, to_store_id, sum(units) AS units, count(*) AS products,
-             (SELECT as_of FROM plan_runs WHERE run_id = :run) + max(transfer_days) AS arrival_date,
-             (sum(cost) + max(parcel_cost))::float8 AS cost,
-             (sum(gain) - max(parcel_cost))::float8 AS expected_gain
-      FROM revisions JOIN shipments USING (run_id, product_id) GROUP BY 1, 2) AS routes
+_PARCELS = """
+SELECT from_store_id, to_store_id, units, products, arrival_date, cost::float8,
+       expected_gain::float8, a.name AS from_name, b.name AS to_name, count(*) OVER () AS parcels
+FROM parcels
 JOIN stores a ON a.store_id = from_store_id JOIN stores b ON b.store_id = to_store_id
+WHERE run_id = :run
+  AND (CAST(:sender AS text) IS NULL OR (from_store_id, to_store_id) = (:sender, :receiver))
 ORDER BY expected_gain DESC, from_store_id, to_store_id LIMIT :most
 """
 
 _UNPLANNED = f"""
-SELECT {LABEL} AS product_id, {NAME} AS name, coalesce(f.reason, x.reason) AS reason
+SELECT {LABEL} AS product_id, {NAME} AS name, coalesce(f.reason, x.reason) AS reason,
+       f.product_id AS stored_under, p.category, p.department
 FROM plan_runs r JOIN product_fits f ON f.run_id = r.first_run_id
 JOIN style_sizes z ON (z.run_id, z.size_id) = (f.run_id, f.product_id)
 JOIN products p ON p.product_id = f.product_id
@@ -152,9 +151,13 @@ def changes_by_store(connection: Connection, run_id: int) -> Sequence[Row[Any]]:
     return connection.execute(text(_CHANGES_BY_STORE), {"run": run_id}).all()
 
 
-def parcels(connection: Connection, run_id: int, most: int | None = None) -> Sequence[Row[Any]]:
+def parcels(
+    connection: Connection, run_id: int, most: int | None = None, route: Route | None = None
+) -> Sequence[Row[Any]]:
     """The largest expected gain first. Each row has `parcels`, the count of them all."""
-    return connection.execute(text(_PARCELS), {"run": run_id, "most": most}).all()
+    sender, receiver = route or (None, None)
+    keys = {"run": run_id, "most": most, "sender": sender, "receiver": receiver}
+    return connection.execute(text(_PARCELS), keys).all()
 
 
 def unplanned_products(connection: Connection, run_id: int) -> Sequence[Row[Any]]:

@@ -44,11 +44,6 @@ _LOSING = """
 SELECT from_store_id, to_store_id, -expected_gain FROM current_shipments
 WHERE expected_gain < 0 ORDER BY expected_gain, 1, 2
 """
-_FOLLOWED = """
-SELECT count(*) FILTER (WHERE price_followed), count(price_followed),
-       count(*) FILTER (WHERE transfer_followed), count(transfer_followed)
-FROM current_follow_up WHERE status <> 'rejected'
-"""
 
 
 @dataclass(frozen=True)
@@ -104,16 +99,6 @@ class FlaggedProduct:
     stored_under: str
 
 
-@dataclass(frozen=True)
-class FollowUp:
-    """How many of the previous review's recommendations the stores carried out."""
-
-    prices_followed: int
-    prices: int
-    transfers_followed: int
-    transfers: int
-
-
 def headlines(connection: Connection, run_id: int, count_parcels: bool = True) -> Headlines:
     """Counting the parcels reads every shipment, which is too slow for a large chain's page."""
     found = connection.execute(text(_HEADLINES), {"run": run_id, "count_parcels": count_parcels})
@@ -133,7 +118,3 @@ def flagged(connection: Connection, run_id: int) -> list[FlaggedProduct]:
 def losing_parcels(connection: Connection) -> list[tuple[str, str, Decimal]]:
     """The sender, receiver and expected loss of each current parcel that does not pay."""
     return [(a, b, loss) for a, b, loss in connection.execute(text(_LOSING))]
-
-
-def follow_up(connection: Connection) -> FollowUp:
-    return FollowUp(*connection.execute(text(_FOLLOWED)).one())

@@ -1,10 +1,11 @@
 """The views that migration 0010 makes. This file is part of that migration.
 
-A limit's use is read from the other views, so it follows every later review action.
+A limit's use follows every later review action.
 """
 
 from migrations.plan_views_0002 import _CURRENT, _RUN
 from migrations.plan_views_0005 import _FINISHED
+from migrations.plan_views_0008 import STYLE_PRICES_STATUS, corrections
 
 # Each is (query, comment, columns), in the order of creation.
 VIEWS: dict[str, tuple[str, str, dict[str, str]]] = {}
@@ -31,13 +32,20 @@ _add(
     LATERAL (
         SELECT CASE WHEN b.name = 'max_price_changes' THEN (
             SELECT coalesce(max(changes), 0) FROM (
-                SELECT count(*) AS changes
-                FROM recommendations x
-                JOIN style_sizes z ON (z.run_id, z.size_id) = (r.first_run_id, x.product_id)
-                JOIN product_fits f ON (f.run_id, f.product_id) = (z.run_id, z.product_id)
-                WHERE x.run_id = r.run_id AND (b.category IS NULL OR f.category = b.category)
-                  AND x.price <> x.current_price AND x.has_units AND x.status <> 'rejected'
-                GROUP BY x.store_id) AS stores
+                SELECT sum(changes) AS changes FROM (
+                    SELECT key AS store_id, value::int AS changes
+                    FROM jsonb_each_text(b.store_changes)
+                    UNION ALL
+                    SELECT s.store_id, sign * cardinality(array_remove(
+                        coalesce(s.size_current_prices, ARRAY[s.current_price]), s.prices[1]))
+                    FROM {corrections(STYLE_PRICES_STATUS)}
+                    JOIN product_fits f
+                        ON (f.run_id, f.product_id) = (r.first_run_id, x.product_id),
+                    LATERAL (SELECT * FROM store_plans s
+                             WHERE (s.run_id, s.product_id) = (x.run_id, x.product_id)
+                               AND s.has_units OFFSET 0) AS s
+                    WHERE b.category IS NULL OR f.category = b.category) AS parts
+                GROUP BY store_id) AS stores
         ) ELSE (
             SELECT CASE b.name
                 WHEN 'markdown' THEN coalesce(sum(s.markdown_spend), 0)

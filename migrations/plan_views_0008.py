@@ -6,6 +6,7 @@ db/decisions.py reads the log by the same rule.
 
 from migrations.plan_views_0002 import _STORE_STATUS
 from migrations.plan_views_0002 import VIEWS as VIEWS_0002
+from migrations.plan_views_0005 import _FINISHED
 from migrations.plan_views_0005 import VIEWS as VIEWS_0005
 from migrations.plan_views_0007 import _MOVE_STATUS
 from migrations.plan_views_0007 import VIEWS as VIEWS_0007
@@ -39,6 +40,21 @@ STYLE_PRICES_STATUS = _status("a.part = 'prices'")
 _STYLE_MOVES_STATUS = _status("a.part = 'transfers' AND a.from_store_id IS NULL")
 
 
+def corrections(status: str) -> str:
+    """The revisions `x` by which the run `r` differs from its weekly run's stored totals.
+
+    `sign` is -1 for a first revision that is replaced or rejected, and 1 for a later one in force.
+    """
+    return f"""(
+        SELECT * FROM (
+            SELECT x.run_id, x.product_id,
+                   ((x.replaced_by IS NULL OR x.replaced_by > r.run_id)
+                    AND {status} <> 'rejected')::int - (x.run_id = x.first_run_id)::int AS sign
+            FROM product_plans x WHERE x.first_run_id = r.first_run_id AND x.run_id <= r.run_id
+            OFFSET 0) AS signed
+        WHERE sign <> 0) AS x"""
+
+
 def _amend(name: str, changes: dict[str, str], **columns: str) -> None:
     """The earlier view, with parts of its query changed. New `columns` go last."""
     query, comment, earlier = EARLIER[name]
@@ -48,6 +64,7 @@ def _amend(name: str, changes: dict[str, str], **columns: str) -> None:
     VIEWS[name] = query, comment, earlier | columns
 
 
+_ROUTE = "from_store_id, to_store_id, transfer_days, parcel_cost"
 _HAS_UNITS = {
     "has_units": "Whether the store has units of the style to ticket: on the shelf, on the way, or "
     "in the store whose stock it sells. True in a plan made before this was stored."
@@ -61,7 +78,32 @@ _amend(
 )
 _amend("current_recommendations", {}, **_HAS_UNITS)
 _amend("transfers", {_MOVE_STATUS: MOVE_STATUS})
-_amend("parcels", {_MOVE_STATUS: MOVE_STATUS})
+# A refused parcel's styles are planned again without it, so only a style's own verdict counts.
+VIEWS["parcels"] = (
+    f"""
+    SELECT k.from_store_id, k.to_store_id, r.as_of + k.transfer_days, k.units,
+           k.cost + k.parcel_cost, k.gain - k.parcel_cost, k.shipments, r.as_of, r.run_id
+    FROM plan_runs r, LATERAL (
+        SELECT from_store_id, to_store_id, max(transfer_days) AS transfer_days,
+               max(parcel_cost) AS parcel_cost, sum(shipments)::bigint AS shipments,
+               sum(units)::bigint AS units, sum(cost) AS cost, sum(gain) AS gain
+        FROM (
+            SELECT {_ROUTE}, sum(shipments) AS shipments, sum(units) AS units,
+                   sum(cost) AS cost, sum(gain) AS gain
+            FROM (SELECT {_ROUTE}, shipments, units, cost, gain
+                  FROM route_totals WHERE run_id = r.first_run_id
+                  UNION ALL
+                  SELECT {_ROUTE}, sign, sign * units, sign * cost, sign * gain
+                  FROM {corrections(_STYLE_MOVES_STATUS)}, LATERAL (
+                      SELECT * FROM shipments m
+                      WHERE (m.run_id, m.product_id) = (x.run_id, x.product_id) OFFSET 0) AS m
+            ) AS parts
+            GROUP BY {_ROUTE} HAVING sum(shipments) > 0) AS corrected
+        GROUP BY from_store_id, to_store_id) AS k
+    WHERE {_FINISHED}
+    """,
+    *EARLIER["parcels"][1:],
+)
 _amend("current_price_changes", {"AND x.status": "AND x.has_units AND x.status"})
 _amend(
     "current_follow_up",

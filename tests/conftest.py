@@ -17,7 +17,12 @@ from db.home import free_port
 from db.schema import upgrade
 from flows.orchestration.local_server import QUIET, LocalServer
 
-pytest_plugins = ["tests.planned_chain", "tests.quick", "tests.workbench.fixtures"]
+pytest_plugins = [
+    "tests.planned_chain",
+    "tests.quick",
+    "tests.flows.review.fixtures",
+    "tests.workbench.fixtures",
+]
 
 settings.register_profile(
     "seeded",

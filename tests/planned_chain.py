@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from sqlalchemy import text
 
+from db.parcels import store_route_totals
 from flows.config import Config, parse_config
 from flows.ingest.load import load_folder
 from sellthrough.demo import write_demo_chain
@@ -33,6 +34,13 @@ def query(engine, statement, **parameters):
 def execute(engine, statement):
     with engine.begin() as connection:
         connection.execute(text(statement))
+
+
+def shrink_gains(engine, where):
+    """As if run 1 had expected next to nothing of these shipments."""
+    with engine.begin() as connection:
+        connection.execute(text(f"UPDATE shipments SET gain = 0.01 WHERE {where}"))
+        store_route_totals(connection, 1)
 
 
 def schedule(engine, run_id):

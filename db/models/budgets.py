@@ -4,6 +4,7 @@ What a budget settled for a style is the `commitment` of the style's stored prob
 """
 
 from decimal import Decimal
+from typing import Any
 
 from sqlalchemy import ARRAY, BigInteger, Double, ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
@@ -30,6 +31,8 @@ class BudgetLimit(_OfRun, Base):
     shadow_price: Mapped[float | None]
     cost: Mapped[Decimal]
     out_of_reach: Mapped[bool]
+    store_changes: Mapped[dict[str, Any] | None]
+    """Under a limit on price changes: each store's count, as first planned."""
 
 
 class BudgetChoice(_OfRun, Base):

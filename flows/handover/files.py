@@ -137,8 +137,13 @@ def _write_packing_lists(
     folder.mkdir()
     names = file_names(stores)
     for (sender, receiver), lines in parcels.items():
-        page = _packing_list().render(run=run, lines=lines)
+        page = packing_list(run, lines)
         (folder / f"{names[sender]} to {names[receiver]}.html").write_text(page, encoding="utf-8")
+
+
+def packing_list(run: Row[Any], lines: Sequence[Line]) -> str:
+    """A page to print, from a parcel's lines of the pick list with the two stores' names."""
+    return _packing_list().render(run=run, lines=lines)
 
 
 @functools.cache

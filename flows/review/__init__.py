@@ -3,11 +3,12 @@
 from db.runs import RunInProgress
 from flows.review.actions import Seen, Signature, Stale
 from flows.review.effects import Effects
-from flows.review.overrides import Override, override_price
+from flows.review.overrides import BelowCost, Override, override_price
 from flows.review.undoing import Undone, undo
 from flows.review.verdicts import Verdict, judge_parcels, record_verdict
 
 __all__ = [
+    "BelowCost",
     "Effects",
     "Override",
     "RunInProgress",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, Engine, func, select
+from sqlalchemy import Connection, Engine, Row, func, select
 
 from core.errors import SellthroughError
 from db.decisions import Action, actions_after, last_number
@@ -36,7 +36,7 @@ class Seen:
 
     run_id: int
     action_number: int | None = None
-    """The last action by then. Without it, other people's verdicts since are not looked for."""
+    """The last action by then. Without it, verdicts since are not looked for."""
 
     @classmethod
     def now(cls, connection: Connection) -> "Seen":
@@ -54,7 +54,7 @@ class Review:
     def __init__(self, connection: Connection, signature: Signature, seen: Seen) -> None:
         self.connection, self.signature, self.seen = connection, signature, seen
         self.run = finished_run(connection)
-        self._require_same_plan()
+        require_same_plan(connection, self.run, seen)
         self.number = last_number(connection) + 1
         self.time: datetime = connection.scalars(select(func.clock_timestamp())).one()
         self.products = planned_products(connection, self.run.run_id)
@@ -95,7 +95,10 @@ class Review:
         self.require_planned("product", names, ids)
 
     def require_as_seen(self, styles: Collection[str]) -> None:
-        """None has been planned again since it was seen, or been decided on by someone else."""
+        """None has been planned again since it was seen, or been decided on.
+
+        One's own decisions count too: two people may share a name, and a form may be sent twice.
+        """
         seen, wanted = self.seen, set(styles)
         revised = revised_since(self.connection, self.run, seen.run_id) & wanted
         if seen.action_number is None and not revised:
@@ -104,11 +107,7 @@ class Review:
             each.product_id: each
             for each in actions_after(self.connection, self.run, seen.action_number or 0)
             if each.product_id in revised
-            or (
-                each.product_id in wanted
-                and seen.action_number is not None
-                and each.actor != self.signature.actor
-            )
+            or (each.product_id in wanted and seen.action_number is not None)
         }
         if stale := sorted(revised | news.keys()):
             told = [
@@ -123,13 +122,14 @@ class Review:
                 "Look at the plan as it is now, and decide again."
             )
 
-    def _require_same_plan(self) -> None:
-        weekly = select(Run.first_run_id).filter_by(run_id=self.seen.run_id)
-        if self.connection.scalar(weekly) != self.run.first_run_id:
-            raise Stale(
-                f"Run {self.seen.run_id} is not the current plan: run {self.run.run_id}, for "
-                f"{self.run.as_of}, is. Nothing was recorded. Look at that plan, and decide again."
-            )
+
+def require_same_plan(connection: Connection, current: Row[Any], seen: Seen) -> None:
+    weekly = select(Run.first_run_id).filter_by(run_id=seen.run_id)
+    if connection.scalar(weekly) != current.first_run_id:
+        raise Stale(
+            f"Run {seen.run_id} is not the current plan: run {current.run_id}, for "
+            f"{current.as_of}, is. Nothing was recorded. Look at that plan, and decide again."
+        )
 
 
 @contextmanager

@@ -33,6 +33,10 @@ class SlipLimits(BaseModel):
     single cut, and a misplaced decimal point or a dropped digit goes well past it."""
 
 
+class BelowCost(SellthroughError):
+    """The price is below the unit cost, and the caller had not allowed that."""
+
+
 @dataclass(frozen=True)
 class Override:
     label: str
@@ -61,6 +65,7 @@ def override_price(
     signature: Signature,
     *,
     dry_run: bool = False,
+    allow_below_cost: bool = True,
     seen: Seen | None = None,
     wait: bool = True,
 ) -> Override:
@@ -83,6 +88,8 @@ def override_price(
         typed = Decimal(str(price))
         if not (fixed := Currency.of(connection, run).rounded(typed, like=list_price)):
             raise SellthroughError(f"The price is {price:g}, which rounds to 0. Expected more.")
+        if fixed < (cost or 0) and not allow_below_cost:
+            raise BelowCost(f"{fixed:,f} is below the unit cost of {cost:,.2f}.")
 
         # It takes the place of the verdicts on the style, except a refusal of its transfers alone.
         standing = read_standing(connection, run, [style])[style]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from sqlalchemy import Engine
@@ -27,6 +27,8 @@ class Verdict:
     """The products that a bulk approval passed over, by the status that they had already."""
     reversed: Sequence[str] = ()
     """The opposite verdicts that it replaced, in words."""
+    styles: Sequence[str] = ()
+    """The labels of those that it was recorded for."""
 
 
 def record_verdict(
@@ -65,8 +67,7 @@ def record_verdict(
             for each in ([part] if part else _PARTS)
             if standing[style].status(each) == opposite and (ruling := standing[style].ruling(each))
         ]
-        count = len({entry.product_id for entry in entries})
-        return Verdict(count, enact(review, entries), left, list(dict.fromkeys(reversals)))
+        return replace(_judge(review, entries), left=left, reversed=list(dict.fromkeys(reversals)))
 
 
 def judge_parcels(
@@ -86,6 +87,11 @@ def judge_parcels(
         connection, run = review.connection, review.run
         contents = parcel_contents(connection, run.run_id, {sender for sender, _ in routes})
         of_parcels, entries = actions_in_force(connection, run, ()), []
+        # A parcel that someone has refused meanwhile is gone, and its styles say by whom.
+        wanted = set(routes)
+        review.require_as_seen(
+            review.styles_of(each.product_id for each in of_parcels if each.route in wanted)
+        )
         for route in dict.fromkeys(routes):
             products = list(contents[route].products) if route in contents else []
             if action == "approve":
@@ -105,7 +111,13 @@ def judge_parcels(
                 )
             where = {"from_store_id": route[0], "to_store_id": route[1]}
             entries += review.entries(action, styles, part="transfers", **where)
-        return Verdict(len({entry.product_id for entry in entries}), enact(review, entries))
+        return _judge(review, entries)
+
+
+def _judge(review: Review, entries: Sequence[Action]) -> Verdict:
+    products = {entry.product_id for entry in entries}
+    labels = [review.label(style) for style in review.styles_of(products)]
+    return Verdict(len(products), enact(review, entries), styles=labels)
 
 
 def _refused_with(of_parcels: Sequence[Action], route: Route) -> list[str]:

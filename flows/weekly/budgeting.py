@@ -99,8 +99,8 @@ def plan_within_budget(
         with writing.begin_nested() as attempt:
             planned = [style for style in styles if style not in workers.failures]
             store_plans(planned, {**dispatches, **allocation.dispatches}, allocation.commitments)
-            stored.store_limits(writing, run_id, [_row(each, alone, allocation) for each in limits])
             refresh_statistics(writing)
+            stored.store_limits(writing, run_id, [_row(each, alone, allocation) for each in limits])
             standing = zip(limits, stored.read_budgets(writing, run_id), strict=True)
             broken = {limit for limit, row in standing if row.met is False and not row.out_of_reach}
             if not (broken and tries_left):

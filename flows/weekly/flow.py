@@ -6,6 +6,7 @@ from prefect import flow
 
 from core.planning.flags import FlagLimits
 from db.engine import open_database, snapshot
+from db.parcels import store_route_totals
 from db.plans import record_category_lowest_prices, refresh_statistics
 from db.runs import drafting, record_data_seen, sole_run
 from flows.config import Config
@@ -67,3 +68,4 @@ def plan(run_id: int, config: Config) -> None:
         plan_products(reading, writing, run_id, config)
         refuse_a_broken_run(writing, run_id)
         refresh_statistics(writing)
+        store_route_totals(writing, run_id)

@@ -12,6 +12,7 @@ from db.budgets import Budget, read_budgets
 from db.categories import SummaryRow, by_category
 from db.checks import Check, checks_of, store_checks
 from db.engine import snapshot
+from db.follow_up import FollowUp, follow_up_by_store, store_follow_up
 from db.runs import Draft, current_run
 from flows.config import Config
 from flows.report import write_run_report
@@ -25,7 +26,7 @@ from flows.weekly.checks.budgets import budgets_kept
 class RunSummary:
     headlines: summary.Headlines
     unplanned: dict[str, str]
-    follow_up: summary.FollowUp | None
+    follow_up: FollowUp | None
     report: Path | None
     checks: list[Check]
     flagged: list[summary.FlaggedProduct]
@@ -55,10 +56,13 @@ def check_plan(
 
 
 def summarise(engine: Engine, run_id: int) -> RunSummary:
+    with engine.begin() as connection:
+        store_follow_up(connection, run_id)
     with snapshot(engine) as connection:
         headlines = summary.headlines(connection, run_id)
         unplanned = summary.unplanned(connection, run_id)
-        follow_up = summary.follow_up(connection) if headlines.status == "published" else None
+        is_published = headlines.status == "published"
+        follow_up = FollowUp.sum(follow_up_by_store(connection).values()) if is_published else None
         checks, flagged = checks_of(connection, run_id), summary.flagged(connection, run_id)
         categories, budgets = by_category(connection, run_id), read_budgets(connection, run_id)
     try:

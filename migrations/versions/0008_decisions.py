@@ -30,6 +30,12 @@ NUMBER_THE_ACTIONS = """
                 FROM review_log) AS grouped) AS numbered
     WHERE numbered.action_id = a.action_id
 """
+TOTAL_THE_ROUTES = """
+    INSERT INTO route_totals
+    SELECT run_id, from_store_id, to_store_id, transfer_days, parcel_cost, count(*), sum(units),
+           sum(cost), sum(gain), array_agg(DISTINCT product_id)
+    FROM shipments WHERE run_id IN (SELECT first_run_id FROM plan_runs) GROUP BY 1, 2, 3, 4, 5
+"""
 
 
 def _new_columns() -> dict[str, list[sa.Column[Any]]]:
@@ -60,6 +66,21 @@ def upgrade() -> None:
     op.create_index("ix_review_log_number", "review_log", ["action_number"])
     op.create_check_constraint("part", "review_log", "part IN ('prices', 'transfers')")
     _allow_actions(f"{ACTIONS}, 'undo'")
+    run = sa.ForeignKey("plan_runs.run_id", ondelete="CASCADE")
+    op.create_table(
+        "route_totals",
+        sa.Column("run_id", sa.BigInteger, run, primary_key=True),
+        sa.Column("from_store_id", sa.Text, primary_key=True),
+        sa.Column("to_store_id", sa.Text, primary_key=True),
+        sa.Column("transfer_days", sa.Integer, primary_key=True),
+        sa.Column("parcel_cost", sa.Numeric, primary_key=True),
+        sa.Column("shipments", sa.BigInteger, nullable=False),
+        sa.Column("units", sa.BigInteger, nullable=False),
+        sa.Column("cost", sa.Numeric, nullable=False),
+        sa.Column("gain", sa.Numeric),
+        sa.Column("styles", sa.ARRAY(sa.Text), nullable=False),
+    )
+    op.execute(TOTAL_THE_ROUTES)
     for name, view in VIEWS.items():
         create_or_replace_view(name, *view)
 
@@ -68,6 +89,7 @@ def downgrade() -> None:
     drop_views(*MADE_AGAIN)
     for name in VIEWS:
         (create_view if name in MADE_AGAIN else create_or_replace_view)(name, *EARLIER[name])
+    op.drop_table("route_totals")
     # The earlier schema would take each of these for a verdict in force on the whole product.
     op.execute(
         """DELETE FROM review_log

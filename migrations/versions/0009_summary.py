@@ -111,12 +111,21 @@ def upgrade() -> None:
             op.add_column(table, sa.Column(name, kind))
     for statements in (_FILL_FITS, _FILL_PLANS):
         op.get_bind().exec_driver_sql(statements)
+    run = sa.ForeignKey("plan_runs.run_id", ondelete="CASCADE")
+    counts = ("prices_followed", "prices", "transfers_followed", "transfers")
+    op.create_table(
+        "follow_up_counts",
+        sa.Column("run_id", sa.BigInteger, run, primary_key=True),
+        sa.Column("store_id", sa.Text, primary_key=True),
+        *(sa.Column(name, sa.Integer, nullable=False) for name in counts),
+    )
     for name, view in VIEWS.items():
         create_view(name, *view)
 
 
 def downgrade() -> None:
     drop_views(*reversed(VIEWS))
+    op.drop_table("follow_up_counts")
     for table, columns in _COLUMNS.items():
         for name in columns:
             op.drop_column(table, name)

@@ -4,6 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
+from sqlalchemy.dialects.postgresql import JSONB
 
 from migrations.budget_views_0010 import VIEWS
 from migrations.views import create_view, drop_views
@@ -29,6 +30,7 @@ def upgrade() -> None:
         sa.Column("shadow_price", sa.Double),
         sa.Column("cost", sa.Numeric, nullable=False),
         sa.Column("out_of_reach", sa.Boolean, nullable=False),
+        sa.Column("store_changes", JSONB),
     )
     op.create_table(
         "budget_choices",

@@ -2,11 +2,14 @@
 
 import logging
 import traceback
+from collections.abc import Sequence
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import RedirectResponse
 from psycopg import Error as DriverError
+from sqlalchemy import Row
 from sqlalchemy.exc import DataError, DBAPIError
 from starlette.exceptions import HTTPException
 
@@ -31,6 +34,9 @@ log = logging.getLogger("sellthrough")
 class NoPlan(Exception):
     """A page needs a current plan, and none has been published."""
 
+    def __init__(self, later: Sequence[Row[Any]]) -> None:
+        self.later = later
+
 
 def show_errors(app: FastAPI) -> None:
     expected = (HTTPException, RequestValidationError, SellthroughError, NoPlan)
@@ -43,7 +49,8 @@ def _error_page(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException) and error.status_code == 303:
         return RedirectResponse((error.headers or {})["Location"], 303)
     if isinstance(error, NoPlan) and visit:
-        return visit.render("no_plan.html", 200 if request.method == "GET" else 400)
+        status = 200 if request.method == "GET" else 400
+        return visit.render("no_plan.html", status, later=error.later)
     status, text = _describe(error, admitted=visit is not None and visit.may("viewer"))
     title = _TITLES.get(status, _TITLES[400])
     return render("error.html", status, visit=visit, message=None, title=title, text=text)

@@ -1,6 +1,6 @@
 """What a request must pass before its page sees it, and the headers that every answer gets."""
 
-from urllib.parse import quote, urlencode, urlsplit
+from urllib.parse import urlencode, urlsplit
 
 from fastapi import HTTPException, Request
 from starlette.datastructures import MutableHeaders
@@ -46,7 +46,7 @@ def admit(request: Request, role: Role | None) -> None:
         return
     if user is None:
         raise HTTPException(303, headers={"Location": _login_page(visit)})
-    raise HTTPException(403, f"This needs the role {role}, and yours is {user.role}.")
+    visit.require(role)
 
 
 def with_limited_body(request: Request, most_bytes: int) -> Request:
@@ -116,9 +116,8 @@ def _from_this_machine(request: Request) -> bool:
 
 def _login_page(visit: Visit) -> str:
     """It leads back to the page that was asked for or, for a form, the page that it was on."""
-    scope = visit.request.scope
     if visit.request.method == "GET":
-        wanted = f"{quote(scope['path'])}?{scope['query_string'].decode('latin-1')}".rstrip("?")
+        wanted = visit.address
     else:
         visit.tell("You were signed out, so that was not done. Sign in and try again.", "warning")
         wanted = visit.previous_page

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, urlencode
 
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment
@@ -22,6 +23,7 @@ _ON_A_PAGE = {
     r"--stock-date\b": "“Stock counted on”",
     r"--allow-removal\b": "“Allow removal” ticked",
     r"\n.*: sellthrough (ingest --undo|export rejected_rows)$": "",
+    r" `sellthrough export current_shipments` lists the parcels\.": "",
 }
 
 
@@ -54,8 +56,20 @@ def static_files() -> dict[str, StaticFile]:
 def _environment() -> Environment:
     environment = report.environment(_HERE / "templates")
     environment.globals["static"] = lambda name: static_files()[name].url
+    environment.globals.update(url=_url, style_url=_style_url)
+    environment.filters["key"] = functools.partial(quote, safe="")
     environment.filters.update(moment=_moment, for_a_page=_for_a_page, request=parse_request)
     return environment
+
+
+def _url(path: str, **query: object) -> str:
+    """Parameters that are empty are left out."""
+    given = urlencode({name: value for name, value in query.items() if value})
+    return f"{path}?{given}" if given else path
+
+
+def _style_url(product_or_style: str, **filters: object) -> str:
+    return _url("/products/style", id=product_or_style, **filters)
 
 
 def _moment(when: datetime) -> Markup:

@@ -2,18 +2,19 @@
 
     pages = Pages()
 
-    @pages.get("/parcels", Role.VIEWER)
-    def parcels(visit: Visiting) -> Response:
+    @pages.get("/notes", Role.VIEWER)
+    def notes(visit: Visiting) -> Response:
         with visit.reading() as connection:
-            return visit.render("parcels.html", parcels=...)
+            return visit.render("notes.html", notes=...)
 
-    @pages.post("/parcels/refuse", Role.APPROVER)
-    def refuse(visit: Visiting, reason: Annotated[str, Form()] = "") -> Response:
+    @pages.post("/notes", Role.ANALYST)
+    def add_note(visit: Visiting, note: Annotated[str, Form()] = "") -> Response:
         ...  # in the name of `visit.actor`; a SellthroughError is shown to the user
-        return visit.redirect("/parcels", "The parcel is refused.")
+        return visit.redirect("/notes", "The note is added.")
 
 Put that in a module of `pages/`. A GET must change nothing. A form needs no token, because
 `guards.py` refuses every POST from another origin. Add the route to tests/workbench/test_roles.py.
+A form that decides on the plan goes through `deciding.py`.
 """
 
 from collections.abc import Callable, Coroutine

@@ -6,9 +6,9 @@ import re
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Literal
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
-from fastapi import Request, Response
+from fastapi import HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 from sqlalchemy import Connection, Engine
 
@@ -38,6 +38,17 @@ class Visit:
     @property
     def previous_page(self) -> str:
         return local_path(re.sub(r"^https?://[^/]*", "", self.request.headers.get("referer", "")))
+
+    @property
+    def address(self) -> str:
+        """This page's path and query."""
+        scope = self.request.scope
+        return f"{quote(scope['path'])}?{scope['query_string'].decode('latin-1')}".rstrip("?")
+
+    def require(self, role: Role) -> None:
+        """For a form with a button that needs more than its route does."""
+        if self.user and not self.may(role):
+            raise HTTPException(403, f"This needs the role {role}, and yours is {self.user.role}.")
 
     def may(self, role: Role | str) -> bool:
         return self.user.role.includes(Role(role)) if self.user else not self.needs_login

@@ -7,7 +7,7 @@ from core.errors import SellthroughError
 from db.home import free_port
 from flows.workbench_address import public_url
 from sellthrough.workbench import guards
-from sellthrough.workbench.pages import plan
+from sellthrough.workbench.pages import week
 from sellthrough.workbench.paging import Paged
 from sellthrough.workbench.server import WorkbenchServer
 from sellthrough.workbench.visit import local_path
@@ -93,7 +93,7 @@ def test_faults_end_in_a_plain_page_that_cannot_be_framed(engine, workbench, mon
     assert "valid integer" in page("/runs?page=x", 400)
     assert "No plan yet" in page("/products", 200)
 
-    monkeypatch.setattr(plan, "current_plan", lambda _: {}["a secret"])
+    monkeypatch.setattr(week, "current_plan", lambda _: {}["a secret"])
     assert "secret" not in page("/", 500)
     monkeypatch.setenv("SELLTHROUGH_DATABASE_URL", f"postgresql://me@127.0.0.1:{free_port()}/x")
     assert "database is not available" in page("/", 503)

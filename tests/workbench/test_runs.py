@@ -152,8 +152,8 @@ def test_a_viewer_reads_the_plan_with_users_text_as_text(planned, workbench):
     listed = words(client.get("/products"))
     assert [name for name in (*NAMES, "AW-001", "AW-006") if name not in listed] == []
     total = query(planned, "SELECT sum(expected_net_revenue) FROM current_products").iat[0, 0]
-    for path in ("/", "/runs/1"):
-        assert f"Expected net revenue {total:,.0f}" in words(client.get(path))
+    assert f"Net revenue {total:,.0f}" in words(client.get("/"))
+    assert f"Expected net revenue {total:,.0f}" in words(client.get("/runs/1"))
     for path in ("/data", "/runs", "/backtests", "/jobs"):
         page = client.get(path).raise_for_status().text
         assert re.findall('method="post" action="([^"]*)"', page) == ["/logout"]

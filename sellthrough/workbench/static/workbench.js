@@ -9,7 +9,7 @@ for (const time of document.querySelectorAll("time[datetime]")) {
   });
 }
 
-document.querySelector("[aria-invalid=true]")?.focus();
+document.querySelector("[aria-invalid=true], [data-focus]")?.focus();
 
 // A page with a [data-live] part follows its own address until that part is gone.
 async function follow(live) {
@@ -32,7 +32,8 @@ document.querySelectorAll("[data-live]").forEach((live) => setTimeout(follow, 10
 document.addEventListener("submit", ({ submitter: button }) => {
   if (!button?.dataset.busy) return;
   const label = button.textContent;
-  Object.assign(button, { textContent: button.dataset.busy, disabled: true });
+  // Not yet: the form is read after this event, and a disabled button's value is left out.
+  setTimeout(() => Object.assign(button, { textContent: button.dataset.busy, disabled: true }));
   const restore = () => Object.assign(button, { textContent: label, disabled: false });
   addEventListener("pageshow", restore, { once: true });
 });

@@ -24,7 +24,7 @@ from tests.flows.review.chain import (
     view,
 )
 from tests.flows.weekly.test_sizes import broken_rules
-from tests.planned_chain import AS_OF, execute, query
+from tests.planned_chain import AS_OF, execute, query, shrink_gains
 
 EITHER_PARCELS = pytest.mark.parametrize("parcels", RULES)
 RECORD = {"as_of": AS_OF, "policy": "heur1", "seed": 0, "settings": {}}
@@ -152,7 +152,7 @@ def test_a_refused_parcel_stays_home_and_can_be_accepted_again(chain):
 def test_parcels_left_with_a_loss_are_refused_together(chain):
     route = min(routes(chain, "COAT") & routes(chain, "KNIT"))
     where = f"(from_store_id, to_store_id) = {route} AND product_id <> 'COAT-S'"
-    execute(chain, f"UPDATE shipments SET gain = 0.01 WHERE {where}")
+    shrink_gains(chain, where)
     assert " to ".join(route) in sellthrough("reject --product COAT --reason no")
     sellthrough("reject --losing-parcels --reason no")
     assert route not in routes(chain)
@@ -174,7 +174,9 @@ def test_the_second_to_decide_on_a_style_is_told_and_other_styles_do_not_matter(
         undo(chain, ANN, seen=seen)
     assert len(query(chain, "SELECT * FROM review_actions")) == logged
     assert approve(chain, "BAG", seen=seen).products == 1
-    assert approve(chain, "COAT", by=BOB, seen=seen).products == 4
+    with pytest.raises(Stale, match="Bob rejected COAT"):
+        approve(chain, "COAT", by=BOB, seen=seen)
+    assert approve(chain, "COAT", by=BOB, seen=seen_now(chain)).products == 4
 
 
 def test_a_verdict_given_during_a_run_does_not_land_on_its_plan(chain, monkeypatch):

@@ -21,7 +21,7 @@ from flows.weekly import planning
 from tests.browser import report_page
 from tests.core.rule_checker import broken_by_plan
 from tests.db.summary_sums import assert_the_summary_adds_up
-from tests.planned_chain import AS_OF, execute, query, run, schedule, select_database
+from tests.planned_chain import AS_OF, execute, query, run, schedule, select_database, shrink_gains
 
 SIZES = {"S": 0.25, "M": 0.4, "L": 0.25, "XL": 0.1}
 STYLES = ("COAT", "DRESS", "KNIT", "SKIRT")
@@ -210,7 +210,7 @@ def test_a_rejection_covers_the_style_and_leaves_its_parcels_true(sized, name):
 
 
 def test_a_parcel_that_no_longer_pays_is_named(sized, cli):
-    execute(sized, "UPDATE shipments SET gain = 0.01 WHERE product_id <> 'COAT-S'")
+    shrink_gains(sized, "product_id <> 'COAT-S'")
     said = cli("reject", "--product", "COAT", "--reason", "a test").stdout
     with sized.connect() as connection:
         assert len(losing_parcels(connection)) == len(view(sized, "shipments")) > 0

@@ -1,14 +1,17 @@
+"""The small chain with sizes, planned once under each set of rules, for tests to copy."""
+
 import pytest
 
 from flows.config import Config
 from flows.ingest.load import load_folder
-from tests.flows.review.chain import RULES, run
-from tests.flows.weekly.test_sizes import write_chain
 from tests.planned_chain import select_database
 
 
 @pytest.fixture(scope="session")
 def reviewed_templates(new_database, tmp_path_factory):
+    from tests.flows.review.chain import RULES, run  # imports Prefect, which many tests can spare
+    from tests.flows.weekly.test_sizes import write_chain
+
     loaded, folder = new_database(), tmp_path_factory.mktemp("review")
     write_chain(folder)
     load_folder(loaded, folder, Config().input)
