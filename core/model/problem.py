@@ -151,6 +151,8 @@ class Commitment(_Stated):
     shipments: list[tuple[Count, Count, Count, Count]] = Field(default_factory=list)
     """The first review's: source, destination, units and size."""
     shipment_gains: list[float] = Field(default_factory=list)
+    overridden: list[Count] = Field(default_factory=list)
+    """The stores whose price was an override. If that is taken back they hold."""
     leftover_charge: NonNegative = 0
     """Without `prices`, the policy decides as if each unit left cost this much more."""
     for_target: bool = False

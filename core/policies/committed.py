@@ -137,11 +137,14 @@ def _keeping_prices(
     """
     assert commitment.prices is not None
     settled = np.array(commitment.prices).T
+    for at in commitment.overridden:
+        if problem.stores[at].fixed_price is None:
+            settled[:, at] = problem.stores[at].price
     if dispatch is None:
         shipments = [SizeShipment(*row) for row in commitment.shipments]
         dispatch = own_dispatch(problem, shipments, commitment.shipment_gains)
         first = _allowed(after_shipping(problem, dispatch), settled[:1])[0]
-        if (first != settled[0]).any():
+        if first.tolist() != [path[0] for path in commitment.prices]:
             dispatch = dispatch_at(problem, first, solve)
     shipped = after_shipping(problem, dispatch)
     prices, stock = _allowed(shipped, settled), shipped.opening_stock()

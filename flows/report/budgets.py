@@ -1,5 +1,6 @@
 """A run's budgets in words and charts, for the report, the command and the checks."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -69,8 +70,9 @@ def remark(budgets: Sequence[Budget]) -> str:
     gap = budgets[0].dual_gap_pct
     if gap is None:
         return "No limit binds, so none has changed the plan."
-    said = f"No other choice among the prices and shipments considered could add over {gap:.2f}%."
-    if not any(budget.shadow_price != 0 for budget in budgets):
+    most = math.ceil(max(100 * gap, 1)) / 100
+    said = f"No other choice among the prices and shipments considered could add over {most:.2f}%."
+    if all(budget.shadow_price == 0 and budget.name != "sell_through" for budget in budgets):
         said += " More spend would add nothing: the cuts held back earn as much if they wait."
     return said
 

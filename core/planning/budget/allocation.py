@@ -217,6 +217,7 @@ def _commitment(
         prices=paths,
         shipments=list(shipments),
         shipment_gains=taken.dispatch.gains,
+        overridden=own.overridden,
         for_target=for_target,
         group=group,
         unbudgeted_prices=unbudgeted,

@@ -11,7 +11,7 @@ from core.model.problem import Commitment, Problem
 from core.planning.budget.limits import use_of
 from core.planning.constraints import Constraints, dispatch_of
 from core.planning.flags import has_units
-from core.planning.fulfilment import plan_with_fulfilment
+from core.planning.fulfilment import plan_with_fulfilment, pool_demand
 from core.planning.plan import ProductPlan, plan_product
 from core.planning.totals import units_to_sell
 from core.transfers.parcels import Dispatch
@@ -63,6 +63,8 @@ class Unbudgeted(NamedTuple):
     store_ids: list[str]
     holders: list[int]
     """The stores that hold stock of their own."""
+    overridden: list[int]
+    """The places in `holders` whose price is fixed."""
     prices: Floats
     """At this review."""
     use: Floats
@@ -91,6 +93,9 @@ def plan_alone(style: Style, commitment: Commitment | None = None) -> Unbudgeted
         max_leftover=problem.rules.max_leftover,
         store_ids=[store.id for store in problem.stores],
         holders=[at for at, store in enumerate(problem.stores) if not store.fulfilled_from],
+        overridden=[
+            at for at, store in enumerate(pool_demand(problem).stores) if store.fixed_price
+        ],
         prices=plan.prices[0].copy(),
         use=use,
         value=plan.value,

@@ -134,6 +134,11 @@ def test_a_replan_keeps_what_was_settled_but_for_an_override():
     assert plan.prices.tolist() == [[today, 7.0, today]] * 3
     assert checker.broken_by_plan(restated, plan) == []
 
+    # An override that the budget paid for leaves no trace once it is taken back.
+    fixed = replace(style, problem=Constraints({"S1": today / 2}).restate(style.problem))
+    commitment = cases.budgeted([fixed], [Limit(Measure.MARKDOWN, 0)]).commitments[style.id]
+    assert style.plan(commitment).prices[0].tolist() == [today] * 3
+
 
 @pytest.mark.slow
 def test_a_rejected_style_takes_none_of_the_budget():
