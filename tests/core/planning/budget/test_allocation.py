@@ -11,6 +11,7 @@ from core.planning.budget.allocation import plan_each_alone, used_alone
 from core.planning.budget.limits import Limit, Measure
 from core.planning.budget.styles import Style
 from core.planning.constraints import Constraints
+from core.simulation import worlds
 from tests.core import rule_checker as checker
 from tests.core.random_problems import random_problem, random_sized_problem
 
@@ -52,14 +53,19 @@ def awkward_styles(seed):
     return styles
 
 
-def planned(styles, limits, groups=None):
-    allocation = cases.budgeted(styles, limits, groups)
+def planned(styles, limits, groups=None, alone=None):
+    allocation = cases.budgeted(styles, limits, groups, alone)
     return allocation, [style.plan(allocation.commitments.get(style.id)) for style in styles]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
-def test_awkward_styles_keep_their_rules_and_every_limit_that_is_not_reported_out_of_reach(seed):
+def test_awkward_styles_keep_their_rules_and_every_limit_that_is_not_reported_out_of_reach(
+    seed, monkeypatch
+):
+    # Simulating tiny styles hundreds of times over would take most of the test's time.
+    few = worlds.SIMULATION.model_copy(update={"most_plan_paths": 30, "most_sized_paths": 4})
+    monkeypatch.setattr(worlds, "SIMULATION", few)
     styles = awkward_styles(seed)
     alone = plan_each_alone([style.id for style in styles], cases.in_process(styles))
     limits = []
@@ -67,7 +73,7 @@ def test_awkward_styles_keep_their_rules_and_every_limit_that_is_not_reported_ou
         use, supply = used_alone(Limit(measure, 0), alone)
         amount = 1 - 0.8 * use / supply if measure is Measure.SELL_THROUGH else max(use // 2, 0)
         limits += [Limit(measure, amount)] * (not limits or limits[0].measure is not measure)
-    allocation, plans = planned(styles, limits, {"g": ["1", "2"]} if seed % 5 == 0 else None)
+    allocation, plans = planned(styles, limits, {"g": ["1", "2"]} if seed % 5 == 0 else None, alone)
 
     for style, plan in zip(styles, plans, strict=True):
         assert checker.broken_by_plan(style.problem, plan) == []
