@@ -143,7 +143,7 @@ FROM current_summary
 """
 
 
-def against_most_cover(engine, run_id, most=40):
+def against_most_cover(engine, run_id, most=20):
     """The budget is what the rival spent. Both are valued on the same simulated seasons."""
     with engine.connect() as connection:
         found = read_problems(connection, run_id, products_with_problems(connection, run_id)[:most])

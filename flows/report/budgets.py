@@ -70,7 +70,7 @@ def remark(budgets: Sequence[Budget]) -> str:
     gap = budgets[0].dual_gap_pct
     if gap is None:
         return "No limit binds, so none has changed the plan."
-    most = math.ceil(max(100 * gap, 1)) / 100
+    most = max(math.ceil(100 * gap), 1) / 100
     said = f"No other choice among the prices and shipments considered could add over {most:.2f}%."
     if all(budget.shadow_price == 0 and budget.name != "sell_through" for budget in budgets):
         said += " More spend would add nothing: the cuts held back earn as much if they wait."
