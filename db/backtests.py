@@ -17,7 +17,7 @@ Values = dict[str, Any]
 @dataclass(frozen=True)
 class Headlines:
     backtest: Row[Any]  # of `backtests`
-    policies: Sequence[Row[Any]]  # of `backtest_results`
+    policies: Sequence[Row[Any]]  # of `backtest_results` joined to `backtest_comparisons`
 
 
 def store_backtest(
@@ -33,7 +33,11 @@ def store_backtest(
 
 def read_headlines(connection: Connection, backtest_id: int) -> Headlines:
     backtest = connection.execute(select(Backtest).where(Backtest.backtest_id == backtest_id)).one()
-    results = text("SELECT * FROM backtest_results WHERE backtest_id = :id")
+    results = text(
+        """SELECT * FROM backtest_results
+           JOIN backtest_comparisons USING (backtest_id, policy, simulated_uplift)
+           WHERE backtest_id = :id"""
+    )
     rows = connection.execute(results, {"id": backtest_id})
     return Headlines(backtest, sorted(rows, key=lambda row: backtest.policies.index(row.policy)))
 

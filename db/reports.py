@@ -111,7 +111,9 @@ policy, revenue::float8, uplift::float8, uplift_low::float8, uplift_high::float8
 units_sold / nullif(units_sold + leftover_units, 0) AS sell_through
 """
 _SCORES = f"""
-SELECT {_SCORE} FROM backtest_scores JOIN backtests USING (backtest_id)
+SELECT {_SCORE}, uplift_from_prices::float8, rival, (revenue - over_rival)::float8 AS rival_revenue,
+       over_rival::float8, over_rival_low::float8, over_rival_high::float8
+FROM backtest_scores JOIN backtests USING (backtest_id)
 WHERE backtest_id = :backtest ORDER BY array_position(policies, policy)
 """
 _PRODUCT_SCORES = f"""

@@ -39,6 +39,8 @@ class Line:
     covariates: Floats  # [stores, periods, covariates] as recorded; they hold under every policy
     recorded_transfers: Mapping[int, Sequence[SizeShipment]] = field(default_factory=dict)
     """By the period in which they really left."""
+    drawn_worlds: Sequence[TrueDemand] = ()
+    """If given, `Season.numbered` puts one of these in the place of `world`."""
 
     @property
     def products(self) -> tuple[int, ...]:
@@ -59,6 +61,15 @@ class Season:
     lines: Sequence[Line]
     past: History  # what was known at the start, of the lines and `prior_products`
     prior_products: tuple[int, ...]  # those that the prior is learned from
+    prior_at_start: Prior | None = None  # if it has been learned already
+
+    def numbered(self, number: int) -> "Season":
+        """The season in which each line meets that one of its drawn worlds, if it has any."""
+        lines = [
+            replace(n, world=n.drawn_worlds[number], drawn_worlds=()) if n.drawn_worlds else n
+            for n in self.lines
+        ]
+        return replace(self, lines=lines)
 
     @cached_property
     def opening_rules(self) -> list[Problem]:
@@ -89,7 +100,7 @@ class Season:
     @cached_property
     def opening_prior(self) -> Prior:
         """Nothing has been simulated yet, so every replay of the season shares it."""
-        return self.prior_from(self.known_after([]), self.start)
+        return self.prior_at_start or self.prior_from(self.known_after([]), self.start)
 
 
 @dataclass(frozen=True)
@@ -100,12 +111,15 @@ class Review:
     period: int  # counted from the line's first review
     periods_left: int
     position: Position
-    recorded_transfers: list[SizeShipment]  # this period's, as far as the senders have the units
-    recent_units: Callable[[int], Floats]  # over so many past weeks, the weekly sales, [stores]
+    given_transfers: list[SizeShipment]
+    """Those that go ahead unless a strategy makes its own: this period's recorded ones, as far as
+    the senders have the units."""
+    recent_units: Callable[[int], Floats]  # the weekly sales of so many past weeks, [stores, sizes]
     state_problem: Callable[[Curves, SizeCurve | None], Problem]
     fitted_curves: Callable[[], Curves]
     fitted_sizes: Callable[[], SizeCurve | None]
     dispatch: Callable[[str], Dispatch | None]  # its part in a policy's parcels for the chain
+    transfers_by_rule: Callable[[], list[SizeShipment]]  # its part in the merchants' parcels
 
     def problem(self) -> Problem:
         """The problem that a weekly run would solve."""
@@ -113,6 +127,10 @@ class Review:
 
     def rules_only(self) -> Problem:
         """The same stock, prices and rules with no demand, which needs no fit."""
+        return self._rules_only
+
+    @cached_property
+    def _rules_only(self) -> Problem:
         return self.state_problem(_no_demand(len(self.position.stores), self.periods_left), None)
 
     @cached_property

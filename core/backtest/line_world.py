@@ -15,7 +15,7 @@ from core.model.decision import Decisions, SizeShipment
 from core.model.problem import NEVER
 from core.model.sizes import NO_STORE, SizedStock, Timeline
 from core.model.state import ChainState
-from core.planning.build_problem import build_problem
+from core.planning.build_problem import build_problem, share_open
 from core.planning.deliveries import Due, Received
 from core.planning.position import Position
 from core.transfers.parcels import Dispatch
@@ -76,7 +76,10 @@ class LineWorld:
         return Sales(*keys, WEEK * ones, *figures, line.covariates[store, period])
 
     def review(
-        self, fit: Callable[[], Demand], dispatch: Callable[[str], Dispatch | None]
+        self,
+        fit: Callable[[], Demand],
+        dispatch: Callable[[str], Dispatch | None],
+        transfers_by_rule: Callable[[], list[SizeShipment]],
     ) -> Review:
         """What a planner may know now. `fit` is to all that was known as today's review opened."""
         line, period, position = self.line, self.state.review, self._position()
@@ -87,13 +90,20 @@ class LineWorld:
             period=period,
             periods_left=len(self.days) - period,
             position=position,
-            recorded_transfers=self._recorded_transfers(period),
+            given_transfers=self._recorded_transfers(period),
             recent_units=partial(self._recent_units, day),
             state_problem=lambda curves, sizes: build_problem(*facts, curves, today, sizes),
             fitted_curves=lambda: fit().curves(line.product, position.stores, *ahead),
             fitted_sizes=lambda: fit().sizes(line.product, position.stores),
             dispatch=dispatch,
+            transfers_by_rule=transfers_by_rule,
         )
+
+    def share_open(self, day: int) -> Floats:
+        """The share of the time from a review on that comes before each store closes, [stores]."""
+        days, lengths = self.days[self.days >= day], self.lengths[self.days >= day]
+        by_period = share_open(self.season.outlets, self.line.opening.stores, days, lengths)
+        return np.asarray(by_period @ lengths / lengths.sum())
 
     def _position(self) -> Position:
         opening, state = self.line.opening, self.state
@@ -132,11 +142,13 @@ class LineWorld:
         parts = self.weeks[:period][-weeks:]
         if (recent := self._past.day >= day - weeks * WEEK).any():
             parts.insert(0, self._past[recent])
+        sold = np.zeros((len(stores), len(self.line.products)))
         if not parts:
-            return np.full(len(stores), np.nan)
-        store, start, days, units = np.hstack([(n.store, n.day, n.days, n.units) for n in parts])
-        sold = np.bincount(np.searchsorted(stores, store), units, len(stores))
-        return np.asarray(sold / (((start + days).max() - start.min()) / WEEK))
+            return sold * np.nan
+        rows = Sales.join(parts)
+        size = np.argmax(rows.product[:, None] == np.array(self.line.products), axis=1)
+        np.add.at(sold, (np.searchsorted(stores, rows.store), size), rows.units)
+        return np.asarray(sold / (((rows.day + rows.days).max() - rows.day.min()) / WEEK))
 
     @cached_property
     def _past(self) -> Sales:

@@ -6,16 +6,19 @@ from itertools import chain
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.backtest.line import Line
-from core.backtest.record import opening_position, record_of, recorded_transfers
-from core.backtest.world import Stress, fitted_world
+from core.backtest.record import Record, opening_position, record_of, recorded_transfers
+from core.backtest.world import FORMS, Stress, TrueDemand, WorldName, fitted_world, in_form
 from core.demand import (
+    Burst,
     Catalogue,
+    Curves,
     Demand,
     DemandSettings,
     History,
     Prior,
+    SizeCurve,
     calendar_date,
     day_number,
     fit_demand,
@@ -39,6 +42,9 @@ class Setup:
     stress: Stress
     prior_at_start: Prior
     prior_in_hindsight: Prior
+    world: WorldName = "fitted"
+    seasons: int = 1  # any world but the fitted one is drawn afresh for each
+    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,7 @@ class ForecastError:
     expected: float = 0.0
     missed: float = 0.0  # the absolute errors
     covered: float = 0.0  # outcomes within the 80% interval; one on an end counts half
+    missed_in_total: float = 0.0  # the absolute errors of each week's total over the stores
 
 
 @dataclass(frozen=True)
@@ -116,26 +123,19 @@ def _prepare_line(
     if not opening.supply:
         raise SellthroughError("It had no stock at the start.")
 
-    starts, lengths = review_periods(calendar_date(first), calendar_date(end))
-    record = record_of(sales, opening, starts, lengths)
-    curves = hindsight.curves(
-        product, opening.stores, starts, lengths, record.covariates, burst=False
-    )
-    warehouses = [setup.catalogue.store_ids[s] in terms.rules.warehouses for s in opening.stores]
-    curves.arrival_rate[warehouses] = 0
-    curves.arrival_rate[:] *= share_open(setup.outlets, opening.stores, starts, lengths)
-    dispersion = hindsight.weekly_dispersion(product)
-    burst = hindsight.burst(product, opening.stores, first)
-    sizes = hindsight.sizes(product, opening.stores)
+    periods = review_periods(calendar_date(first), calendar_date(end))
+    record = record_of(sales, opening, *periods)
+    fitted, *drawn = _worlds(setup, hindsight, product, terms, opening.stores, periods, record)
     line = Line(
         product=product,
         first_review=first,
         terms=replace(terms, season_end=calendar_date(end)),
         opening=opening,
-        world=fitted_world(curves, lengths, dispersion, record.prices, setup.stress, burst, sizes),
+        world=fitted,
         recorded_prices=record.prices,
         covariates=record.covariates,
         recorded_transfers=recorded_transfers(history, opening, first, end),
+        drawn_worlds=drawn,
     )
     cut_short = day_number(terms.season_end) > end
     error = _forecast_error(before, history, first, end)
@@ -143,6 +143,38 @@ def _prepare_line(
         _evidence(line, size, history.only([each]), error, int(inferred[size]), cut_short)
         for size, each in enumerate(history.products)
     ]
+
+
+def _worlds(
+    setup: Setup,
+    hindsight: Demand,
+    product: int,
+    terms: Terms,
+    stores: Ints,
+    periods: tuple[Ints, Ints],
+    record: Record,
+) -> list[TrueDemand]:
+    """The world as it was fitted, and then any that are drawn for the seasons."""
+    (starts, lengths), asked = periods, (product, stores, *periods, record.covariates)
+    sells = np.array([setup.catalogue.store_ids[s] not in terms.rules.warehouses for s in stores])
+    trading = sells[:, None] * share_open(setup.outlets, stores, starts, lengths)
+    dispersion = hindsight.weekly_dispersion(product)
+
+    def world_of(curves: Curves, burst: Burst, sizes: SizeCurve | None) -> TrueDemand:
+        curves = curves._replace(arrival_rate=curves.arrival_rate * trading)
+        world = fitted_world(curves, lengths, dispersion, record.prices, setup.stress, burst, sizes)
+        if setup.world in FORMS:
+            return in_form(world, setup.world, terms.list_price, record.prices)
+        return world
+
+    burst, sizes = (
+        hindsight.burst(product, stores, int(starts[0])),
+        hindsight.sizes(product, stores),
+    )
+    truths = [(hindsight.curves(*asked, burst=False), burst, sizes)]
+    if setup.world != "fitted":
+        truths += hindsight.draw_truths(*asked, count=setup.seasons, seed=setup.seed)
+    return [world_of(*truth) for truth in truths]
 
 
 def _evidence(
@@ -195,5 +227,6 @@ def _forecast_error(demand: Demand, history: History, first: int, end: int) -> F
     covered = ((low <= units) & (units <= high)).sum() + ((low < units) & (units < high)).sum()
     period = np.unique([sales.store, sales.day], axis=1, return_inverse=True)[1].ravel()
     missed = np.abs(np.bincount(period, expected - units)).sum()
-    sums = len(sales), units.sum(), expected.sum(), missed, covered / 2
+    in_total = np.abs(np.bincount((sales.day - first) // WEEK, expected - units)).sum()
+    sums = len(sales), units.sum(), expected.sum(), missed, covered / 2, in_total
     return ForecastError(*(float(each) / sizes for each in sums))

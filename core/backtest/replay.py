@@ -13,6 +13,7 @@ import numpy as np
 
 from core.backtest.line import Ledger, Line, Review, Season, Strategy
 from core.backtest.line_world import LineWorld
+from core.backtest.transfer_rule import RULE, level_cover, pace_by_size
 from core.demand import Demand, Sales, fit_demand
 from core.demand.data import WEEK
 from core.errors import SellthroughError
@@ -47,7 +48,9 @@ class _ChainReview:
         self._season, self._day, self._sold = season, day, sold
         self._dispatches = cache(self._choose_parcels)
         self.reviews = {
-            world: world.review(lambda: self._demand, partial(self._dispatch, world))
+            world: world.review(
+                lambda: self._demand, partial(self._dispatch, world), partial(self._by_rule, world)
+            )
             for world in worlds
         }
 
@@ -70,6 +73,19 @@ class _ChainReview:
                 if review.position.supply and not review.problem().is_plain:
                     moves[world] = value_moves(review.problem(), policy)
         return dict(zip(moves, choose_parcels(list(moves.values())).styles, strict=True))
+
+    def _by_rule(self, world: LineWorld) -> list[SizeShipment]:
+        return self._levelling.get(world, [])
+
+    @cached_property
+    def _levelling(self) -> dict[LineWorld, list[SizeShipment]]:
+        problems, paces = {}, []
+        for world, review in self.reviews.items():
+            with suppress(SellthroughError):
+                problems[world] = review.rules_only()
+                units = np.nan_to_num(review.recent_units(RULE.pace_weeks)).clip(min=0)
+                paces.append(pace_by_size(units) * world.share_open(self._day)[:, None])
+        return dict(zip(problems, level_cover(list(problems.values()), paces), strict=True))
 
 
 def _pay_for_parcels(worlds: Sequence[LineWorld]) -> None:

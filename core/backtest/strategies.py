@@ -1,9 +1,11 @@
 """What a replay can compare: every registered policy, and what retailers do without one.
 
-The baselines only set prices, and repeat the transfers that were really made.
+A strategy that only sets prices repeats the transfers that were really made. Each that moves stock
+has such a twin, so that its gain can be split into prices and transfers.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,6 +20,8 @@ from core.model.problem import Problem
 from core.policies.registry import POLICIES, solve_dispatched
 
 ACTUAL = "actual"
+_PLANNER_OF_PRICES = "periodic"
+_WITH_TRANSFERS = "+transfers"
 
 
 class MerchantRules(BaseModel, frozen=True):
@@ -53,8 +57,10 @@ def weeks_of_cover(review: Review) -> Decision:
     problem, position = review.rules_only(), review.position
     first: dict[str | int, int] = {}  # a zone goes by its first store, and a lone store by itself
     zone = np.array([first.setdefault(s.zone or i, i) for i, s in enumerate(problem.stores)])
-    recent = review.recent_units(MERCHANT.recent_weeks)
-    supply = position.stock + [sum(due.units for due in s.deliveries) for s in problem.stores]
+    recent, supply = (
+        review.recent_units(MERCHANT.recent_weeks).sum(axis=1),
+        _supply(review, problem),
+    )
     stock, pace = (np.bincount(zone, figures)[zone] for figures in (supply, recent))
     slow = stock > MERCHANT.most_cover * pace * sum(problem.periods)
     options, leader = _options(review)
@@ -65,6 +71,13 @@ def weeks_of_cover(review: Review) -> Decision:
     return _at_option(review, options, choice[leader])
 
 
+def with_transfers(pricing: Strategy, review: Review) -> Decision:
+    """Move stock by the merchants' rule in place of the record, and then set prices."""
+    if review.rules_only().rules.transfers:
+        review = replace(review, given_transfers=review.transfers_by_rule())
+    return pricing(review)
+
+
 def planned(policy: str, review: Review) -> Decision:
     """What a weekly run under the named policy would decide.
 
@@ -72,7 +85,8 @@ def planned(policy: str, review: Review) -> Decision:
     """
     problem = review.problem()
     made = solve_dispatched(problem, policy, review.dispatch(policy)).opening.first()
-    return made if problem.rules.transfers else _at_prices(review, np.array(made.prices))
+    moves_stock = problem.rules.transfers and policy != _PLANNER_OF_PRICES
+    return made if moves_stock else _at_prices(review, np.array(made.prices))
 
 
 BASELINES: dict[str, Callable[[Sequence[Line]], Strategy]] = {
@@ -80,6 +94,8 @@ BASELINES: dict[str, Callable[[Sequence[Line]], Strategy]] = {
     "hold": lambda _: hold,
     "calendar": lambda lines: partial(calendar, {n.product: n.terms.list_price for n in lines}),
     "cover": lambda _: weeks_of_cover,
+    "calendar+transfers": lambda lines: partial(with_transfers, strategy("calendar", lines)),
+    "cover+transfers": lambda _: partial(with_transfers, weeks_of_cover),
 }
 
 
@@ -89,6 +105,18 @@ def strategy_names() -> list[str]:
 
 def strategy(name: str, lines: Sequence[Line]) -> Strategy:
     return BASELINES[name](lines) if name in BASELINES else partial(planned, name)
+
+
+def prices_only(name: str) -> str:
+    """The strategy that sets prices as this one does, but makes no transfers of its own."""
+    return name.removesuffix(_WITH_TRANSFERS) if name in BASELINES else _PLANNER_OF_PRICES
+
+
+def rivals(name: str) -> list[str]:
+    """The baselines that may do no more than this planning policy may. A baseline has none."""
+    moves_stock = prices_only(name) != name
+    able = [each for each in BASELINES if moves_stock or prices_only(each) == each]
+    return [] if name in BASELINES else able
 
 
 def _options(review: Review) -> tuple[Floats, Ints]:
@@ -110,7 +138,7 @@ def _options(review: Review) -> tuple[Floats, Ints]:
 
 
 def _supply(review: Review, problem: Problem) -> Ints:
-    """Each store's units after the recorded transfers, with those that are due."""
+    """Each store's units after the given transfers, with those that are due."""
     due = [sum(each.units for each in store.deliveries) for store in problem.stores]
     return np.asarray(np.add(_at_prices(review, review.position.prices).stock, due))
 
@@ -125,7 +153,7 @@ def _at_option(review: Review, options: Floats, choice: Ints) -> Decision:
 
 
 def _at_prices(review: Review, prices: Floats) -> Decision:
-    stock, moves = review.position.stock.tolist(), review.recorded_transfers
+    stock, moves = review.position.stock.tolist(), review.given_transfers
     for source, destination, units, _ in moves:
         stock[source] -= units
         stock[destination] += units

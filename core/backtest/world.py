@@ -4,15 +4,20 @@ import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
+from scipy.special import expit
 
 from core.arrays import Floats, Ints
 from core.demand import Burst, Curves, SizeCurve
 from core.demand.data import WEEK
+from core.demand.response import ANCHOR
 from core.model.reservation import buying_chance
 from core.model.sizes import Timeline, range_is_broken
 from core.store.poisson import sell
+
+WorldName = Literal["posterior", "fitted", "logistic", "constant-elasticity"]
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,40 @@ def fitted_world(
         burst = replace(burst, strength=burst.strength * (1 + stress.elasticity))
     chance = partial(buying_chance, shape=shape, scale=stressed[:, 0])
     return TrueDemand(shoppers, chance, dispersion, stressed / stressed[:, :1], burst, sizes)
+
+
+def _logistic(log_lift: Floats, share: Floats) -> Floats:
+    """Half of the shoppers buy midway to the anchor, so deep cuts add little."""
+    return np.asarray(expit(log_lift * (1 + ANCHOR - 2 * share) / (1 - ANCHOR)))
+
+
+def _constant_elasticity(log_lift: Floats, share: Floats) -> Floats:
+    """Each halving of the price multiplies sales alike, until all buy at a tenth of the list."""
+    return np.asarray(np.maximum(10 * share, 1) ** (log_lift / np.log(ANCHOR)))
+
+
+# The share that buys at a share of the list price, given the log of the lift at the anchor's.
+FORMS = {"logistic": _logistic, "constant-elasticity": _constant_elasticity}
+
+
+def in_form(world: TrueDemand, form: str, list_price: float, recorded_prices: Floats) -> TrueDemand:
+    """The world with another curve of demand. It sells as much at the prices that were charged,
+    [stores, periods], and gains as much from the list price to 40% off.
+    """
+    at_list = np.full(len(recorded_prices), list_price)
+    low, high = (np.maximum(world.buying_chance(at_list * share), 1e-99) for share in (1, ANCHOR))
+    chance = partial(_chance_in_form, form, np.log(high / low), list_price)
+    shoppers = [
+        world.mean_demand(period, prices) / np.maximum(chance(prices), 1e-99)
+        for period, prices in enumerate(recorded_prices.T)
+    ]
+    return replace(
+        world, shoppers=np.column_stack(shoppers), buying_chance=chance, willingness=None
+    )
+
+
+def _chance_in_form(form: str, log_lift: Floats, list_price: float, prices: Floats) -> Floats:
+    return FORMS[form](log_lift, prices / list_price)
 
 
 class Shoppers:

@@ -1,6 +1,6 @@
 """The fitted demand of a batch of products."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,6 +86,36 @@ class Demand:
         """What to add to curves without a burst, to follow any path of prices from `day`."""
         week = self.prior.terms.week(np.array([day]), np.array([WEEK]))
         return self._posterior(product).burst(stores, int(week[0]))
+
+    def draw_truths(
+        self,
+        product: int,
+        stores: Ints,
+        day: Ints,
+        days: Ints,
+        covariates: Floats,
+        *,
+        count: int,
+        seed: int,
+    ) -> list[tuple[Curves, Burst, SizeCurve | None]]:
+        """`count` draws from the posterior of `curves` without a burst, `burst` and `sizes`.
+
+        Errors are shared as in `draw_curves`. Of `sizes`, only the broken range's loss is drawn.
+        """
+        posterior, terms = self._posterior(product), self.prior.terms
+        name = self.catalogue.product_ids[posterior.record.products[0]]
+        error = draw_errors(posterior, name, stores, terms.week(day, days), count, seed)
+        effects = self._effects(product, day, days, covariates)
+        curves = posterior.curves(stores, day, days, effects, burst=False, error=error)
+        burst, sizes = self.burst(product, stores, int(day[0])), self.sizes(product, stores)
+        return [
+            (
+                Curves(*(part[n] for part in curves)),
+                replace(burst, strength=burst.strength + errors[terms.bursts]),
+                sizes and sizes._replace(broken_loss=posterior.broken_loss_with(errors)),
+            )
+            for n, errors in enumerate(error.coefficients[:, 0])
+        ]
 
     def outliers(self, product: int) -> tuple[Outlier, ...]:
         """The rows that were left out of the fit."""

@@ -55,7 +55,12 @@ class Posterior:
     @property
     def broken_loss(self) -> float:
         """The share of its demand that a store loses while its range of sizes is broken."""
-        strength = self.own[: self.terms.responses][BROKEN_RANGE] if self.terms.sized else 0.0
+        return self.broken_loss_with(np.zeros(self.terms.responses))
+
+    def broken_loss_with(self, errors: Floats) -> float:
+        """`broken_loss`, given one draw's errors in a store's coefficients."""
+        own = self.own[: self.terms.responses]
+        strength = own[BROKEN_RANGE] + errors[BROKEN_RANGE] if self.terms.sized else 0.0
         return float(1 - np.exp(-max(strength, 0)))
 
     def places(self, stores: Ints) -> tuple[Ints, Flags]:

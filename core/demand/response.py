@@ -21,7 +21,7 @@ import numpy as np
 
 from core.arrays import Floats
 
-_ANCHOR = 0.6
+ANCHOR = 0.6  # the share of the regular price over which an elasticity is averaged
 
 
 def depth(share: Floats, shape: float) -> Floats:
@@ -84,4 +84,4 @@ class Burst:
 
 
 def _height(shape: Floats | float) -> Floats:
-    return np.asarray(-np.log(_ANCHOR) / (1 - _ANCHOR**shape))
+    return np.asarray(-np.log(ANCHOR) / (1 - ANCHOR**shape))

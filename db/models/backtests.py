@@ -18,6 +18,8 @@ class _Trust:
     """Takings at the prices really charged, to set beside `recorded_takings`."""
     forecast_wape: Mapped[float | None]
     """Of recorded periods forecast from the start: absolute errors over units sold."""
+    forecast_total_wape: Mapped[float | None]
+    """The same for each style's weekly total over the stores, where most of the luck cancels."""
     forecast_bias: Mapped[float | None]
     """Units forecast over units sold, less 1."""
     forecast_coverage: Mapped[float | None]
@@ -85,6 +87,14 @@ class _Score(_OfBacktest):
 
 class BacktestScore(_Score, Base):
     __tablename__ = "backtest_scores"
+
+    uplift_from_prices: Mapped[Decimal | None]
+    """The uplift of its twin that makes no transfers, if that was replayed."""
+    rival: Mapped[str | None]
+    """For a planning policy, the best baseline replayed that may do no more than it may."""
+    over_rival: Mapped[Decimal | None]
+    over_rival_low: Mapped[Decimal | None]
+    over_rival_high: Mapped[Decimal | None]
 
 
 class BacktestProductScore(_Score, Base):

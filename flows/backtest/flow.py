@@ -33,6 +33,7 @@ def backtest(
     seed: form.Seed = 0,
     elasticity_error_pct: form.ElasticityError = 0,
     traffic_error_pct: form.TrafficError = 0,
+    world: form.World = "posterior",
 ) -> BacktestSummary:
     """Replay a past season under several policies, with the same simulated shoppers for each."""
     config = served_config()
@@ -47,6 +48,7 @@ def backtest(
         seed=seed,
         elasticity_error_pct=elasticity_error_pct,
         traffic_error_pct=traffic_error_pct,
+        world=world,
     )
     engine = open_database()
     with snapshot(engine) as connection:

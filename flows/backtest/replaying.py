@@ -1,8 +1,7 @@
 """Reading a backtest's products, and replaying them in batches."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 from sqlalchemy import Connection
@@ -46,7 +45,8 @@ class Replayed:
 class Job:
     season: Season
     seed: int
-    replays: Sequence[tuple[str, int]]  # a policy and a season's number
+    number: int  # the season's
+    policies: Sequence[str]
 
 
 def replay_all(connection: Connection, request: Request, config: Config) -> Replayed:
@@ -67,13 +67,14 @@ def replay_all(connection: Connection, request: Request, config: Config) -> Repl
     for lines, past in _groups(connection, setup, styles, terms, beyond, config, result):
         others = [product for product in sample.products if product not in past.products]
         known = History.join([past, sample.only(others)])
-        season = Season(catalogue, outlets, settings, setup.start, lines, known, sample.products)
+        learned = known, sample.products, setup.prior_at_start
+        season = Season(catalogue, outlets, settings, setup.start, lines, *learned)
         jobs = _jobs(season, list(result.ledgers), request)
         doing = f"Replaying {len(past.products):,} products"
         outcomes = map_batches(run_job, jobs, config.compute, doing, len(jobs))
         for outcome, job in zip(outcomes, jobs, strict=True):
-            for (policy, number), ledgers in zip(job.replays, outcome, strict=True):
-                result.ledgers[policy][number] += ledgers
+            for policy, ledgers in zip(job.policies, outcome, strict=True):
+                result.ledgers[policy][job.number] += ledgers
     if not result.lines:
         reasons = " ".join(dict.fromkeys(result.left_out.values()))
         raise SellthroughError(
@@ -84,17 +85,16 @@ def replay_all(connection: Connection, request: Request, config: Config) -> Repl
 
 
 def run_job(job: Job) -> list[list[Ledger]]:
-    season = job.season
-    return [replay(season, strategy(name, season.lines), job.seed, n) for name, n in job.replays]
+    strategies = (strategy(name, job.season.lines) for name in job.policies)
+    return [replay(job.season, each, job.seed, job.number) for each in strategies]
 
 
 def _jobs(season: Season, policies: Sequence[str], request: Request) -> list[Job]:
-    """Baselines need no fit, so their seasons go together; a planner's go one by one."""
-    jobs = defaultdict(list)
-    for policy in policies:
-        for number in range(request.seasons):
-            jobs[None if policy in BASELINES else (policy, number)].append((policy, number))
-    return [Job(season, request.seed, replays) for replays in jobs.values()]
+    """Baselines need no fit, so a season's go together; the planners go one by one."""
+    groups = [[policy for policy in policies if policy in BASELINES]]
+    groups += [[policy] for policy in policies if policy not in BASELINES]
+    numbered = enumerate(map(season.numbered, range(request.seasons)))
+    return [Job(each, request.seed, number, group) for number, each in numbered for group in groups]
 
 
 def _chosen(catalogue: Catalogue, request: Request) -> list[tuple[int, ...]]:
@@ -135,7 +135,8 @@ def _set_up(
     with threadpool_limits(1):
         prior_at_start = pool(catalogue, sample, start, settings)
     stress = Stress(request.elasticity_error_pct / 100, request.traffic_error_pct / 100)
-    return Setup(catalogue, outlets, settings, start, end, stress, prior_at_start, hindsight)
+    fitted = Setup(catalogue, outlets, settings, start, end, stress, prior_at_start, hindsight)
+    return replace(fitted, world=request.world, seasons=request.seasons, seed=request.seed)
 
 
 def _groups(

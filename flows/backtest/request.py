@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from pydantic import ConfigDict, Field
 
 from core.backtest.strategies import ACTUAL, BASELINES, strategy_names
+from core.backtest.world import WorldName
 from core.errors import SellthroughError
 from core.planning.build_problem import MOST_REVIEWS
 from flows.config import Config, parse_config
@@ -96,8 +97,9 @@ Policies = Annotated[
         title="Policies",
         description="What to compare with actual, the prices really charged. hold keeps the "
         "opening prices; calendar takes 30% and then 50% off; cover marks down where weeks of "
-        "cover are too high; the others are the planner's. Leave empty for those three, periodic, "
-        "heur1 and the configured policy.",
+        "cover are too high; +transfers adds a simple rule that evens out stores' cover. The "
+        "others are the planner's. Leave empty for the simple ones, periodic, heur1 and the "
+        "configured policy.",
     ),
 ]
 Rules = Annotated[
@@ -137,6 +139,15 @@ TrafficError = Annotated[
         le=1000,
     ),
 ]
+World = Annotated[
+    WorldName,
+    Field(
+        title="World",
+        description="How the simulated shoppers behave. posterior draws each season's demand from "
+        "all that the sales leave possible; logistic and constant-elasticity also give it a curve "
+        "that the planner does not assume; fitted is the best fit in every season.",
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -150,6 +161,7 @@ class Request:
     seed: int = 0
     elasticity_error_pct: float = 0.0
     traffic_error_pct: float = 0.0
+    world: WorldName = "posterior"
 
     def __post_init__(self) -> None:
         if self.end < self.start:
@@ -159,6 +171,9 @@ class Request:
         for name in self.policies:
             if name not in (known := strategy_names()):
                 raise SellthroughError(f'There is no policy "{name}". {suggestion(name, known)}')
+        if self.world not in (worlds := get_args(WorldName)):
+            choices = ", ".join(worlds)
+            raise SellthroughError(f'There is no world "{self.world}". Choose from {choices}.')
 
     def compared(self, config: Config) -> list[str]:
         """The policies to replay. Uplift needs `actual`, so it is always the first."""

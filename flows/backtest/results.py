@@ -2,7 +2,7 @@
 
 import importlib.metadata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, astuple
 from datetime import timedelta
 from decimal import Decimal
@@ -14,7 +14,7 @@ from core.arrays import Floats
 from core.backtest.line import Ledger
 from core.backtest.preparation import Evidence, ForecastError
 from core.backtest.scores import score
-from core.backtest.strategies import ACTUAL
+from core.backtest.strategies import ACTUAL, BASELINES, prices_only, rivals
 from core.demand import day_number
 from core.demand.data import WEEK
 from db.backtests import Values, store_backtest
@@ -22,9 +22,11 @@ from db.models import backtests as tables
 from flows.backtest.replaying import Replayed
 from flows.backtest.request import Request
 from flows.config import Config
+from flows.wording import named
 
 RECORDED = "recorded"
 _POOR_MATCH = 0.1
+_MOSTLY_SOLD = 0.5
 Seasons = Sequence[Sequence[Ledger]]
 
 
@@ -55,7 +57,10 @@ def store_results(connection: Connection, request: Request, config: Config, done
     ]
     blank = dict.fromkeys(products[0])
     products += [blank | {"product_id": ids[p], "reason": why} for p, why in done.left_out.items()]
-    totals = [_score(policy, done.evidence, own, actual) for policy, own in done.ledgers.items()]
+    totals = [
+        _score(policy, done.evidence, own, actual) | _like_for_like(policy, done.ledgers)
+        for policy, own in done.ledgers.items()
+    ]
     by_product = [
         _score(policy, [evidence], _of_product(own, n), _of_product(actual, n))
         | {"product_id": ids[evidence.product]}
@@ -96,12 +101,28 @@ def _score(policy: str, products: Sequence[Evidence], seasons: Seasons, actual: 
     }
 
 
+def _like_for_like(policy: str, ledgers: Mapping[str, Seasons]) -> Values:
+    """What its prices alone earn, and its lead over its best rival, if those were replayed."""
+    twin, own = ledgers.get(prices_only(policy)), ledgers[policy]
+    leads = {name: score(own, ledgers[name]).uplift for name in rivals(policy) if name in ledgers}
+    rival = min(leads, key=lambda name: leads[name].mean, default=None)
+    lead = [None] * 3 if rival is None else map(_money, leads[rival])
+    return {
+        "uplift_from_prices": _money(score(twin, ledgers[ACTUAL]).uplift.mean) if twin else None,
+        "rival": rival,
+        **dict(zip(("over_rival", "over_rival_low", "over_rival_high"), lead, strict=True)),
+    }
+
+
 def _trust(evidence: Sequence[Evidence], actual: Seasons) -> Values:
     error = ForecastError(*np.sum([astuple(e.forecast) for e in evidence], axis=0).tolist())
     return {
         "recorded_takings": _money(sum(e.takings.sum() for e in evidence)),
         "simulated_takings": _money(score(actual, actual).takings),
         "forecast_wape": round(error.missed / error.units, 4) if error.units else None,
+        "forecast_total_wape": round(error.missed_in_total / error.units, 4)
+        if error.units
+        else None,
         "forecast_bias": round(error.expected / error.units - 1, 4) if error.units else None,
         "forecast_coverage": round(error.covered / error.periods, 4) if error.periods else None,
     }
@@ -136,6 +157,13 @@ def _weeks(request: Request, done: Replayed) -> list[Values]:
     return rows(RECORDED, [done.evidence]) + simulated
 
 
+def _fulfilled_stores(done: Replayed) -> list[str]:
+    """The replayed stores that really sell another's stock."""
+    ids, source = done.catalogue.store_ids, done.catalogue.stock_from
+    stores = np.unique(np.concatenate([line.opening.stores for line in done.lines]))
+    return [] if source is None else [ids[store] for store in stores if source[store] != store]
+
+
 def _notes(request: Request, config: Config, done: Replayed, trust: Values) -> list[str]:
     inferred = sum(evidence.inferred_stores for evidence in done.evidence)
     restocked = sum(evidence.restocked_stores for evidence in done.evidence)
@@ -143,6 +171,10 @@ def _notes(request: Request, config: Config, done: Replayed, trust: Values) -> l
     last_day = max(line.terms.season_end for line in done.lines)
     gap = abs(trust["simulated_takings"] - trust["recorded_takings"])
     stressed = request.elasticity_error_pct or request.traffic_error_pct
+    sold_before = sum(line.opening.units_sold for line in done.lines)
+    share_gone = sold_before / (sold_before + sum(line.opening.supply for line in done.lines))
+    fulfilled = _fulfilled_stores(done)
+    moves_stock = {policy for policy in done.ledgers if prices_only(policy) != policy}
     remarks = {
         "A backtest does not apply [budget]: these results are without its limits, targets and "
         "groups.": config.budget.limits() or config.budget.same_discount,
@@ -151,9 +183,22 @@ def _notes(request: Request, config: Config, done: Replayed, trust: Values) -> l
         f"{restocked:,} product-store pairs really sold more than they were given. The replay "
         "knows only of the deliveries and transfers in a deliveries file, so actual sells less "
         "there.": restocked,
+        "A backtest ignores fulfilled_from. A store that sells another's stock is replayed on "
+        "stock of its own, inferred from its sales, while the other keeps those units too. That "
+        f"overstates the stock and the gain from transfers. It applies to {named(fulfilled)}.": (
+            fulfilled
+        ),
+        "No simple rule with transfers was replayed, so the planner alone moved stock as it chose. "
+        "Add calendar+transfers or cover+transfers to compare like with like.": (
+            config.rules.transfers and moves_stock and moves_stock.isdisjoint(BASELINES)
+        ),
         f"The season of {cut_short:,} products runs past {request.end}. Policies clear their "
         "stock by that day, while the real prices were set for longer: this flatters the "
         "uplift.": cut_short,
+        f"{share_gone:.0%} of the season's stock had sold before the start. Each uplift is a share "
+        "of what the rest earns, and so is far larger than its share of the season.": (
+            share_gone > _MOSTLY_SOLD
+        ),
         f"Sales are recorded only to {done.last_sale}. After that the shoppers are a forecast, "
         "and actual holds its last prices.": done.last_sale < last_day,
         f"Stress test: shoppers' elasticity is {request.elasticity_error_pct:+g}% and traffic "

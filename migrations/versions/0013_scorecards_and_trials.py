@@ -1,12 +1,14 @@
 """The scorecard, and holdout trials."""
 
+from migrations.backtest_comparisons_0013 import add_comparisons, drop_comparisons
+
 revision = "0013"
 down_revision = "0012"
 
 
 def upgrade() -> None:
-    pass
+    add_comparisons()
 
 
 def downgrade() -> None:
-    pass
+    drop_comparisons()

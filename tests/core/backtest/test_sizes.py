@@ -1,5 +1,4 @@
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -8,7 +7,7 @@ from benchmarks.sized_chain import KEY_SIZES, NO_SHIPMENTS, play, sized_chain
 from benchmarks.sized_records import LAUNCH, catalogue_of, history_of
 from core.backtest.preparation import Setup, prepare_lines
 from core.backtest.replay import Season, replay
-from core.backtest.strategies import hold, planned, strategy
+from core.backtest.strategies import hold, strategy
 from core.backtest.world import Stress, TrueDemand
 from core.demand import DemandSettings, SizeCurve, calendar_date, pool
 from core.demand.data import Deliveries
@@ -162,26 +161,30 @@ def test_baselines_repeat_a_recorded_transfer_as_far_as_the_sender_has_stock(pre
 
 
 @pytest.mark.slow
-def test_a_policy_that_may_not_move_stock_keeps_the_recorded_transfers(prepare):
-    season = with_stock(in_world(prepare((1, 2, 9, 3, 0, 2), transfers=False)[0], 0), 5)
-    ledgers = replay(replace(season, lines=season.lines[:1]), partial(planned, "heur1"), 0, 0)
+@pytest.mark.parametrize(
+    ("name", "transfers"), [("heur1", False), ("cover+transfers", False), ("periodic", True)]
+)
+def test_a_policy_that_may_not_move_stock_keeps_the_recorded_transfers(prepare, name, transfers):
+    season = with_stock(in_world(prepare((1, 2, 9, 3, 0, 2), transfers=transfers)[0], 0), 5)
+    ledgers = replay(replace(season, lines=season.lines[:1]), strategy(name, season.lines), 0, 0)
     assert [ledger.units_moved.sum() for ledger in ledgers] == [0, 3, 0, 0, 0]
 
 
 @pytest.mark.slow
-def test_a_policy_chooses_parcels_for_all_styles_together(prepare):
+@pytest.mark.parametrize(("name", "sharing"), [("heur1", STYLES), ("calendar+transfers", 2)])
+def test_a_policy_chooses_parcels_for_all_styles_together(prepare, name, sharing):
     stock = np.zeros((STORES, 5), int)
     stock[0] = 30
     season, routes = with_stock(prepare(max_destinations=1)[0], stock), {}
 
     def decide(review):
-        made = planned("heur1", review)
+        made = strategy(name, season.lines)(review)
         routes.setdefault(review.period, []).extend(each[:2] for each in made.shipments)
         return made
 
     ledgers = replay(season, decide, 0, 0)
     assert not any(ledger.faults for ledger in ledgers)
-    assert len(routes[0]) == STYLES
+    assert len(routes[0]) == sharing
     assert len(set(routes[0])) == 1
     parcels = sum(len(set(each)) for each in routes.values())
     moved = sum(ledger.units_moved.sum() for ledger in ledgers)

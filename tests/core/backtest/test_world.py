@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from core.backtest.world import Shoppers, Stress, fitted_world
+from core.backtest.world import FORMS, Shoppers, Stress, fitted_world, in_form
 from core.demand import Curves
 
 STORES = 4000
@@ -36,6 +36,22 @@ def test_stress_scales_traffic_and_turns_the_curve_about_the_recorded_price():
     here, above = (stressed.mean_demand(0, at(price))[0] for price in (10.0, 10.001))
     assert here == pytest.approx(1.5 * 70 / np.e)
     assert np.log(here / above) / np.log(1.0001) == pytest.approx(0.7 * 2, rel=1e-3)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_another_form_keeps_the_recorded_sales_and_the_lift_at_40_percent_off(form):
+    usual, recorded = world(), np.tile([10.0, 9.0], (STORES, 1))
+    other = in_form(usual, form, 12.0, recorded)
+
+    def lift(demand, price):
+        return demand.mean_demand(0, at(price))[0] / demand.mean_demand(0, at(12.0))[0]
+
+    for period, prices in enumerate(recorded.T):
+        np.testing.assert_allclose(*(each.mean_demand(period, prices) for each in (usual, other)))
+    assert lift(other, 7.2) == pytest.approx(lift(usual, 7.2))
+    assert (np.diff([lift(other, price) for price in np.linspace(1.3, 20, 30)]) < 0).all()
+    deep = lift(other, 3.6) / lift(usual, 3.6)
+    assert deep < 0.9 if form == "logistic" else deep > 2
 
 
 def test_each_period_can_have_its_own_scale():

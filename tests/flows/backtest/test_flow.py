@@ -10,6 +10,7 @@ from flows.backtest import replaying
 from flows.backtest.flow import backtest
 from flows.backtest.replaying import replay_all
 from flows.backtest.request import Request, RuleOverrides
+from flows.backtest.results import store_results
 from flows.config import Config, parse_config
 from flows.config.schedule import CONFIG_VARIABLE
 from tests.flows.test_batches import dask  # noqa: F401
@@ -42,16 +43,68 @@ def stored(planned_template, new_database):
 
 def test_every_policy_is_stored_in_total_and_by_product(stored):
     totals = query(stored, "SELECT * FROM backtest_results").set_index("policy")
-    assert list(totals.index) == ["actual", "hold", "calendar", "cover", "periodic", "heur1"]
+    simple = ["actual", "hold", "calendar", "cover", "calendar+transfers", "cover+transfers"]
+    assert list(totals.index) == [*simple, "periodic", "heur1"]
     assert totals.revenue.between(totals.revenue_low, totals.revenue_high).all()
     uplift = totals.revenue - totals.revenue["actual"]
     np.testing.assert_allclose(totals.simulated_uplift, uplift, atol=0.02)
-    assert totals.units_moved["heur1"] > 0 == totals.units_moved.drop("heur1").sum()
+    assert list(totals.index[totals.units_moved > 0]) == [*simple[-2:], "heur1"]
 
     products = query(stored, "SELECT * FROM backtest_product_results")
     added = ["revenue", "margin", "leftover_units", "units_moved", "simulated_uplift"]
     summed = products.groupby("policy")[added].sum().loc[totals.index]
     np.testing.assert_allclose(summed, totals[added], atol=0.03)
+
+
+def test_each_uplift_is_split_and_each_planner_meets_a_rival_that_may_do_as_much(stored):
+    revenue = query(stored, "SELECT * FROM backtest_results").set_index("policy").revenue
+    found = query(stored, "SELECT * FROM backtest_comparisons").set_index("policy")
+    assert set(found.world) == {"posterior"}
+    for policy, twin in ("heur1", "periodic"), ("cover+transfers", "cover"), ("hold", "hold"):
+        parts = revenue[twin] - revenue["actual"], revenue[policy] - revenue[twin]
+        own = found.loc[policy]
+        assert (own.uplift_from_prices, own.uplift_from_transfers) == pytest.approx(parts, abs=0.03)
+    best = {"periodic": revenue.iloc[:4].idxmax(), "heur1": revenue.iloc[:6].idxmax()}
+    assert found.rival.dropna().to_dict() == best
+    for policy, rival in best.items():
+        own = found.loc[policy]
+        assert own.over_rival == pytest.approx(revenue[policy] - revenue[rival], abs=0.02)
+        assert own.over_rival_low < own.over_rival < own.over_rival_high
+
+
+def test_each_season_has_a_world_of_its_own_near_the_fit_unless_the_fit_is_asked_for(planned):
+    def demand(world, prices):
+        done = replayed(planned, products=("SU-001",), seasons=20, world=world)
+        (line,) = done.lines
+        worlds = line.world, *line.drawn_worlds
+        return done, np.array([each.mean_demand(0, prices(line)).sum() for each in worlds])
+
+    def charged(line):
+        return line.recorded_prices[:, 0]
+
+    def untried(line):
+        return np.full(len(line.opening.stores), 0.2 * line.terms.list_price)
+
+    drawn, (fit, *seasons) = demand("posterior", charged)
+    assert np.mean(seasons) == pytest.approx(fit, rel=0.08)
+    deep = demand("posterior", untried)[1]
+    assert np.log(deep[1:]).std() > np.log(seasons).std() > 0.01
+
+    fitted, only = demand("fitted", charged)
+    assert only.tolist() == [fit]
+    assert revenues(fitted, "hold") != revenues(drawn, "hold")
+    assert (demand("constant-elasticity", untried)[1] > deep).all()
+
+
+def test_a_backtest_says_that_it_ignores_fulfilled_from(planned):
+    selling = "SELECT store_id FROM sales WHERE product_id = 'SU-001' AND date = :day AND units > 0"
+    web, depot = query(planned, selling, day=START).store_id[:2]
+    execute(planned, f"UPDATE stores SET fulfilled_from = '{depot}' WHERE store_id = '{web}'")
+    request = Request(START, END, products=("SU-001",), policies=("hold",), seasons=2)
+    with planned.begin() as connection:
+        store_results(connection, request, HERE, replay_all(connection, request, HERE))
+    (note,) = (n for n in query(planned, "TABLE backtests").notes[0] if "fulfilled_from" in n)
+    assert note.endswith(f"It applies to {web}.")
 
 
 def test_margin_sell_through_and_recorded_takings_agree_with_the_input(stored):
@@ -72,6 +125,7 @@ def test_margin_sell_through_and_recorded_takings_agree_with_the_input(stored):
     assert totals.recorded_takings[0] == pytest.approx(takings)
     assert totals.simulated_actual_takings[0] == pytest.approx(takings, rel=0.15)
     assert 0.1 < totals.forecast_wape[0] < 0.8
+    assert 0 < query(stored, "TABLE backtests").forecast_total_wape[0] < totals.forecast_wape[0]
 
 
 def test_products_that_were_not_on_sale_are_listed_with_the_reason(stored):
@@ -102,7 +156,7 @@ def test_later_data_reaches_a_policy_only_through_the_world(planned, monkeypatch
     after = replayed(planned)
     assert revenues(after, "actual") != revenues(before, "actual")
 
-    worlds = iter([line.world for line in before.lines])
+    worlds = iter([world for line in before.lines for world in (line.world, *line.drawn_worlds)])
     monkeypatch.setattr("core.backtest.preparation.fitted_world", lambda *_: next(worlds))
     assert revenues(replayed(planned, policies=("heur1",)), "heur1") == revenues(before, "heur1")
 
@@ -161,6 +215,7 @@ def test_rule_overrides_outrank_every_table_of_the_configuration():
     [
         ({"end": START - timedelta(days=1)}, "is before the start"),
         ({"policies": ("heur",)}, 'Did you mean "heur1"'),
+        ({"world": "flat"}, 'no world "flat". Choose from posterior'),
         ({"products": ("SU-01",)}, 'no product "SU-01". Did you mean'),
         ({"category": "Boats"}, 'no category "Boats"'),
         ({"products": ("AW-001",)}, "not on sale between these dates"),
@@ -189,7 +244,9 @@ def test_dask_gives_the_identical_backtest(stored, dask, monkeypatch, tmp_path):
 
 
 def test_the_command_prints_the_table_and_calls_the_uplift_simulated(planned, cli):
-    printed = cli("backtest", "--start", START, "--end", END, "--policy", "calendar").stdout
+    asked = "--policy", "calendar+transfers", "--world", "logistic"
+    printed = cli("backtest", "--start", START, "--end", END, *asked).stdout
     assert "Simulated uplift" in printed
+    assert "logistic world" in printed
     for row in query(planned, "SELECT * FROM backtest_results").itertuples():
         assert any(row.policy in n and f"{row.revenue:,.0f}" in n for n in printed.splitlines())

@@ -16,23 +16,25 @@ def test_the_page_and_the_artifact_give_the_stored_results_and_hostile_names_as_
     report = backtest(
         *FORTNIGHT,
         category=CATEGORY,
-        policies=["hold", "heur1"],
+        policies=["cover+transfers", "periodic", "heur1"],
         rules=RuleOverrides(transfer_cost=1),
         seasons=2,
     ).report
     results = query(planned, "SELECT * FROM backtest_results").set_index("policy")
-    revenue = results.revenue[["actual", "hold", "heur1"]]
+    revenue = results.revenue[["actual", "cover+transfers", "periodic", "heur1"]]
     revenues = [f"{amount:,.0f}" for amount in revenue]
     uplift = f"{revenue['heur1'] / revenue['actual'] - 1:+.1%}"
+    by_transfers = f"{(revenue['heur1'] - revenue['periodic']) / revenue['actual']:+.1%}"
     asked = f"Category: {CATEGORY}."
 
     artifact = latest_artifact("backtest")
-    assert {*NAMES, *revenues, uplift, "Cost of moving a unit"} <= set(artifact.cells)
+    assert {*NAMES, *revenues, uplift, by_transfers, "Cost of moving a unit"} <= set(artifact.cells)
     assert asked in artifact.paragraphs
     assert artifact.charts == 4
     with report_page(report) as page:
         assert page.locator("#policies td:nth-child(2)").all_inner_texts() == revenues
         assert page.locator("#policies td:nth-child(3)").last.inner_text() == uplift
+        assert page.locator("#like-for-like td:nth-child(4)").last.inner_text() == by_transfers
         assert page.inner_text(".lead").startswith("In simulation")
         assert page.inner_text("#asked").endswith(asked)
         assert "recorded" in page.inner_text("#trust")
@@ -41,7 +43,7 @@ def test_the_page_and_the_artifact_give_the_stored_results_and_hostile_names_as_
         assert "Cost of moving a unit\n1" in page.inner_text("#rules")
         page.fill("#search", "malmö")
         page.locator("#list summary:visible").click()
-        assert page.locator("#list tbody tr:visible").count() == 3
+        assert page.locator("#list tbody tr:visible").count() == 4
         assert_accessible(page)
 
 
