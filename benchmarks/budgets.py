@@ -6,14 +6,15 @@ python -m benchmarks.budgets large [--products 200] [--stores 100] [--sized] [--
 
 import argparse
 import dataclasses
+import os
 import time
 
 import numpy as np
-import psutil
 from sqlalchemy import text
 
 from benchmarks import budget_cases as cases
-from benchmarks.national_chain import write_national_chain
+from benchmarks.cpu_time import cpu_seconds
+from benchmarks.national_chain import AS_OF, write_national_chain
 from benchmarks.tables import print_table
 from benchmarks.temporary_home import temporary_home
 from core.model.problem import Problem
@@ -21,6 +22,7 @@ from core.planning.budget.allocation import plan_each_alone, used_alone
 from core.planning.budget.limits import Limit, Measure
 from core.planning.budget.styles import Style
 from db.budgets import read_budgets
+from db.embedded import EmbeddedServer
 from db.engine import open_database
 from db.plans import products_with_problems, read_problems
 from flows.config import Config, parse_config
@@ -80,42 +82,39 @@ def small(count):
     print_table("limits | cases | mean gap | worst gap | over 0.5%", rows)
 
 
-def cpu_seconds():
-    """Of this process, which is the only worker."""
-    return sum(psutil.Process().cpu_times()[:2])
-
-
 def large(home, products, stores, sized, appraise):
     from flows.ingest.flow import ingest
     from flows.weekly.flow import weekly_markdown
 
     rules = {"transfer_days": 7, "shipment_cost": 12, "max_destinations": 4} if sized else {}
-    settings = {"appraise": appraise, "rules": rules, "compute": {"workers": 1}}
-    engine = open_database()
+    settings = {"appraise": appraise, "rules": rules}
 
     def run(budget):
         config = parse_config(settings | {"budget": budget}, "the benchmark")
-        started = cpu_seconds(), time.perf_counter()
-        run_id = weekly_markdown(chain.as_of, config, force=True).headlines.run_id
-        seconds = np.subtract((cpu_seconds(), time.perf_counter()), started)
-        with engine.connect() as connection:
+        started = cpu_seconds(home), time.perf_counter()
+        run_id = weekly_markdown(AS_OF, config, force=True).headlines.run_id
+        seconds = np.subtract((cpu_seconds(home), time.perf_counter()), started)
+        with open_database().connect() as connection:
             totals = connection.execute(text(_TOTALS)).one()
             return seconds, totals, read_budgets(connection, run_id), run_id
 
-    chain = write_national_chain(home / "chain", products, stores, sized=sized)
-    ingest(str(chain.folder), Config())
-    run(
-        {"season_markdown": 0} if products <= 200 else {}
-    )  # so that no run is timed while it compiles
+    def load(name, *size):
+        url = EmbeddedServer(home).database(name)
+        os.environ["SELLTHROUGH_DATABASE_URL"] = url.render_as_string(hide_password=False)
+        ingest(str(write_national_chain(home / name, *size, sized=sized).folder), Config())
+
+    load("warm_up", 4, 7)
+    run({"season_markdown": 0})  # so that no run is timed while it compiles
+    load("chain", products, stores)
     seconds, free, _, first_run = run({})
+    print(f"With no budget: {seconds[0]:.1f} s of CPU, and {seconds[1]:.1f} s elapsed.", flush=True)
     budgets = {
-        "Spend: a quarter": {"markdown": round(free.spend / 4)},
         "Spend and price changes: a quarter": {
             "markdown": round(free.spend / 4),
             "max_price_changes": free.changes // 4,
         },
-        "The season's spend: half": {"season_markdown": round(free.season / 2)},
         "Sell-through: a quarter less left": {"sell_through": round(1 - 0.75 * free.left, 4)},
+        "The season's spend: half": {"season_markdown": round(free.season / 2)},
     }
     rows = []
     for name, budget in budgets.items():
@@ -127,10 +126,9 @@ def large(home, products, stores, sized, appraise):
             [name, used, revenue, f"{limits[0].dual_gap_pct}%", *(f"{r:.2f}" for r in ratios)]
         )
         print(rows[-1], flush=True)
-    print(f"With no budget: {seconds[0]:.1f} s of CPU, and {seconds[1]:.1f} s elapsed.")
     print_table("limit | used | net revenue | gap to the dual bound | CPU | elapsed", rows)
     if not sized:
-        against_most_cover(engine, first_run)
+        against_most_cover(open_database(), first_run)
 
 
 _TOTALS = """

@@ -11,11 +11,11 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
-import psutil
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from benchmarks.cpu_time import cpu_seconds
 from benchmarks.national_chain import AS_OF, WEEKS, write_national_chain
 from benchmarks.tables import print_table
 from benchmarks.temporary_home import temporary_home
@@ -79,7 +79,7 @@ def measure(home, styles, stores, sized, settings, loader):
     loader(home / name, styles, stores, sized)
     say("Running")
     config = parse_config(settings | {"rules": PARCELS if sized else {}}, name)
-    stages, before = Stages(), cpu_seconds()
+    stages, before = Stages(), cpu_seconds(home)
     with (
         stages.measuring("whole run"),
         stages.measuring_calls("fit", weekly.estimate, "fn"),
@@ -90,7 +90,7 @@ def measure(home, styles, stores, sized, settings, loader):
     ):
         summary = weekly.weekly_markdown(AS_OF, config)
     assert summary.headlines.styles == styles, summary.unplanned
-    stages.seconds["CPU time, without the servers"] = cpu_seconds() - before
+    stages.seconds["CPU time, with the servers"] = cpu_seconds(home) - before
     say(", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in stages.seconds.items()))
     return stages
 
@@ -99,11 +99,6 @@ def load_apart(*arguments):
     """In another process, so that the load's memory is not counted as the run's."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         pool.submit(load, *arguments).result()
-
-
-def cpu_seconds():
-    """Of this process and of the workers that have ended."""
-    return sum(psutil.Process().cpu_times()[:4])
 
 
 def main():
