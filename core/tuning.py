@@ -154,6 +154,16 @@ class SimulationSize(_Tuning):
     most_states_one_by_one: PositiveInt = 30_000
 
 
+class PromiseEffort(_Tuning):
+    """Time limits on a plan's outcomes. Set by judgement; `benchmarks.promise` measures them."""
+
+    share_of_paths: Share = 1 / 3  # the draws that are played, for each season behind a value
+    fewest_played: Annotated[int, Field(ge=2)] = 3
+    most_played: Annotated[int, Field(ge=2)] = 24
+    store_groups: PositiveInt = 6  # in the rough model that stands in for the other draws
+    ridge: PositiveFloat = 1  # how many seasons played the rough model's slope counts as
+
+
 class TargetSearch(_Tuning):
     """The search for a sell-through penalty. Set by judgement; `benchmarks.rules` measures it."""
 
@@ -222,4 +232,5 @@ SIZED_HEUR1 = SizedTuning()
 SIZED_LOOKAHEAD = SizedTuning(
     unit_margin=0.015, parcel_margin=0.8, switch_shares=(0, 0.5), restocking=Restocking()
 )
+PROMISE = PromiseEffort()
 SIMULATION, TARGET, BUDGET = SimulationSize(), TargetSearch(), BudgetTuning()

@@ -11,8 +11,10 @@ import pyarrow as pa
 from sqlalchemy import Connection, Row, func, select, text, union_all, update
 
 from core.model.problem import Problem
+from core.model.uncertainty import Uncertainty
 from core.planning.constraints import Constraints
 from core.planning.flags import FlagLimits
+from core.planning.outcomes import Outlook
 from db.bulk import copy_in
 from db.decisions import read_standing
 from db.models.base import Base
@@ -24,7 +26,8 @@ from db.runs import run_record
 _PARTS_OF_A_RUN = (ProductFit, StyleSize, DemandFit, ProductPlan, StorePlan, Shipment)
 
 _PROBLEMS = """
-SELECT f.product_id, f.problem::text, stores.*, f.best_week_units
+SELECT f.product_id, f.problem::text, stores.*, f.best_week_units,
+       f.uncertainty::text, f.list_price::float8, f.usual_calendar
 FROM product_fits f,
 LATERAL (
     SELECT json_object_agg(store_id, flags),
@@ -113,8 +116,18 @@ class StoredProblem:
     size_prices: Mapping[str, Sequence[float]] | None
     """By store: each size's own ticket today, which may differ from the style's."""
     best_week_units: float | None
+    uncertainty_json: str | None
+    list_price: float
+    usual_calendar: list[float] | None
     constraints: Constraints = field(default_factory=Constraints)
     """`problem_json` has those on prices already."""
+
+    def outlook(self) -> Outlook | None:
+        """None for a fit that release 0.1.0 stored."""
+        if self.uncertainty_json is None:
+            return None
+        uncertainty = Uncertainty.model_validate_json(self.uncertainty_json)
+        return Outlook(uncertainty, self.list_price, self.usual_calendar)
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,8 @@ _PRODUCTS = f"""
 SELECT x.*, s.*, sizes.size_ids, verdict.status
 FROM (SELECT {LABEL} AS product_id, {NAME} AS name, f.category, f.department, f.list_price::float8,
              x.product_id AS stored_under, x.run_id AS revision, x.first_run_id,
-             x.value::float8, x.standard_error::float8, x.hold_value::float8, x.bound::float8,
+             x.value::float8, x.hold_value::float8, x.bound::float8,
+             x.gain_low::float8, x.gain_high::float8,
              x.lookahead_value::float8, x.target_cost::float8, x.money_at_stake::float8,
              x.markdown_spend::float8, x.season_markdown_spend::float8, x.leftover_units,
              x.hold_leftover_units, f.stock_units, f.units_sold + f.stock_units AS supply_units,

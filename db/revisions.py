@@ -12,12 +12,13 @@ from sqlalchemy import BigInteger, Connection, Row, func, insert, literal, selec
 from core.planning.constraints import Route
 from db.models.plans import ProductPlan, ReviewAction, Run, Shipment, StorePlan
 from db.plans import Rows
+from db.promises import record_promise
 from db.runs import run_record
 
 _NOT_INHERITED = ("run_id", "version", "started_at", "finished_at", "later_parcels")
 
 _REVISIONS = """
-SELECT p.product_id, p.run_id, p.value, p.standard_error, stores.*, (
+SELECT p.product_id, p.run_id, p.value, stores.*, (
     SELECT json_agg(json_build_array(from_store_id, to_store_id, position, units) ORDER BY position)
     FROM shipments m WHERE (m.run_id, m.product_id) = (p.run_id, p.product_id))
 FROM product_plans p, LATERAL (
@@ -41,7 +42,6 @@ class Revision:
 
     run_id: int
     value: Decimal
-    standard_error: Decimal
     prices: str | None
     """A digest of the price in each store that has units."""
     all_overridden: bool
@@ -69,11 +69,11 @@ def read_revisions(
     """Oldest first. A style with no plan is left out."""
     found = defaultdict(list)
     rows = connection.execute(text(_REVISIONS), {"run": first_run_id, "styles": list(styles)})
-    for style, run_id, value, error, prices, all_overridden, lines in rows:
+    for style, run_id, value, prices, all_overridden, lines in rows:
         moves = defaultdict(list)
         for sender, receiver, position, units in lines or ():
             moves[sender, receiver].append((position, units))
-        found[style].append(Revision(run_id, value, error, prices, all_overridden, dict(moves)))
+        found[style].append(Revision(run_id, value, prices, all_overridden, dict(moves)))
     return dict(found)
 
 
@@ -114,6 +114,7 @@ def add_run(guard: Connection, run: Row[Any], *, on_trial: bool = False) -> Row[
 
 
 def finish_run(guard: Connection, run_id: int) -> None:
+    record_promise(guard, run_id)
     guard.execute(update(Run).filter_by(run_id=run_id).values(finished_at=func.clock_timestamp()))
 
 

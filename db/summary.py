@@ -6,13 +6,13 @@ from decimal import Decimal
 
 from sqlalchemy import Connection, text
 
+from db.promises import RunPromise, read_promise
 from db.reports import LABEL, MOVES_REJECTED, NAME, PLANS, PRICES_REJECTED, unplanned_products
 
-# Styles are simulated apart, so their errors add in squares.
 _HEADLINES = f"""
 WITH plans AS MATERIALIZED (
     SELECT x.run_id, x.product_id, coalesce(cardinality(x.size_shares), 1) AS sizes, x.value,
-           x.hold_value, x.bound, x.standard_error, x.lookahead_value, x.target_cost,
+           x.hold_value, x.bound, x.lookahead_value, x.target_cost,
            x.store_prices, CASE WHEN {PRICES_REJECTED} THEN 0 ELSE x.price_changes END AS changes,
            x.shipments, x.units_moved, {MOVES_REJECTED} AS stays_put
     FROM {PLANS} WHERE v.run_id = :run AND x.value IS NOT NULL)
@@ -21,7 +21,6 @@ FROM runs r,
 (SELECT count(*) AS styles, coalesce(sum(sizes), 0) AS products, coalesce(sum(value), 0) AS value,
         coalesce(sum(hold_value), 0) AS hold_value,
         CASE WHEN count(bound) = count(*) THEN sum(bound) END AS bound,
-        coalesce(sqrt(sum(standard_error * standard_error)), 0) AS standard_error,
         sum(lookahead_value - value) AS lookahead_gain,
         coalesce(sum(target_cost), 0) AS target_cost, coalesce(sum(store_prices), 0) AS pairs,
         coalesce(sum(changes), 0) AS price_changes, count(*) FILTER (WHERE changes > 0) AS repriced
@@ -60,7 +59,6 @@ class Headlines:
     value: Decimal
     hold_value: Decimal
     bound: Decimal | None
-    standard_error: Decimal
     lookahead_gain: Decimal | None
     target_cost: Decimal
     pairs: int
@@ -75,6 +73,7 @@ class Headlines:
     """None if they were not counted."""
     parcel_cost: Decimal
     """`shipment_cost` for each parcel, without the cost of each unit."""
+    promise: RunPromise | None
 
     @property
     def by_style(self) -> bool:
@@ -102,7 +101,7 @@ class FlaggedProduct:
 def headlines(connection: Connection, run_id: int, count_parcels: bool = True) -> Headlines:
     """Counting the parcels reads every shipment, which is too slow for a large chain's page."""
     found = connection.execute(text(_HEADLINES), {"run": run_id, "count_parcels": count_parcels})
-    return Headlines(**found.one()._asdict())
+    return Headlines(**found.one()._asdict(), promise=read_promise(connection, run_id))
 
 
 def unplanned(connection: Connection, run_id: int) -> dict[str, str]:

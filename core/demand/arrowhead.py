@@ -80,3 +80,9 @@ class Arrowhead:
         through_shared = np.einsum("...i,...i", self._stacked @ covariance, self._stacked)
         within = diagonals(self.block_inverse)
         return np.asarray(within + through_shared.reshape(within.shape))
+
+
+def square_root(covariance: Floats) -> Floats:
+    """The symmetric one, which a singular matrix has too."""
+    variances, directions = np.linalg.eigh(covariance)
+    return np.asarray(directions * np.sqrt(np.maximum(variances, 0)) @ directions.T)

@@ -10,11 +10,12 @@ import zlib
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.demand.arrowhead import diagonals, times
+from core.demand.arrowhead import diagonals, square_root, times
 from core.demand.posterior import Error, Posterior
 from core.demand.prior import Prior
 
-_CHAIN, _CALENDAR, _CATEGORY, _PRODUCT = range(4)  # the streams of chance
+_CHAIN, _CALENDAR, _CATEGORY, _PRODUCT, _UNMODELLED = range(5)  # the streams of chance
+_CALENDAR_DRAWS = 200
 
 
 def draw_errors(
@@ -24,7 +25,8 @@ def draw_errors(
     fit, prior, terms = posterior.fit, posterior.prior, posterior.terms
     name, (weeks, place) = posterior.record.category, np.unique(weeks, return_inverse=True)
     chain, random = _stream(seed, _CHAIN), _stream(seed, _PRODUCT, product_id)
-    shared, category = _normal(chain, prior.covariance, count), prior.category(name)
+    shared = chain.standard_normal((count, len(prior.shared))) @ prior.covariance_root
+    category = prior.category(name)
     of_terms = shared @ category.coupling.T
     of_terms += _normal(_stream(seed, _CATEGORY, name or ""), category.own_covariance, count)
     of_terms *= ~posterior.given
@@ -42,6 +44,26 @@ def draw_errors(
     path += shared @ prior.calendar_design(weeks).T + _calendar_ahead(prior, weeks, count, seed)
     log_shape = chain.normal(0, prior.shape_error * (posterior.record.own is None), count)
     return Error(terms.coefficients(own, local), path[:, place], log_shape)
+
+
+def shared_variances(posterior: Posterior, weeks: Ints, responses: Floats) -> tuple[float, float]:
+    """Of the errors that the whole chain shares: in how log demand will change from the last week
+    seen to the mean of `weeks`, and in the sum of its first terms times `responses`.
+    """
+    prior, record, span = posterior.prior, posterior.record, np.append(weeks, posterior.weeks[-1])
+    of_terms = posterior.terms.path_design(span, record.launch, record.staple)
+    design = prior.calendar_design(span)
+    design[:, : of_terms.shape[1]] = of_terms
+    change, n = design[:-1].mean(axis=0) - design[-1], len(responses)
+    to_come = _calendar_ahead(prior, weeks, _CALENDAR_DRAWS, seed=0).mean(axis=1).var()
+    level = change @ prior.covariance @ change + to_come
+    return float(level), float(responses @ prior.covariance[:n, :n] @ responses)
+
+
+def unmodelled_errors(count: int, seed: int) -> Floats:
+    """[2, count] standard normal errors that every product shares, scaled to a variance of 1."""
+    errors = _stream(seed, _UNMODELLED).standard_normal((2, count))
+    return np.asarray(errors / np.sqrt((errors**2).mean(axis=1, keepdims=True)))
 
 
 def elasticity_variance(posterior: Posterior, stores: Ints) -> tuple[Floats, Floats, Floats]:
@@ -103,6 +125,4 @@ def _stream(seed: int, kind: int, name: str = "") -> np.random.Generator:
 
 def _normal(random: np.random.Generator, covariance: Floats, count: int) -> Floats:
     """[count, n] draws of mean 0. The covariance may be singular."""
-    variances, directions = np.linalg.eigh(covariance)
-    root = directions * np.sqrt(np.maximum(variances, 0)) @ directions.T
-    return np.asarray(random.standard_normal((count, len(covariance))) @ root)
+    return np.asarray(random.standard_normal((count, len(covariance))) @ square_root(covariance))

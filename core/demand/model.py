@@ -19,7 +19,10 @@ from core.demand.record import Record, names_of, records
 from core.demand.response import Burst
 from core.demand.settings import DemandSettings
 from core.demand.size_curves import SizeCurve
+from core.demand.uncertainty import uncertainty_of
 from core.errors import SellthroughError
+from core.model.problem import Problem
+from core.model.uncertainty import Uncertainty
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,19 @@ class Demand:
         weeks = self.prior.terms.week(day, days)
         error = draw_errors(posterior, name, stores, weeks, count, seed)
         return posterior.curves(stores, day, days, self._effects(product, day, days), error=error)
+
+    def uncertainty(self, product: int, stores: Ints, problem: Problem, seed: int) -> Uncertainty:
+        """Of a problem that was stated from `curves` for these stores, from the as-of date.
+
+        With one seed, draw n of every product has the same shared errors, in any batch.
+        """
+        posterior, terms = self._posterior(product), self.prior.terms
+        days = _indices(np.rint(np.multiply(problem.periods, WEEK)))
+        day = terms.as_of + days.cumsum() - days
+        name = self.catalogue.product_ids[posterior.record.products[0]]
+        ahead = terms.week(day, days), self._effects(product, day, days)
+        dispersion = self.weekly_dispersion(product)
+        return uncertainty_of(posterior, name, problem, stores, *ahead, dispersion, seed)
 
     def sizes(self, product: int, stores: ArrayLike) -> SizeCurve | None:
         """How the style's demand divides among its sizes in these stores; None without sizes."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.demand.arrowhead import combined
+from core.demand.arrowhead import combined, square_root
 from core.demand.size_curves import SizePrior
 from core.demand.terms import Terms
 from core.demand.trading import Trading
@@ -75,6 +75,10 @@ class Prior:
     def calendar(self, weeks: Ints) -> Floats:
         """What each week adds to the log demand of every product."""
         return np.asarray(self.calendar_covariance(weeks, self.weeks) @ self._calendar_weights)
+
+    @cached_property
+    def covariance_root(self) -> Floats:
+        return square_root(self.covariance)
 
     @cached_property
     def _calendar_precision(self) -> Floats:

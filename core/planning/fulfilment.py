@@ -15,6 +15,7 @@ from core.model.decision import Shipment, SizeShipment
 from core.model.problem import Problem, Store
 from core.model.reservation import buying_chance
 from core.planning.holding import Holding, below_holding
+from core.planning.outcomes import Outcomes
 from core.planning.plan import ProductPlan
 
 
@@ -165,8 +166,12 @@ def _share_out(problem: Problem, pooled: Problem, plan: ProductPlan) -> ProductP
                 SizeShipment(holders[a], holders[b], *rest) for a, b, *rest in sized.shipments
             ],
         )
+    if (outcomes := plan.outcomes) is not None:
+        planned, held = extra.sum(), held_extra.sum()
+        outcomes = Outcomes._make(map(np.add, outcomes, (planned, planned, held, held, 0)))
     return replace(
         plan,
+        outcomes=outcomes,
         by_size=sized,
         prices=prices,
         opening_stock=plan.opening_stock[:, pool] * holds,

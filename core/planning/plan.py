@@ -12,6 +12,7 @@ from core.model.decision import Decision, Shipment, SizeShipment, shared_by_unit
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
 from core.planning.holding import Holding
+from core.planning.outcomes import Outcomes, Outlook, outcomes_of
 from core.policies.committed import CommittedPolicy
 from core.policies.lookahead import LookaheadPolicy
 from core.policies.registry import solve_dispatched
@@ -48,7 +49,7 @@ class SizePlan:
 class ProductPlan:
     """The four tables are [reviews, stores]. Row 0 is the decision, with the stock after
     transfers. Later rows follow one path of prices, so their revenue need not sum to `value`.
-    Every figure holds under the problem's own demand.
+    Every figure holds under the problem's own demand, but for `outcomes` and the band with them.
     """
 
     prices: Floats
@@ -78,6 +79,8 @@ class ProductPlan:
     shipment_gains: list[float] | None = None
     """What each of `by_size.shipments` adds, or of `shipments` if there are none by size: net of
     its units' costs, and before its parcel's. None if the policy cannot say."""
+    outcomes: Outcomes | None = None
+    """In each draw of the fit's errors, if the plan was given an `Outlook`."""
 
 
 def value_moves(problem: Problem, policy_name: str) -> StyleMoves:
@@ -112,6 +115,7 @@ def plan_product(
     *,
     appraise: bool,
     dispatch: Dispatch | None = None,
+    outlook: Outlook | None = None,
 ) -> ProductPlan:
     """Solve a problem under the named policy, and simulate it from `seed`.
 
@@ -120,6 +124,7 @@ def plan_product(
 
     `appraise` adds the bound and lookahead's value.
     `dispatch` gives a sized problem its first shipments, which lookahead's value then keeps too.
+    `outlook` adds the outcomes, and puts the fit's errors and overdispersion into the band.
     """
     policy = solved = solve_dispatched(problem, policy_name, dispatch)
     paths = paths_for(problem)
@@ -171,7 +176,11 @@ def plan_product(
         gains = shared_by_units(gains or [], made.size_shipments)
     else:
         projected = np.append(projection.opening_stock.sum(axis=1), projection.left.sum())
-    low, high = _band(np.array(seasons.chain_stock), projected)
+    outcomes, stock = None, np.array(seasons.chain_stock)
+    if outlook is not None:
+        outcomes, drawn = outcomes_of(problem, policy, policy_name, outlook, seed)
+        stock = np.clip(drawn, 0, projected[0])
+    low, high = _band(stock, projected)
     return ProductPlan(
         prices=projection.prices,
         opening_stock=projection.opening_stock,
@@ -190,6 +199,7 @@ def plan_product(
         notes=notes,
         by_size=by_size,
         shipment_gains=gains,
+        outcomes=outcomes,
     )
 
 

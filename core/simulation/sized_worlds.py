@@ -6,7 +6,7 @@ A store's range is judged as each period opens, and again whenever units reach i
 import numpy as np
 from scipy.special import ndtr
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.model.decision import Decisions
 from core.model.problem import Problem
 from core.model.reservation import buying_chance
@@ -93,15 +93,22 @@ class SizedSeasons(_SizedWorld):
             sales, expected = sell(shoppers * pace, on_hand, luck)
 
             shoppers_left = np.maximum(shoppers_left - shoppers, 0)
-            to_come, left = shoppers_left * pace, np.maximum(on_hand - expected, 0)
-            sells_out = ndtr(2 * (np.sqrt(to_come) - np.sqrt(left + 0.25))) * (to_come > 1e-9)
-            unit_values = problem.salvage + (prices - problem.salvage) * sells_out
-            self.revenue_by_size += prices * expected + unit_values * (sales - expected)
+            to_come = shoppers_left * pace
+            self.revenue_by_size += self._takings(prices, on_hand, sales, expected, to_come)
             on_hand -= sales
         if review == len(problem.periods) - 1:
             self.revenue_by_size += problem.salvage * on_hand
         self.stock_by_size.append(np.einsum("ijk->ik", stock.supply()))
         return stock
+
+    def _takings(
+        self, prices: Floats, stock: Ints, sales: Ints, expected: Floats, to_come: Floats
+    ) -> Floats:
+        """Those expected, and the later worth of each unit sold beyond them."""
+        salvage, left = self.problem.salvage, np.maximum(stock - expected, 0)
+        sells_out = ndtr(2 * (np.sqrt(to_come) - np.sqrt(left + 0.25))) * (to_come > 1e-9)
+        unit_values = salvage + (prices - salvage) * sells_out
+        return np.asarray(prices * expected + unit_values * (sales - expected))
 
     def _pay(self, made: Decisions) -> None:
         assert made.shipments is not None

@@ -121,6 +121,10 @@ class ProductFit(_OfProduct, Base):
     past_markdown_spend: Mapped[Decimal | None]
     past_season_markdown_spend: Mapped[Decimal | None]
     past_leftover_units: Mapped[float | None]
+    past_calendar: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    # The `Outlook` of a style that has a problem. Without a calendar, one is assumed.
+    uncertainty: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    usual_calendar: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
 
 
 class StyleSize(_OfProduct, Base):
@@ -212,6 +216,11 @@ class ProductPlan(_OfProduct, Base):
     mix_prices: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     mix_stock: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     mix_units: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    outcomes: Mapped[bytes | None]
+    """Its `Outcomes`, which db/promises.py writes and sums."""
+    gain_low: Mapped[Decimal | None]
+    gain_high: Mapped[Decimal | None]
+    """An 80% interval for its gain over holding."""
 
 
 class StorePlan(_OfProduct, Base):

@@ -14,7 +14,7 @@ from jinja2.runtime import Context
 from markupsafe import Markup
 
 from db.home import home
-from flows.report import figures, formats
+from flows.report import figures, formats, promise
 from flows.wording import counted
 from flows.workbench_address import workbench_url
 
@@ -106,7 +106,7 @@ def _environment(*more_templates: Path, **options: Any) -> Environment:
         made.filters[name] = getattr(formats, name)
     made.filters["count"] = counted
     made.filters["largest_first"] = lambda groups: sorted(groups, key=lambda group: -len(group[1]))
-    made.globals["figures"] = figures
+    made.globals |= {"figures": figures, "promised": promise}
     return made
 
 

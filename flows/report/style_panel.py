@@ -128,8 +128,9 @@ def _stock_chart(record: StyleRecord, units: Floats) -> Chart:
     """The band opens at all there is to sell. Counting down from it includes units in transit."""
     plan = record.plan
     left = np.maximum(plan.stock_high[0] - np.append(0, units.cumsum()), 0)
+    band = "80% band" if record.style.gain_low is not None else "80% band, if the fit is right"
     series = [
-        Series("80% band, if the fit is right", plan.stock_high, "band", low=plan.stock_low),
+        Series(band, plan.stock_high, "band", low=plan.stock_low),
         Series("Expected", left.tolist()),
     ]
     labels = [*_weeks(plan.as_of, 0, len(units)), "End"]

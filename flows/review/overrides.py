@@ -46,7 +46,6 @@ class Override:
     stores: int
     recommended_value: Decimal
     value: Decimal
-    standard_error: float
     below_cost: bool
     cautions: list[str]
     effects: Effects
@@ -121,7 +120,6 @@ def override_price(
             stores=len(stores),
             recommended_value=sum(before, Decimal(0)),
             value=sum(after, Decimal(0)),
-            standard_error=float(now.standard_error),
             below_cost=fixed < (cost or 0),
             cautions=cautions,
             effects=replace(effects, run_id=run.run_id) if dry_run else effects,

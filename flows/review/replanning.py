@@ -21,7 +21,7 @@ from flows.config.compute import ComputeSettings
 from flows.review.actions import Review
 from flows.weekly.dispatches import published_dispatch, shares_parcels
 from flows.weekly.plan_rows import add_plan
-from flows.weekly.planning import plan_one
+from flows.weekly.planning import plan_stored
 
 
 class _Style(NamedTuple):
@@ -73,8 +73,8 @@ def _plan_batch(
     for stored, problem, dispatch, company in batch:
         if dispatch and company is not None:
             dispatch = _moves_within(problem, policy, dispatch, company)
-        solve = functools.partial(plan_one, stored.product_id, problem, policy, seed, appraise)
-        add_plan(rows, stored, problem, *stored.constraints.plan(problem, dispatch, solve))
+        planned = plan_stored(stored, problem, policy, seed, appraise, dispatch)
+        add_plan(rows, stored, problem, *planned)
         problems[stored.product_id] = problem.model_dump(exclude_defaults=True)
     return problems, rows.joined()
 

@@ -61,6 +61,7 @@ class Chain:
     labels: Mapping[int, str]
     last_season: Mapping[int, int]
     """Last season's styles, each with the days to compare."""
+    seed: int
 
 
 class Fits(Iterator[Rows]):
@@ -89,7 +90,9 @@ def fit_products(connection: Connection, as_of: date, config: Config) -> Fits:
     outlets, facts = hold_unreported(outlets, facts, config.rules)
     prior = learn_prior(connection, catalogue, as_of, settings)
     labels, last_season = style_labels(catalogue), last_season_days(as_of, catalogue, terms)
-    chain = Chain(as_of, catalogue, outlets, prior, settings, facts, labels, last_season)
+    chain = Chain(
+        as_of, catalogue, outlets, prior, settings, facts, labels, last_season, config.seed
+    )
     batches = in_batches(catalogue.styles, len(outlets))
 
     def job(styles: Sequence[Sequence[int]]) -> Job:
@@ -142,7 +145,7 @@ def fit_batch(chain: Chain, job: Job) -> tuple[Rows, LeftOut]:
             )
             if terms and (days := chain.last_season.get(first)):
                 outcome = outcome_of(days, catalogue, history, terms, chain.settings)
-                columns |= last_season_columns(terms, outcome)
+                columns |= last_season_columns(terms, outcome, sales)
         except Exception as error:
             columns["reason"] = reason_for(step, error)
         stored_under = catalogue.product_ids[first]
@@ -243,8 +246,10 @@ def _state_problem(
     if any(routes) and not problem.is_plain:
         problem = _with_receipts(problem, routes)
     last_day = day_number(chain.facts.last_day or chain.as_of)
+    uncertainty = demand.uncertainty(product, position.stores, problem, chain.seed)
     return {
         "problem": problem.model_dump_json(exclude_defaults=True),
+        "uncertainty": uncertainty.model_dump_json(),
         "notes": product_notes(chain.catalogue, terms, outlets, position, left_out),
         **track_record(problem, position.stores, sales, last_day)._asdict(),
         **stock_columns(terms, position.units_sold, units_to_sell(problem)),

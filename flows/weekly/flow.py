@@ -8,6 +8,7 @@ from core.planning.flags import FlagLimits
 from db.engine import open_database, snapshot
 from db.parcels import store_route_totals
 from db.plans import record_category_lowest_prices, refresh_statistics
+from db.promises import record_promise, record_usual_calendars
 from db.runs import drafting, record_data_seen, sole_run
 from flows.config import Config
 from flows.weekly.carrying import carry_decisions
@@ -57,6 +58,7 @@ def estimate(run_id: int, as_of: date, config: Config) -> Estimate:
         for rows in fits:
             rows.write(writing, run_id)
         record_category_lowest_prices(writing, run_id, FlagLimits())
+        record_usual_calendars(writing, run_id)
     return Estimate(fits.facts, fits.prior.health)
 
 
@@ -69,3 +71,4 @@ def plan(run_id: int, config: Config) -> None:
         refuse_a_broken_run(writing, run_id)
         refresh_statistics(writing)
         store_route_totals(writing, run_id)
+        record_promise(writing, run_id)

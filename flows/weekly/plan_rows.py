@@ -11,11 +11,13 @@ from core.model.problem import Problem
 from core.planning.budget.wording import with_budget_reasons
 from core.planning.flags import Support, has_units, money_at_stake, plan_flags, shipments_by_size
 from core.planning.plan import ProductPlan
+from core.planning.promise import Range
 from core.planning.reasons import reasons
 from core.planning.totals import leftover_if_held, plan_totals, price_mix
 from core.transfers.parcels import Dispatch
 from db.models import plans as tables
 from db.plans import Rows, StoredProblem
+from db.promises import as_stored
 
 _BETWEEN_FLAGS = re.compile(r"(?<=\.) (?=[A-Z])")  # each is one sentence
 
@@ -50,6 +52,7 @@ def add_plan(
         stock_high=np.round(plan.stock_high, 2).tolist(),
         flags=" ".join(sorted(set().union(*flags))) or None,
         **_totals(problem, plan, tickets),
+        **_outcomes(plan),
         **of_style,
     )
     rows.add(
@@ -93,6 +96,13 @@ def _totals(problem: Problem, plan: ProductPlan, tickets: Floats | None) -> dict
         "units_moved": sum(move.units for move in moves),
         **{f"mix_{name}": part.tolist() for name, part in price_mix(plan)._asdict().items()},
     }
+
+
+def _outcomes(plan: ProductPlan) -> dict[str, Any]:
+    if (outcomes := plan.outcomes) is None:
+        return {}
+    _, low, high = Range.of(outcomes.plan - outcomes.hold)
+    return {"outcomes": as_stored(outcomes), "gain_low": _cents(low), "gain_high": _cents(high)}
 
 
 def _by_size(

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from core.model.problem import Commitment, Problem
 from core.planning.budget.styles import seed_for
 from core.planning.fulfilment import plan_with_fulfilment, pool_demand
+from core.planning.outcomes import Outlook
 from core.planning.plan import ProductPlan, plan_product, value_moves
 from core.transfers.parcels import Dispatch, choose_parcels
 from core.transfers.style_moves import StyleMoves
@@ -124,13 +125,25 @@ def plan_batch(policy: str, seed: int, appraise: bool, batch: Job) -> Rows:
     for stored, dispatch in batch:
         try:
             problem = Problem.model_validate_json(stored.problem_json)
-            solve = functools.partial(plan_one, stored.product_id, problem, policy, seed, appraise)
-            plan, dispatch = stored.constraints.plan(problem, dispatch, solve)
+            plan, dispatch = plan_stored(stored, problem, policy, seed, appraise, dispatch)
         except Exception as error:
             rows.add_one(tables.ProductPlan, stored.product_id, reason=reason_for("planned", error))
         else:
             add_plan(rows, stored, problem, plan, dispatch)
     return rows.joined()
+
+
+def plan_stored(
+    stored: StoredProblem,
+    problem: Problem,
+    policy: str,
+    seed: int,
+    appraise: bool,
+    dispatch: Dispatch | None,
+) -> tuple[ProductPlan, Dispatch | None]:
+    """A plan to store, within what analysts have decided, and the dispatch that it kept to."""
+    arguments = stored.product_id, problem, policy, seed, appraise, stored.outlook()
+    return stored.constraints.plan(problem, dispatch, functools.partial(plan_one, *arguments))
 
 
 def plan_one(
@@ -139,9 +152,13 @@ def plan_one(
     policy: str,
     seed: int,
     appraise: bool,
+    outlook: Outlook | None = None,
     dispatch: Dispatch | None = None,
 ) -> ProductPlan:
     seed = seed_for(product_id, seed)
     return plan_with_fulfilment(
-        problem, lambda p: plan_product(p, policy, seed, appraise=appraise, dispatch=dispatch)
+        problem,
+        lambda p: plan_product(
+            p, policy, seed, appraise=appraise, dispatch=dispatch, outlook=outlook
+        ),
     )

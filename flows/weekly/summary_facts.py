@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from datetime import date
 
 from core.arrays import Ints
-from core.demand import Catalogue, day_number
+from core.demand import Catalogue, Sales, day_number
 from core.planning.build_problem import Terms
 from core.planning.last_season import Outcome, days_to_compare
+from core.planning.usual_practice import past_calendar
 
 
 def last_season_days(
@@ -34,13 +35,15 @@ def stock_columns(terms: Terms, units_sold: int, stock: Ints | None) -> dict[str
     }
 
 
-def last_season_columns(terms: Terms, outcome: Outcome | None) -> dict[str, object]:
+def last_season_columns(terms: Terms, outcome: Outcome | None, sales: Sales) -> dict[str, object]:
     if outcome is None:
         return {}
     figures = ("net_revenue", "markdown_spend", "season_markdown_spend", "leftover_units")
     amounts = {f"past_{name}": getattr(outcome, name) for name in figures}
+    calendar = past_calendar(sales, terms.list_price, day_number(terms.season_end))
     return {
         "past_season_end": terms.season_end,
+        "past_calendar": calendar.round(4).tolist() or None,
         **{name: amount and round(amount, 2) for name, amount in amounts.items()},
         **stock_columns(terms, outcome.units_sold, outcome.stock_by_size),
     }

@@ -136,7 +136,7 @@ def override(
     out.print(
         f"  It expects {done.value:,.2f} against the recommended {done.recommended_value:,.2f}: "
         f"a {'cost' if cost >= 0 else 'gain'} of {abs(cost):,.2f} "
-        f"(simulated; standard error {done.standard_error:,.2f})."
+        "(simulated, if the forecast is right)."
     )
     _warn(*done.cautions, *done.effects.over_budget)
     if not dry_run:

@@ -50,6 +50,9 @@ def print_summary(summary: "RunSummary") -> None:
     forced = ", forced past its checks" if plan.forced else ""
     out.print(f"{verb} run {plan.run_id}: {plan.policy} as of {plan.as_of}{forced}.", style="bold")
     _print_categories(summary)
+    _print_promise(plan)
+    if summary.categories:
+        out.print("Details:")
     lines = _plan_lines(plan)
     if (followed := summary.follow_up) and (followed.prices or followed.transfers):
         lines["Last review"] = (
@@ -78,7 +81,19 @@ def _print_categories(summary: "RunSummary") -> None:
         out.print(remark)
     if len(shown) < len(rows):
         out.print("These are the largest categories. The view summaries has them all.")
-    out.print("Details:")
+
+
+def _print_promise(plan: "Headlines") -> None:
+    from flows.report.promise import HEADINGS, TITLE, Line, explanation, lines
+
+    if plan.promise is None:
+        return
+    out.print(f"{TITLE}:", style="bold")
+    rows = [Line(*HEADINGS), *lines(plan.promise)]
+    width = max(len(row.expected) for row in rows)
+    for label, expected, interval, is_part in rows:
+        out.print(f"  {'  ' * is_part + label:<34}{expected:>{width}}  {interval}")
+    out.print(explanation(plan.promise))
 
 
 def _plan_lines(plan: "Headlines") -> dict[str, str]:
@@ -93,10 +108,9 @@ def _plan_lines(plan: "Headlines") -> dict[str, str]:
         parcels = f"{plan.parcels:,} parcel{'s' * (plan.parcels != 1)}"
         cost = f", for {plan.parcel_cost:,.0f} in shipment_cost" if plan.parcel_cost else ""
         lines["Transfers"] = f"{plan.units_moved:,} units in {parcels}{cost}"
-    gain = f" ({plan.value / plan.hold_value - 1:+.1%})" if plan.hold_value else ""
     lines["Net revenue"] = (
-        f"{plan.value:,.0f} against {plan.hold_value:,.0f} for holding prices{gain}, "
-        "simulated under the fitted model"
+        f"{plan.value:,.0f} against {plan.hold_value:,.0f} for holding prices, "
+        "if the forecast is right"
     )
     if plan.bound:
         lines["Upper bound"] = f"{plan.bound:,.0f}; the plan is {plan.value / plan.bound:.1%} of it"

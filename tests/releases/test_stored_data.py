@@ -148,6 +148,7 @@ def test_its_plan_can_be_overridden(restored, product):
     others = [plan[plan.product_id != product].reset_index(drop=True) for plan in (before, after)]
     assert others[0].equals(others[1])
     assert schedule(restored, OVERRIDDEN).equals(before)
+    assert query(restored, "SELECT revenue_low, revenue_high FROM runs").isna().all(axis=None)
     assert statuses(restored)["AW-003"] == "rejected"
 
 

@@ -5,6 +5,8 @@ import pytest
 
 from core.demand import History, fit_demand
 from core.demand.draws import draw_errors, elasticity_variance
+from core.demand.uncertainty import UNKNOWNS
+from core.model.problem import Problem, Store
 from core.model.reservation import buying_chance
 from tests.core.demand.known_chain import (
     AS_OF,
@@ -86,3 +88,32 @@ def test_the_middle_four_fifths_of_draws_hold_the_truth_about_that_often():
             )
             held.append((low < truth) & (truth < high))
     assert 0.75 < np.mean(held) < 0.95
+
+
+def uncertainty(demand, product, share):
+    rate, shape, scale = demand.curves(product, STORES, AS_OF + 7 * WEEKS, 7 + 0 * WEEKS)
+    stores = [
+        Store(id=str(n), stock=9, price=share * LIST_PRICE, arrival_rate=a, shape=k, scale=b)
+        for n, (a, k, b) in enumerate(zip(rate.tolist(), shape, scale.tolist(), strict=True))
+    ]
+    return demand.uncertainty(product, STORES, Problem(periods=[1] * 4, stores=stores), seed=0)
+
+
+@pytest.mark.parametrize("share", [1.0, 0.6])
+def test_a_problem_s_uncertainty_has_the_errors_of_the_whole_draws(demand, share, monkeypatch):
+    fit_alone = UNKNOWNS.model_copy(update={"level": 0, "response": 0})
+    monkeypatch.setattr("core.demand.uncertainty.UNKNOWNS", fit_alone)
+    errors = uncertainty(demand, 0, share)
+    whole = np.log(drawn_units(demand, 0, share, count=UNKNOWNS.pairs).sum(axis=1))
+    level = np.array(errors.level)
+    assert level - level.mean(axis=0) == pytest.approx(whole - whole.mean(axis=0), abs=0.02)
+    lifts = drawn_lift(demand, 0, count=UNKNOWNS.pairs)
+    assert np.std(errors.response) == pytest.approx(lifts.std() / lifts.mean(), rel=0.3)
+
+
+def test_however_sure_the_fit_is_products_share_the_least_errors_allowed(demand, monkeypatch):
+    least = UNKNOWNS.model_copy(update={"level": 0.5, "response": 0.7})
+    monkeypatch.setattr("core.demand.uncertainty.UNKNOWNS", least)
+    first, second = (uncertainty(demand, product, 1.0).draws() for product in (0, 1))
+    assert np.cov(first[0][:, 0], second[0][:, 0])[0, 1] == pytest.approx(0.5**2, rel=0.15)
+    assert np.cov(first[1], second[1])[0, 1] == pytest.approx(0.7**2, rel=0.15)

@@ -31,8 +31,6 @@ def test_the_first_row_is_the_decision_and_later_rows_carry_the_stock_forward(na
 
     stock = plan.opening_stock.sum(axis=1)
     assert stock[1:] == pytest.approx((stock - plan.expected_units.sum(axis=1))[:-1])
-    assert (plan.stock_low[:-1] <= stock).all()
-    assert (stock <= plan.stock_high[:-1]).all()
     assert (plan.bound, plan.lookahead_value, plan.target_cost) == (None, None, None)
 
 
