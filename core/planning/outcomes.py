@@ -84,7 +84,9 @@ def _draws_to_play(problem: Problem, level: Floats, random: np.random.Generator)
     count = int(PROMISE.share_of_paths * paths_for(problem))
     count = min(max(count, PROMISE.fewest_played), PROMISE.most_played)
     order = level.mean(axis=1).argsort(kind="stable")
-    return order[((np.arange(count) + random.random()) * len(order) / count).astype(np.int64)]
+    return np.asarray(
+        order[((np.arange(count) + random.random()) * len(order) / count).astype(np.int64)]
+    )
 
 
 def _play(policy: BatchPolicy, demand: DrawnDemand) -> Played:

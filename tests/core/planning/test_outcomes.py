@@ -15,6 +15,7 @@ from core.planning.promise import Range, promise_of
 from core.policies.hold import HoldPolicy
 from core.policies.registry import solve
 from core.simulation.simulator import simulate
+from core.store.poisson import sell
 from tests.core.random_problems import random_problem, sized_style
 
 LEVEL, RESPONSE, STORE, DISPERSION = 0.2, 0.25, 0.25, 0.3
@@ -56,8 +57,9 @@ class WrongWorld:
         problem, review = self.problem, self.state.review
         today, now = self.buying(LIST_PRICE, review), self.buying(made.prices, review)
         means = problem.shoppers()[:, review] * today * self.level * (now / today) ** self.power
-        buyers = self.random.negative_binomial(1 / DISPERSION, 1 / (1 + DISPERSION * means))
-        sold, moved = np.minimum(buyers, made.stock), np.maximum(made.stock - self.state.stock, 0)
+        means *= self.random.gamma(1 / DISPERSION, DISPERSION, means.shape)
+        sold, _ = sell(means, made.stock, self.random.random(means.shape))  # the same luck for all
+        moved = np.maximum(made.stock - self.state.stock, 0)
         self.revenue += (sold * made.prices - problem.transfer_cost * moved).sum(axis=1)
         self.stock.append((made.stock - sold).sum(axis=1))
         return made.stock - sold
