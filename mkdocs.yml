@@ -63,6 +63,8 @@ nav:
       - decisions.md
       - checks.md
       - reports.md
+      - scorecard.md
+      - trials.md
       - backtests.md
   - Reference:
       - glossary.md

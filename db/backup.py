@@ -24,6 +24,7 @@ from db.home import replacing
 from db.models import every_table
 from db.models.workbench import ACCESS_TABLES, BrowserSession
 from db.schema import alembic_config, known_revisions, migrating, revision
+from db.upkeep import bring_up_to_date
 from db.users import keeping_users
 
 _MANIFEST = "manifest.json"
@@ -91,6 +92,7 @@ def restore(engine: Engine, path: Path, *, replace: bool = False) -> Manifest:
         _empty(connection, replace)
         with keeping_users(connection), migrating(connection):
             _fill_and_migrate(connection, manifest, archive, path)
+        bring_up_to_date(connection)
     return manifest
 
 

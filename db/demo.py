@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection, Iterable
 
-from sqlalchemy import Connection, delete, select, update
+from sqlalchemy import Connection, delete, select, text, update
 
 from db import locks
 from db.models import every_table
@@ -52,6 +52,7 @@ def make_way(connection: Connection, files: Iterable[Brought]) -> None:
     """Inside a load's transaction, remove the demo if the load is a user's first."""
     if gives_way_to(connection, files):
         locks.take(connection, locks.Lock.RUN)
+        connection.execute(text("TRUNCATE trials CASCADE"))  # its rows cannot be deleted
         for table in reversed(every_table().sorted_tables):
             if table.name not in _OUTLASTING:
                 connection.execute(delete(table))

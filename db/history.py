@@ -59,13 +59,15 @@ def read_history(
     stores: Sequence[int] | None = None,
     weeks: int = WEEKS_FOR_POSITION,
     transfer_days: int = 0,
+    *,
+    as_paid: bool = False,
 ) -> History:
     """The periods that ended before `as_of`, and the stock counts up to its opening.
 
     It reaches back `weeks` weeks or as far as the fit does, whichever is further. Prices are on
     the list price's tax basis and without coupons. A stock figure that means nothing is NaN.
     Deliveries include those still due. A transfer that does not say when it left its sender is
-    taken to last `transfer_days`.
+    taken to last `transfer_days`. With `as_paid`, the prices keep their coupons.
     """
     stores = range(len(catalogue.store_ids)) if stores is None else stores
     covariates = {f"covariate_{n}": name for n, name in enumerate(settings.covariates)}
@@ -81,7 +83,7 @@ def read_history(
     }
     sales = on_list_price_basis(catalogue, _read_sales(connection, list(covariates), parameters))
     history = History(tuple(map(int, products)), sales, _read_counts(connection, parameters))
-    history = without_coupons(catalogue, history, settings)
+    history = history if as_paid else without_coupons(catalogue, history, settings)
     if connection.scalar(select(exists().select_from(StockMovement))):
         keys, moved = _read(connection, "stock_movements", ["days", "units"], _ENDED, parameters)
         history = replace(

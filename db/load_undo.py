@@ -9,6 +9,7 @@ from core.errors import SellthroughError
 from db import locks
 from db.models.base import Base
 from db.models.inputs import Coverage, Load, RejectedRow, ReplacedRow
+from db.upkeep import bring_up_to_date, days_changed
 
 _HISTORY = ("sales", "inventory", "stock_movements", "deliveries")
 _CATALOGUE = ("stores", "products")
@@ -64,6 +65,7 @@ def undo_last_load(connection: Connection, by: str | None = None) -> Undone:
             "kept no copy of what they replaced."
         )
     removed = restored = 0
+    changed = days_changed(connection, number)
     for table in _HISTORY:
         statement = text(f"DELETE FROM {table} WHERE load_number = :number")
         removed += connection.execute(statement, {"number": number}).rowcount
@@ -76,6 +78,7 @@ def undo_last_load(connection: Connection, by: str | None = None) -> Undone:
     undoing = undoing.values(undone_at=func.now(), undone_by=by)
     files = sorted(connection.execute(undoing.returning(Load.load_id, Load.file, Load.loaded_at)))
     connection.execute(delete(RejectedRow).where(RejectedRow.load_id.in_([f[0] for f in files])))
+    bring_up_to_date(connection, changed)
     names = list(dict.fromkeys(file.file for file in files))
     return Undone(files[0].loaded_at, names, removed, restored)
 

@@ -14,6 +14,7 @@ class Lock(IntEnum):
     RUN = 3
     LOGIN = 4
     JOB = 5
+    SCORING = 6  # after any other
 
 
 def take(connection: Connection, lock: Lock) -> None:

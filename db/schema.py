@@ -14,6 +14,7 @@ from sqlalchemy.exc import DBAPIError
 
 from core.errors import SellthroughError
 from db import locks
+from db.upkeep import bring_up_to_date
 
 OLDEST_POSTGRES = 15
 
@@ -71,6 +72,7 @@ def upgrade(engine: Engine) -> None:
         locks.take(connection, locks.Lock.MIGRATION)
         with migrating(connection):
             command.upgrade(alembic_config(connection), "head")
+        bring_up_to_date(connection)
 
 
 @contextmanager

@@ -67,4 +67,5 @@ def test_the_usual_questions_get_the_right_answers(planned):
     assert len(answers["What changed since the last run"]) == (both.price_x != both.price_y).sum()
     checked, decided = answers["Forecast against actual"], first[first.is_decision]
     assert checked.actual.sum() == np.ceil(decided.expected_units[decided.opening_stock > 0]).sum()
-    assert checked.forecast.sum() == pytest.approx(decided.expected_units.sum(), abs=0.3)
+    scored = query(planned, "SELECT * FROM store_scorecard")
+    assert checked.forecast.sum() == pytest.approx(scored.forecast_units.sum())

@@ -154,10 +154,10 @@ def _groups(
     weeks = back + (day_number(beyond) - setup.start) // WEEK + 1
     lines: list[Line] = []
     pasts: list[History] = []
-    reach = {"weeks": weeks, "transfer_days": config.rules.transfer_days}
+    reach = weeks, config.rules.transfer_days
     for group in in_batches(styles, len(catalogue.store_ids)):
         batch = [product for style in group for product in style]
-        history = read_history(connection, catalogue, batch, beyond, settings, None, **reach)
+        history = read_history(connection, catalogue, batch, beyond, settings, None, *reach)
         with threadpool_limits(1):
             prepared, left_out = prepare_lines(setup, history, terms)
         result.left_out |= left_out

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from jinja2 import Template
 from sqlalchemy import Connection, Engine, Row, exists, select
 
+from core.errors import SellthroughError
 from db.engine import snapshot
 from db.export import View
 from db.models.inputs import Store
@@ -20,6 +21,7 @@ from flows.handover.names import file_names
 from flows.money import Currency
 from flows.report.page import environment
 from flows.spreadsheets import Sheet, write_for_print, write_spreadsheet
+from flows.trials.wording import stale_plan
 from flows.wording import named
 
 BY_STORE, PACKING_LISTS = "by_store", "packing_lists"
@@ -50,6 +52,8 @@ def write_files(engine: Engine, folder: Path, approved_only: bool) -> Handover:
     """Into an empty folder, all from one snapshot of the plan."""
     with snapshot(engine) as connection:
         run = finished_run(connection)
+        if stale := stale_plan(connection, run):
+            raise SellthroughError(f"No files were written. {stale}")
         held, currency = held_since(connection, run), Currency.of(connection, run)
         stores, place = _stores(connection, run), _places(connection, run)
         views = {name: View(connection, view) for name, view in _VIEWS.items()}

@@ -1,6 +1,7 @@
 """Taking a folder through reading, validation and storage, with or without writing."""
 
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 
 import pyarrow.compute as pc
@@ -14,6 +15,7 @@ from db.home import Settings, home
 from db.load_deliveries import replace_deliveries
 from db.load_undo import next_load_number
 from db.schema import require_known, revision
+from db.upkeep import bring_up_to_date, days_changed
 from flows.config.input import InputSettings
 from flows.ingest import limits
 from flows.ingest.columns.currency import currency_of
@@ -53,7 +55,10 @@ def load_folder(
         number = next_load_number(connection)
         changes = _write(connection, prepared, number, allow_removal=allow_removal)
         _record(connection, read, prepared, changes, number, by)
-    return LoadSummary(_summaries(read), changes, passed_over=[path.name for path in others])
+        summary = LoadSummary(_summaries(read), changes, passed_over=[p.name for p in others])
+        if summary.changed:
+            summary.scorecard = _score(connection, prepared, number)
+    return summary
 
 
 def check_folder(
@@ -210,6 +215,18 @@ def _record(
                 by,
             )
             load_record.add(connection, entry, rows.rejections())
+
+
+def _score(connection: Connection, prepared: Prepared, number: int) -> str:
+    """Score what the load has completed or changed, and tell of the newest such review."""
+    firsts = (pc.min(each.everything["date"]).as_py() for each in prepared.history)
+    changed = days_changed(connection, number, min(filter(None, firsts), default=date.max))
+    if not (scored := bring_up_to_date(connection, changed)):
+        return ""
+    from flows.report.scorecard import latest_scorecard  # slow to import, and seldom needed
+
+    card = latest_scorecard(connection, scored[-1])
+    return card.in_words() if card else ""
 
 
 def _summaries(read: Read) -> list[FileSummary]:

@@ -54,6 +54,7 @@ class LoadSummary:
     planned: dict[str, str] = field(default_factory=dict)
     passed_over: list[str] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
+    scorecard: str = ""
 
     @property
     def changed(self) -> bool:
@@ -77,6 +78,8 @@ class LoadSummary:
             return "\n".join([*lines, "Nothing was written."])
         lines += [_change_line(kind, changes) for kind, changes in self.changes.items()]
         lines += [warning for kind, c in self.changes.items() for warning in _warnings(kind, c)]
+        if self.scorecard:
+            lines.append(f"Scorecard: {self.scorecard}")
         if not self.changed:
             lines.append("Nothing changed.")
         elif any(changes.changed or changes.removed for changes in self.changes.values()):

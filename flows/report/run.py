@@ -20,6 +20,7 @@ from flows.report.charts import Chart, Series
 from flows.report.formats import short_day
 from flows.report.page import page_html, publish
 from flows.report.rules import rules_in_words
+from flows.report.scorecard import latest_scorecard
 from flows.report.style_panel import style_panel
 
 _DISCOUNT_EDGES = (0.02, 0.15, 0.25, 0.35, 0.45)
@@ -77,6 +78,7 @@ def _context(engine: Engine, run_id: int, limits: ReportLimits) -> dict[str, Any
             "summary": rows,
             "summary_shown": shortened(rows, limits.categories),
             "budget": budget_section(connection, run_id),
+            "scorecard": latest_scorecard(connection, run.as_of),
             "charts": discount_charts(connection, run_id, run.as_of),
             "flagged": reports.planned_products(connection, run_id, only=flagged[: limits.flagged]),
             "flagged_count": len(flagged),

@@ -14,6 +14,7 @@ from db.models.plans import Run
 from db.plans import by_style, planned_products
 from db.revisions import revised_since
 from db.runs import finished_run, sole_run
+from db.upkeep import bring_up_to_date
 from flows.config.section import suggestion
 from flows.review.outdated_report import mark_outdated
 
@@ -149,5 +150,7 @@ def reviewing(
         changed = not dry_run and last_number(connection) == review.number
         if dry_run:
             connection.rollback()
+        else:
+            bring_up_to_date(connection)
     if changed:
         mark_outdated(review.run.run_id)

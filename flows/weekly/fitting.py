@@ -33,6 +33,7 @@ from flows.config import Config
 from flows.estimate import demand_settings, learn_prior
 from flows.terms import hold_unreported, read_terms
 from flows.weekly.budgeting import check_budget_names
+from flows.weekly.holdouts import holdout_reasons
 from flows.weekly.isolation import reason_for
 from flows.weekly.labels import style_labels
 from flows.weekly.summary_facts import last_season_columns, last_season_days, stock_columns
@@ -62,6 +63,8 @@ class Chain:
     last_season: Mapping[int, int]
     """Last season's styles, each with the days to compare."""
     seed: int
+    holdouts: Mapping[int, str]
+    """The styles that a trial holds out, each with its reason for having no plan."""
 
 
 class Fits(Iterator[Rows]):
@@ -90,8 +93,9 @@ def fit_products(connection: Connection, as_of: date, config: Config) -> Fits:
     outlets, facts = hold_unreported(outlets, facts, config.rules)
     prior = learn_prior(connection, catalogue, as_of, settings)
     labels, last_season = style_labels(catalogue), last_season_days(as_of, catalogue, terms)
+    holdouts, seed = holdout_reasons(connection, catalogue, as_of), config.seed
     chain = Chain(
-        as_of, catalogue, outlets, prior, settings, facts, labels, last_season, config.seed
+        as_of, catalogue, outlets, prior, settings, facts, labels, last_season, seed, holdouts
     )
     batches = in_batches(catalogue.styles, len(outlets))
 
@@ -237,7 +241,9 @@ def _state_problem(
     """The style's problem and any notes on it, or else the reason that it has none."""
     if terms is None:
         return {"reason": "It has no season_end."}
-    if reason := why_unplanned(chain.as_of, terms, position, left_out):
+    if reason := chain.holdouts.get(product) or why_unplanned(
+        chain.as_of, terms, position, left_out
+    ):
         return {"reason": reason}
     curves = demand.curves(product, position.stores, *review_periods(chain.as_of, terms.season_end))
     outlets = held_for_missing_demand(chain.outlets, terms, position, left_out)

@@ -10,6 +10,7 @@ from db.parcels import store_route_totals
 from db.plans import record_category_lowest_prices, refresh_statistics
 from db.promises import record_promise, record_usual_calendars
 from db.runs import drafting, record_data_seen, sole_run
+from db.upkeep import bring_up_to_date
 from flows.config import Config
 from flows.weekly.carrying import carry_decisions
 from flows.weekly.checks import Estimate
@@ -43,6 +44,8 @@ def plan_week(
         carry_decisions(engine, draft.run_id)
         plan(draft.run_id, config)
         check_plan(guard, draft, estimated, config, force)
+    with engine.begin() as connection:  # the week's sales may be loaded already
+        bring_up_to_date(connection)
     summary = summarise(engine, draft.run_id)
     raise_if_held(engine, summary)
     return summary

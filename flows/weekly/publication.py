@@ -20,6 +20,7 @@ from flows.weekly.carrying import settle_decisions
 from flows.weekly.changed_settings import settings_unchanged
 from flows.weekly.checks import Estimate, gather_evidence, judge
 from flows.weekly.checks.budgets import budgets_kept
+from flows.weekly.checks.past_forecasts import forecasts_held_up
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ def check_plan(
     checks = judge(evidence, config.check_limits())
     checks.append(settings_unchanged(guard, config).as_check("settings_unchanged"))
     checks.append(settle_decisions(guard, draft.run_id).as_check("decisions_carried"))
+    if held_up := forecasts_held_up(guard, evidence.as_of):
+        checks.append(held_up.as_check("forecasts_held_up"))
     if budgets := read_budgets(guard, draft.run_id):
         checks.append(budgets_kept(budgets).as_check("budgets_kept"))
     store_checks(guard, draft.run_id, checks)

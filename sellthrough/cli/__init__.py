@@ -22,6 +22,7 @@ _MODULES = (
     "compare",
     "forecast",
     "backtest",
+    "trial",
     "solve",
     "paper",
     "serve",

@@ -11,6 +11,7 @@ from db.demo import is_simulated
 from db.runs import current_run, run_record
 from flows.config import Config, parse_config, served_config
 from flows.review import Seen
+from flows.trials.wording import stale_plan
 from sellthrough.workbench.deciding import LONGEST_REASON, Decision, Refusal
 from sellthrough.workbench.errors import NoPlan
 from sellthrough.workbench.visit import Visit
@@ -33,6 +34,7 @@ def plan_context(connection: Connection, run: Row[Any]) -> dict[str, Any]:
         "data_changed": listings.data_changed_since(
             connection, run_record(connection, run.first_run_id)
         ),
+        "before_a_trial": stale_plan(connection, run),
         "is_demo": is_simulated(connection),
     }
 

@@ -14,6 +14,9 @@ PROMISED = {
     "current_demand": "product_id store_id arrival_rate shape scale",
     "current_summary": "category markdown_spend expected_net_revenue margin sell_through "
     "leftover_units",
+    "scorecard": "review_date product_id forecast_units actual_units",
+    "trial_assignments": "trial_id product_id arm",
+    "trial_results": "trial_id uplift_pct uplift_low_pct uplift_high_pct",
     "weekly_sales": "week_start store_id product_id units revenue",
     "backtest_results": "backtest_id policy revenue revenue_low revenue_high sell_through",
 }

@@ -26,6 +26,9 @@ NEEDS = {
         "GET /runs/{run_id}/report",
         "GET /backtests",
         "GET /backtests/{backtest_id}/report",
+        "GET /scorecard",
+        "GET /trials",
+        "GET /trials/{trial_id}",
         "GET /jobs",
         "GET /jobs/{job_id}",
         "GET /{elsewhere:path}",
@@ -48,8 +51,9 @@ NEEDS = {
         "GET /what-if",
         "POST /what-if",
         "POST /backtests",
+        "POST /trials/preview",
     ],
-    "approver": ["POST /runs/{run_id}/publish"],
+    "approver": ["POST /runs/{run_id}/publish", "POST /trials"],
 }
 GUARDED = [(route, Role(role)) for role, routes in NEEDS.items() if role for route in routes]
 

@@ -17,6 +17,7 @@ from db import checks as stored
 from db.checks import PriceMoves, ProductFigures, StockBalance
 from db.runs import run_record
 from flows.config import Config
+from flows.weekly.holdouts import is_holdout
 from flows.weekly.isolation import is_failure
 
 
@@ -88,10 +89,10 @@ def gather_evidence(
     stores = unreported.union(stored.planned_stores(connection, run_id))
     stock, new_terms, names = [], set(), stored.names_by_style(connection, run_id)
     if earlier:
-        failures = {product.product_id for product in products if is_failure(product.reason)}
+        excused = {p.product_id for p in products if is_failure(p.reason) or is_holdout(p.reason)}
         ignored = unreported.union(estimate.facts.closed)
         balances = stored.stock_balances(connection, run_id, run.as_of, earlier, ignored)
-        stock = [balance for balance in balances if balance.product_id not in failures]
+        stock = [balance for balance in balances if balance.product_id not in excused]
         new_terms = {
             move.product_id
             for move in moves

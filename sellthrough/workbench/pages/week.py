@@ -13,6 +13,7 @@ from db.roles import Role
 from db.worklist import read_worklist, undecided_by_category
 from flows.report.budgets import budget_section
 from flows.report.run import LIMITS
+from flows.report.scorecard import latest_scorecard
 from sellthrough.workbench.plans import current_plan, plan_context
 from sellthrough.workbench.routing import Pages, Visiting
 
@@ -37,6 +38,7 @@ def this_week(visit: Visiting) -> Response:
             categories=categories,
             categories_shown=shortened(categories, LIMITS.categories),
             budget=budget_section(connection, run.run_id),
+            scorecard=latest_scorecard(connection, run.as_of),
             followed=FollowUp.sum(stores.values()),
             behind=sorted(
                 ((store, own) for store, own in sorted(stores.items()) if own.missed),
