@@ -87,14 +87,15 @@ class Chain:
     past: int
     weeks_traded: int
 
-    def season(self, settings):
-        """The rest of this season, ready to be replayed."""
-        lines = [self._line(p, settings) for p in range(self.past, len(self.products))]
+    def season(self, settings, **rules):
+        """The rest of this season, ready to be replayed under these house rules."""
+        on_sale = range(self.past, len(self.products))
+        lines = [self._line(product, settings, HouseRules(**rules)) for product in on_sale]
         outlets = [Outlet(store, {}) for store in self.catalogue.store_ids]
         teachers = self.history.products
         return Season(self.catalogue, outlets, settings, AS_OF, lines, self.history, teachers)
 
-    def _line(self, index, settings):
+    def _line(self, index, settings, rules):
         product, sales = self.products[index], self.history.only([index]).sales
         stores = np.arange(len(product.stock))
         stock = product.stock - np.bincount(sales.store, sales.units, len(stores)).astype(int)
@@ -104,7 +105,7 @@ class Chain:
         return Line(
             product=index,
             first_review=AS_OF,
-            terms=Terms(product.list_price, None, 0.0, end, HouseRules()),
+            terms=Terms(product.list_price, None, 0.0, end, rules),
             opening=Position(stores, stock, prices, none, none, int(sales.units.sum())),
             world=TrueDemand(shoppers, product.world.buying_chance, product.world.dispersion),
             recorded_prices=np.full(shoppers.shape, product.list_price),

@@ -75,6 +75,7 @@ class LookaheadTuning(_Tuning):
     shift_reach: PositiveFloat = 0.6
     market_deviation: PositiveFloat = 0.28
     deep_stores: PositiveInt = 40  # in every region, for the search `DEEP_MARKET`
+    most_level_error: Share = 0.7  # so that the lower scenario of demand keeps some shoppers
     # Thin markets. Tuned on simulated chains of 2 to 6 stores.
     thin_stores: PositiveInt = 8
     nearby_shifts: tuple[int, ...] = (0, -2, 2)

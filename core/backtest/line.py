@@ -117,6 +117,7 @@ class Review:
     recent_units: Callable[[int], Floats]  # the weekly sales of so many past weeks, [stores, sizes]
     state_problem: Callable[[Curves, SizeCurve | None], Problem]
     fitted_curves: Callable[[], Curves]
+    level_error: Callable[[], float]  # of the fit, as `Problem` has it
     fitted_sizes: Callable[[], SizeCurve | None]
     dispatch: Callable[[str], Dispatch | None]  # its part in a policy's parcels for the chain
     transfers_by_rule: Callable[[], list[SizeShipment]]  # its part in the merchants' parcels

@@ -94,6 +94,9 @@ class LineWorld:
             recent_units=partial(self._recent_units, day),
             state_problem=lambda curves, sizes: build_problem(*facts, curves, today, sizes),
             fitted_curves=lambda: fit().curves(line.product, position.stores, *ahead),
+            level_error=lambda: fit().level_error(
+                line.product, position.stores, *ahead, position.prices
+            ),
             fitted_sizes=lambda: fit().sizes(line.product, position.stores),
             dispatch=dispatch,
             transfers_by_rule=transfers_by_rule,

@@ -17,7 +17,7 @@ from core.model.decision import Decision, summed_over_sizes
 from core.model.moves import allowed_moves
 from core.model.price_states import BARRED
 from core.model.problem import Problem
-from core.policies.registry import POLICIES, solve_dispatched
+from core.policies.registry import POLICIES, solve_dispatched, with_level_error
 
 ACTUAL = "actual"
 _PLANNER_OF_PRICES = "periodic"
@@ -83,7 +83,7 @@ def planned(policy: str, review: Review) -> Decision:
 
     If it may not move stock, the recorded transfers go ahead as they do under a baseline.
     """
-    problem = review.problem()
+    problem = with_level_error(review.problem(), policy, review.level_error)
     made = solve_dispatched(problem, policy, review.dispatch(policy)).opening.first()
     moves_stock = problem.rules.transfers and policy != _PLANNER_OF_PRICES
     return made if moves_stock else _at_prices(review, np.array(made.prices))

@@ -22,7 +22,10 @@ from core.demand.size_curves import SizeCurve
 from core.demand.uncertainty import uncertainty_of
 from core.errors import SellthroughError
 from core.model.problem import Problem
+from core.model.reservation import buying_chance
 from core.model.uncertainty import Uncertainty
+
+_LEVEL_DRAWS = 64  # which give a standard deviation to within about a tenth
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,14 @@ class Demand:
         """What to add to curves without a burst, to follow any path of prices from `day`."""
         week = self.prior.terms.week(np.array([day]), np.array([WEEK]))
         return self._posterior(product).burst(stores, int(week[0]))
+
+    def level_error(
+        self, product: int, stores: Ints, day: Ints, days: Ints, prices: Floats
+    ) -> float:
+        """The standard deviation of the log of all these stores' demand, if they hold `prices`."""
+        rate, shape, scale = self.draw_curves(product, stores, day, days, _LEVEL_DRAWS, seed=0)
+        buyers = rate * days * buying_chance(prices[:, None], shape[..., None], scale)
+        return round(float(np.log(buyers.sum(axis=(1, 2)) + 1e-99).std()), 3)
 
     def draw_truths(
         self,

@@ -184,6 +184,9 @@ class Problem(_Stated):
     key_sizes: Annotated[list[str], Field(min_length=1, max_length=3)] | None = None
     """A range is broken when the first of these is out, or the second and third both are.
     None takes the three sizes with the most shoppers in the chain."""
+    level_error: NonNegative = 0
+    """How far all the stores' demand may be out together, as a share: a standard deviation. Only
+    lookahead weighs it, for a plain problem with a ladder. Values take the demand as stated."""
     commitment: Commitment | None = None
     """Set by a run that has a budget, and not meant to be stated by hand."""
 

@@ -13,6 +13,12 @@ counts on no later transfers, which takes over where it clearly earns more.
 A least shipment makes such a market thinner still: a store's stock may be stranded unless another
 first sends it enough to fill a shipment. No price of a unit shows that, so two stores get the exact
 program wherever it is quick.
+
+A cut cannot be undone, and a week at today's price shows how much demand there is. So given a
+`level_error`, the first review takes the mean of the values in two scenarios, that much above and
+below the stated demand, each solved for its own future. A cut is then charged for the scenario that
+would regret it, and waiting only for the week's delay. The response to price has no scenarios,
+since waiting would not reveal it.
 """
 
 from contextlib import suppress
@@ -58,21 +64,40 @@ def lookahead_policy(problem: Problem) -> BatchPolicy:
     return LookaheadPolicy(problem)
 
 
+def _with_demand(problem: Problem, multiple: float) -> Problem:
+    """The problem with every arrival rate multiplied, and known for certain."""
+    stores = [
+        store.model_copy(
+            update={"arrival_rate": np.multiply(store.arrival_rate, multiple).tolist()}
+        )
+        for store in problem.stores
+    ]
+    return problem.model_copy(update={"stores": stores, "level_error": 0.0})
+
+
 class LookaheadPolicy(ValuePolicy):
     """Its tables hold a copy of the values for each market of the family and, if any region is
     thin, a last copy for a closed market.
     """
 
-    def __init__(self, problem: Problem, size: TableSize = LOOKAHEAD_TABLES) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        size: TableSize = LOOKAHEAD_TABLES,
+        scenario_of: "LookaheadPolicy | None" = None,
+    ) -> None:
+        """A scenario takes that policy's grid of stock, and closes the markets that it has."""
         super().__init__(problem, size)
+        self._scenarios: list[LookaheadPolicy] = []
         ladder = self.pricing
         if not isinstance(ladder, LadderPricing):
             ladder = search_ladder(problem, POLICY_MARKET)
-        self._thin = self._thin_regions(ladder.means)
+        self._thin: Flags = scenario_of._thin if scenario_of else self._thin_regions(ladder.means)
         best = self.market_prices = find_market(ladder, self.network, self._search())
-        self._closed = np.zeros_like(self._thin)
+        self._closed: Flags = np.zeros_like(self._thin)
 
-        reviews, units = len(problem.periods), self._units_to_cover(ladder.means)
+        reviews = len(problem.periods)
+        units = scenario_of.grid.units if scenario_of else self._units_to_cover(ladder.means)
         rows = reviews * self.moves.states
         most = size.ladder_cells // (rows * len(units) * min(units.max() + 1, size.fewest_points))
         price = self.pricing.highest_price
@@ -84,12 +109,19 @@ class LookaheadPolicy(ValuePolicy):
         if self._thin.any():
             markets.append(Market.closed(reviews, len(units)))
 
-        self._lay_grid(units, rows * len(markets))
+        if scenario_of:
+            self.grid, self._closed = scenario_of.grid, scenario_of._closed
+        else:
+            self._lay_grid(units, rows * len(markets))
         self._solve(markets, best.payments, kept=reviews)
         if not self.free:
             family.smooth(self._after, self.moves.table.reachable, self.network, self.grid.top)
-        if self._thin.any():
+        if self._thin.any() and not scenario_of:
             self._close_where_it_pays()
+        if problem.level_error and reviews > 1 and not self.free:
+            error = min(problem.level_error, LOOKAHEAD.most_level_error)
+            others = _with_demand(problem, 1 - error), _with_demand(problem, 1 + error)
+            self._scenarios = [LookaheadPolicy(other, size, self) for other in others]
 
     def _search(self) -> BoundTuning:
         is_deep = (np.diff(self.network.bounds) >= LOOKAHEAD.deep_stores).all()
@@ -151,6 +183,8 @@ class LookaheadPolicy(ValuePolicy):
         self._closed = self._thin & (gain.mean(axis=0) > doubt * error)
 
     def values(self, review: int, stock: Ints, state: Ints, quick: bool) -> ValueTable:
+        if review == 0 and self._scenarios:
+            return self._mean_of([each.values(0, stock, state, quick) for each in self._scenarios])
         if not self.network.regions:
             return self._values_in(review, np.zeros((len(stock), 0), np.int64))
         bounds = self._by_region(self._before[review], state, stock)
@@ -160,6 +194,15 @@ class LookaheadPolicy(ValuePolicy):
         if (self._thin & ~self._closed).any() and review < len(self.problem.periods) - 1:
             copy = self._best_nearby(review, stock, state, copy)
         return self._values_in(review, copy)
+
+    def _mean_of(self, tables: list[ValueTable]) -> ValueTable:
+        """With a copy for each path, since each table may use another market on each."""
+        (paths, stores), states = tables[0].first_row.shape, np.arange(self.moves.states)
+        store = np.arange(stores)[:, None, None]
+        values = np.mean([t.values[store, t.first_row.T[..., None] + states] for t in tables], 0)
+        first_row = np.repeat(len(states) * np.arange(paths)[:, None], stores, axis=1)
+        values = np.ascontiguousarray(values.reshape(stores, paths * len(states), -1))
+        return tables[0]._replace(values=values, first_row=first_row)
 
     def _best_nearby(self, review: int, stock: Ints, state: Ints, copy: Ints) -> Ints:
         """Decide in each market near `copy`, and keep the best in each thin region. The state that

@@ -1,5 +1,6 @@
 """The policies by name. A new one needs a file of its own and a line here."""
 
+from collections.abc import Callable
 from functools import partial
 
 from core.errors import SellthroughError
@@ -38,6 +39,13 @@ def solve(problem: Problem, policy: str = "heur1") -> BatchPolicy:
     if isinstance(solved, PenalisedPolicy) and solved.missed_with is not None:
         raise target_clash(problem, solved.missed_with)
     return solved
+
+
+def with_level_error(problem: Problem, policy: str, error: Callable[[], float]) -> Problem:
+    """The problem with its fit's error, which is worked out only if the policy will weigh it."""
+    if policy == "lookahead" and problem.is_plain:
+        return problem.model_copy(update={"level_error": error()})
+    return problem
 
 
 def solve_dispatched(problem: Problem, policy: str, dispatch: Dispatch | None) -> BatchPolicy:

@@ -23,6 +23,7 @@ from core.planning.style_position import by_style, style_position, style_sales
 from core.planning.tickets import PriceHints
 from core.planning.totals import units_to_sell
 from core.planning.track_record import track_record
+from core.policies.registry import with_level_error
 from db.advice import read_advice, read_routes
 from db.catalogue import read_chain
 from db.history import read_history
@@ -63,6 +64,7 @@ class Chain:
     last_season: Mapping[int, int]
     """Last season's styles, each with the days to compare."""
     seed: int
+    policy: str
     holdouts: Mapping[int, str]
     """The styles that a trial holds out, each with its reason for having no plan."""
 
@@ -93,9 +95,9 @@ def fit_products(connection: Connection, as_of: date, config: Config) -> Fits:
     outlets, facts = hold_unreported(outlets, facts, config.rules)
     prior = learn_prior(connection, catalogue, as_of, settings)
     labels, last_season = style_labels(catalogue), last_season_days(as_of, catalogue, terms)
-    holdouts, seed = holdout_reasons(connection, catalogue, as_of), config.seed
+    holdouts, asked = holdout_reasons(connection, catalogue, as_of), (config.seed, config.policy)
     chain = Chain(
-        as_of, catalogue, outlets, prior, settings, facts, labels, last_season, seed, holdouts
+        as_of, catalogue, outlets, prior, settings, facts, labels, last_season, *asked, holdouts
     )
     batches = in_batches(catalogue.styles, len(outlets))
 
@@ -245,10 +247,14 @@ def _state_problem(
         chain.as_of, terms, position, left_out
     ):
         return {"reason": reason}
-    curves = demand.curves(product, position.stores, *review_periods(chain.as_of, terms.season_end))
+    ahead = product, position.stores, *review_periods(chain.as_of, terms.season_end)
+    curves = demand.curves(*ahead)
     outlets = held_for_missing_demand(chain.outlets, terms, position, left_out)
     size_curve = demand.sizes(product, position.stores)
     problem = build_problem(terms, outlets, position, curves, chain.as_of, size_curve)
+    problem = with_level_error(
+        problem, chain.policy, lambda: demand.level_error(*ahead, position.prices)
+    )
     if any(routes) and not problem.is_plain:
         problem = _with_receipts(problem, routes)
     last_day = day_number(chain.facts.last_day or chain.as_of)

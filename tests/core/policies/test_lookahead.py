@@ -3,12 +3,14 @@ import pytest
 from benchmarks.policies import on_points
 from benchmarks.seeded_chains import COARSE_LADDER, seeded_chain
 from core.bounds.lagrangian import lagrangian_bound
+from core.planning.plan import plan_product
 from core.policies.lookahead import LookaheadPolicy
 from core.policies.registry import solve
 from core.simulation.evaluate import evaluate
 from core.simulation.simulator import simulate
 from core.simulation.worlds import RandomSeasons
-from tests.core.random_problems import ladder_store, one_store, one_zone_in_lots
+from tests.core.random_problems import ladder_store, one_store, one_zone_in_lots, random_problem
+from tests.core.rule_checker import broken_by_plan
 
 
 def test_it_earns_more_than_heur1_moves_less_and_is_near_the_bound():
@@ -87,3 +89,32 @@ def test_a_coarse_grid_loses_under_a_tenth_of_a_percent():
     assert fine.grid.is_exact
     assert not coarse.grid.is_exact
     assert evaluate(coarse).mean == pytest.approx(evaluate(fine).mean, rel=1e-3)
+
+
+def test_unsure_of_demand_it_takes_the_price_that_is_best_over_both_scenarios():
+    ladder, higher = [100, 85, 70, 55, 40], 0
+
+    def season(stock, rate, **more):
+        rules = {"ladder": ladder, "markdown_only": True, "periods": [1] * 5}
+        return one_store(stock, rate, shape=2.5, scale=65, price=100, **rules, **more)
+
+    def best_from(problem, price):
+        store = problem.stores[0].model_copy(update={"fixed_price": price})
+        return evaluate(solve(problem.model_copy(update={"stores": [store]}), "periodic")).mean
+
+    for stock in range(10, 70, 8):
+        worth = [sum(best_from(season(stock, rate), p) for rate in (12, 28)) for p in ladder]
+        (sure,), (unsure,) = (
+            solve(season(stock, 20, level_error=error), "lookahead").opening.first().prices
+            for error in (0, 0.4)
+        )
+        assert unsure == ladder[worth.index(max(worth))]
+        higher += unsure > sure
+    assert higher
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_unsure_of_demand_it_keeps_the_rules(seed):
+    rules = ("price", "transfer", "zone", "target")[: seed % 5]
+    problem = random_problem(seed, rules=rules).model_copy(update={"level_error": 0.1 + seed / 10})
+    assert broken_by_plan(problem, plan_product(problem, "lookahead", 0, appraise=True)) == []

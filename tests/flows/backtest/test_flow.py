@@ -6,6 +6,7 @@ import pytest
 
 from core.backtest import strategies
 from core.errors import SellthroughError
+from core.policies.registry import solve
 from flows.backtest import replaying
 from flows.backtest.flow import backtest
 from flows.backtest.replaying import replay_all
@@ -161,20 +162,20 @@ def test_later_data_reaches_a_policy_only_through_the_world(planned, monkeypatch
     assert revenues(replayed(planned, policies=("heur1",)), "heur1") == revenues(before, "heur1")
 
 
-def test_the_first_review_faces_the_problem_of_a_run_on_that_day(planned, monkeypatch):
+@pytest.mark.parametrize("policy", ["heur1", "lookahead"])
+def test_the_first_review_faces_the_problem_of_a_run_on_that_day(planned, monkeypatch, policy):
+    problems = []
 
-    problems = {}
+    def watch(problem, *_):
+        problems.append(problem)
+        return solve(problem, "periodic")
 
-    def watch(policy, review):
-        problems.setdefault(review.product, review.problem())
-        return strategies.hold(review)
-
-    monkeypatch.setattr(strategies, "planned", watch)
-    done = replayed(planned, policies=("heur1",), products=("SU-001",))
-    run(START)
+    monkeypatch.setattr(strategies, "solve_dispatched", watch)
+    replayed(planned, policies=(policy,), products=("SU-001",))
+    run(START, policy=policy)
     stated = "SELECT problem FROM product_fits WHERE run_id = 2 AND product_id = 'SU-001'"
-    (line,) = done.lines
-    ours = problems[line.product]
+    ours = problems[0]
+    assert 0.02 < ours.level_error < 0.5 if policy == "lookahead" else ours.level_error == 0
     assert ours == type(ours).model_validate(query(planned, stated).problem[0])
 
 
