@@ -1,4 +1,4 @@
-"""A backtest of the grocery data with the default settings, timed against a weekly run.
+"""A backtest of the grocery data's last weeks, with the default policies and house rules.
 
 python -m benchmarks.backtest FOLDER
 """
@@ -9,11 +9,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from datetime import date
+from datetime import date, timedelta
 
 from benchmarks.tables import print_table
 
-AS_OF, START, END = date(2012, 1, 5), date(2011, 11, 10), date(2012, 1, 4)
+AS_OF, END = date(2012, 1, 5), date(2012, 1, 4)
 
 
 def sellthrough(home, *arguments):
@@ -33,18 +33,33 @@ def sellthrough(home, *arguments):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder")
-    folder, reviews = parser.parse_args().folder, (END - START).days // 7 + 1
+    parser.add_argument("--reviews", type=int, default=8)
+    parser.add_argument("--seasons", type=int, default=4)
+    parser.add_argument("--timed", action="store_true", help="against a weekly run")
+    arguments = parser.parse_args()
+    reviews = arguments.reviews
+    asked = (
+        "--start",
+        AS_OF - timedelta(weeks=reviews),
+        "--end",
+        END,
+        "--seasons",
+        arguments.seasons,
+    )
     with tempfile.TemporaryDirectory() as home:
         try:
-            sellthrough(home, "ingest", folder)
+            sellthrough(home, "ingest", arguments.folder)
             # The first run may have to compile the kernels.
-            run = min(sellthrough(home, "run", "--as-of", AS_OF)[0] for _ in range(2))
-            backtest, printed = sellthrough(home, "backtest", "--start", START, "--end", END)
+            runs = [
+                sellthrough(home, "run", "--as-of", AS_OF)[0] for _ in range(2 * arguments.timed)
+            ]
+            backtest, printed = sellthrough(home, "backtest", *asked)
         finally:
             sellthrough(home, "stop")
     print(printed)
-    row = f"{run:.0f} s", f"{backtest:.0f} s", reviews, f"{backtest / reviews / run:.1f}"
-    print_table("weekly run | backtest | reviews | weekly runs a review", [row])
+    if run := min(runs, default=0):
+        row = f"{run:.0f} s", f"{backtest:.0f} s", reviews, f"{backtest / reviews / run:.1f}"
+        print_table("weekly run | backtest | reviews | weekly runs a review", [row])
 
 
 if __name__ == "__main__":

@@ -3,25 +3,27 @@
     python -m benchmarks.closed_loop
 
 Willingness to pay is logistic or log-normal, noise is negative binomial and interest fades. Every
-strategy meets the same simulated shoppers. The yardsticks are HEUR1 given the true mean demand,
-HEUR1 given an ideal learner's estimates, and the best markdown calendar in hindsight.
+strategy meets the same simulated shoppers. The part "rivals" sets HEUR1 against merchants' rules
+that may do as much as it may. The part "estimation" sets it against itself, given the true mean
+demand or an ideal learner's estimates.
 """
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from itertools import cycle
+from itertools import combinations_with_replacement, cycle
 
 import numpy as np
 from numba import njit
 from threadpoolctl import threadpool_limits
 
+from benchmarks.calendars import best_nearby
 from benchmarks.ideal_learner import IdealLearner
 from benchmarks.simulated_seasons import BRISK, simulate_chain
 from benchmarks.tables import print_table
 from core.backtest.replay import replay
 from core.backtest.scores import estimate
-from core.backtest.strategies import planned
+from core.backtest.strategies import actual, planned, strategy, with_transfers
 from core.backtest.world import Shoppers
 from core.demand import DemandSettings
 from core.model.decision import Decision
@@ -90,7 +92,10 @@ def heur1_with_ideal_learners(chain):
 
 
 def calendar_revenues(line, shoppers):
-    """The product's revenue under every falling path of chain-wide prices, with no transfers."""
+    """The product's revenue under every falling path of chain-wide prices, with no transfers.
+
+    The paths come in the order of `combinations_with_replacement`.
+    """
     ladder, stock = line.terms.rules.ladder(line.terms.list_price), line.opening.stock
     rung, left, revenue = np.zeros(1, int), stock[None], np.zeros(1)
     for period in range(line.world.shoppers.shape[1]):
@@ -101,27 +106,55 @@ def calendar_revenues(line, shoppers):
     return revenue
 
 
-@threadpool_limits.wrap(1)
-def revenues(family, seed):
-    def earned(chain, chosen):
-        return sum(n.revenue for n in replay(chain.season(DemandSettings()), chosen, seed, 0))
+def earned(season, chosen, seed):
+    return sum(ledger.revenue for ledger in replay(season, chosen, seed, 0))
 
-    chains = {past: simulate_chain(seed, family, past) for past in PASTS}
-    varied, brisk = chains["varied"], simulate_chain(seed, family, **BRISK)
-    ids, lines = varied.catalogue.product_ids, varied.season(DemandSettings()).lines
+
+def calendar_with_transfers(season, seed, path):
+    def prices(line):
+        ladder = np.array(line.terms.rules.ladder(line.terms.list_price))
+        return np.broadcast_to(ladder[list(path)], line.recorded_prices.shape)
+
+    charging = partial(actual, {line.product: prices(line) for line in season.lines})
+    return earned(season, partial(with_transfers, charging), seed)
+
+
+@threadpool_limits.wrap(1)
+def against_rivals(family, seed):
+    chain, planner = simulate_chain(seed, family), partial(planned, "heur1")
+    moving, staying = (chain.season(DemandSettings(), transfers=on) for on in (True, False))
+    ids, lines = chain.catalogue.product_ids, moving.lines
     calendars = np.array(
         [calendar_revenues(n, Shoppers(n.world, seed, 0, ids[n.product])) for n in lines]
     )
+    rungs, weeks = len(lines[0].terms.rules.discounts), lines[0].recorded_prices.shape[1]
+    best = list(combinations_with_replacement(range(rungs), weeks))[calendars.sum(axis=0).argmax()]
     return {
-        "true demand": earned(varied, partial(heur1, partial(true_demand, varied))),
-        "ideal learner": earned(varied, heur1_with_ideal_learners(varied)),
-        "one calendar": calendars.sum(axis=0).max(),
+        "calendar": calendars.sum(axis=0).max(),
+        "calendar+": best_nearby(partial(calendar_with_transfers, moving, seed), best, rungs),
         "a calendar each": calendars.max(axis=1).sum(),
-        "lookahead": earned(varied, partial(planned, "lookahead")),
-        **{past: earned(chain, partial(planned, "heur1")) for past, chain in chains.items()},
-        "brisk": earned(brisk, partial(planned, "heur1")),
-        "brisk, true demand": earned(brisk, partial(heur1, partial(true_demand, brisk))),
-        "brisk, ideal learner": earned(brisk, heur1_with_ideal_learners(brisk)),
+        "cover": earned(staying, strategy("cover", lines), seed),
+        "cover+": earned(moving, strategy("cover+transfers", lines), seed),
+        "heur1": earned(staying, planner, seed),
+        "heur1+": earned(moving, planner, seed),
+    }
+
+
+@threadpool_limits.wrap(1)
+def against_knowledge(family, seed):
+    def on(chain, chosen):
+        return earned(chain.season(DemandSettings()), chosen, seed)
+
+    chains = {past: simulate_chain(seed, family, past) for past in PASTS}
+    varied, brisk = chains["varied"], simulate_chain(seed, family, **BRISK)
+    return {
+        "true demand": on(varied, partial(heur1, partial(true_demand, varied))),
+        "ideal learner": on(varied, heur1_with_ideal_learners(varied)),
+        "lookahead": on(varied, partial(planned, "lookahead")),
+        **{past: on(chain, partial(planned, "heur1")) for past, chain in chains.items()},
+        "brisk": on(brisk, partial(planned, "heur1")),
+        "brisk, true demand": on(brisk, partial(heur1, partial(true_demand, brisk))),
+        "brisk, ideal learner": on(brisk, heur1_with_ideal_learners(brisk)),
     }
 
 
@@ -132,13 +165,23 @@ def ratio(results, name, yardstick, style):
     return f"{mean} ({low} to {high})"
 
 
-def print_tables(results):
-    def row(past):
-        gains = [ratio(results, past, rival, "+") for rival in ("one calendar", "a calendar each")]
-        return past, ratio(results, past, "true demand", ""), *gains
+def print_rivals(results):
+    comparisons = (
+        ("HEUR1", "the best calendar", "neither", "heur1", "calendar"),
+        ("HEUR1", "the best calendar", "both", "heur1+", "calendar+"),
+        ("HEUR1", "the best calendar for each product", "neither", "heur1", "a calendar each"),
+        ("HEUR1", "the cover rule", "neither", "heur1", "cover"),
+        ("HEUR1", "the cover rule", "both", "heur1+", "cover+"),
+        ("HEUR1", "itself", "the policy alone", "heur1+", "heur1"),
+        ("the best calendar", "itself", "the policy alone", "calendar+", "calendar"),
+    )
+    rows = ((*words, ratio(results, one, other, "+")) for *words, one, other in comparisons)
+    print_table("policy | baseline | who moves stock | gain", rows)
 
-    header = "last season | share of true demand | over one calendar | over a calendar each"
-    print_table(header, map(row, PASTS))
+
+def print_knowledge(results):
+    rows = ((past, ratio(results, past, "true demand", "")) for past in PASTS)
+    print_table("last season | share of true demand", rows)
     comparisons = (
         ("HEUR1, ideal learner, as a share of true demand", "ideal learner", "true demand", ""),
         ("HEUR1, estimated, as a share of the ideal learner", "varied", "ideal learner", ""),
@@ -151,13 +194,21 @@ def print_tables(results):
     print_table("comparison | result", rows)
 
 
+PARTS = {
+    "rivals": (against_rivals, print_rivals),
+    "estimation": (against_knowledge, print_knowledge),
+}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--chains", type=int, default=8, help="at least 2; families take turns")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     with ProcessPoolExecutor(arguments.workers) as workers:
-        print_tables(list(workers.map(revenues, cycle(FAMILIES), range(arguments.chains))))
+        for measure, show in map(PARTS.get, arguments.parts):
+            show(list(workers.map(measure, cycle(FAMILIES), range(arguments.chains))))
 
 
 if __name__ == "__main__":

@@ -216,7 +216,11 @@ def cover_rule(trade):
 
 
 def best_calendar(chain):
-    """The revenue of the best path of discounts for all styles and stores, in hindsight."""
+    return best_path(chain)[0]
+
+
+def best_path(chain):
+    """The best path of discounts for all styles and stores in hindsight: its revenue and rungs."""
     season, design = chain.current, chain.design
     list_price, everywhere = season.list_price, np.ones((design.styles, design.stores))
     buyers = {
@@ -232,12 +236,13 @@ def best_calendar(chain):
 
     def best(week, highest, stock):
         if week == design.weeks:
-            return design.salvage * at_list(stock)
-        broken, found = is_broken(stock)[..., None].repeat(len(SIZES), axis=-1), 0.0
+            return design.salvage * at_list(stock), ()
+        broken, found = is_broken(stock)[..., None].repeat(len(SIZES), axis=-1), (0.0, ())
         for rung in range(highest, len(LADDER)):
             come = np.where(broken, buyers[week, rung, True], buyers[week, rung, False])
             sold = units_sold(come, stock)
-            found = max(found, LADDER[rung] * at_list(sold) + best(week + 1, rung, stock - sold))
+            later, path = best(week + 1, rung, stock - sold)
+            found = max(found, (LADDER[rung] * at_list(sold) + later, (rung, *path)))
         return found
 
     return best(design.full_price_weeks, 0, chain.opening.stock.astype(np.int16))

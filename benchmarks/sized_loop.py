@@ -18,11 +18,13 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.calendars import best_nearby
 from benchmarks.plain_policy import plain_policy
-from benchmarks.sized_chain import SIZES, best_calendar, cover_rule, play, sized_chain
+from benchmarks.sized_chain import LADDER, SIZES, best_path, cover_rule, play, sized_chain
 from benchmarks.sized_records import LAUNCH, catalogue_of, history_of
 from benchmarks.tables import print_table
-from core.demand import DemandSettings, calendar_date, fit_demand, pool
+from core.backtest.transfer_rule import RULE, level_cover, pace_by_size
+from core.demand import Curves, DemandSettings, calendar_date, fit_demand, pool
 from core.planning.build_problem import Outlet, Terms, build_problem, review_periods
 from core.planning.deliveries import Due, Received
 from core.planning.house_rules import HouseRules
@@ -30,6 +32,7 @@ from core.planning.plan import decide_together, plan_product
 from core.planning.position import Position, SizePosition
 
 POLICIES = "heur1", "lookahead"
+SIMPLE = "cover", "calendar"  # the second with the simple transfer rule
 KINDS = {
     "standard": {},
     "neighbouring sizes": {"substitution": 0.3},
@@ -83,14 +86,18 @@ class Planner:
                     zip(problems, parcels.styles, strict=True)
                 )
             )
+        shipments = self.send(trade, [decision.size_shipments for decision in decisions])
+        return np.array([decision.prices for decision in decisions]), shipments
+
+    def send(self, trade, by_style):
         shipments = [
             (style, each.source, each.destination, each.size, each.units)
-            for style, decision in enumerate(decisions)
-            for each in decision.size_shipments
+            for style, own in enumerate(by_style)
+            for each in own
         ]
         arrival = trade.week + trade.design.transfer_weeks
         self.sent = np.vstack([self.sent, *((arrival, *row) for row in shipments)])
-        return np.array([decision.prices for decision in decisions]), shipments
+        return shipments
 
     def problem(self, trade, demand, style):
         sizes, day = self.styles[style], LAUNCH + 7 * trade.week
@@ -103,8 +110,11 @@ class Planner:
             [Outlet(s, {}) for s in self.catalogue.store_ids],
         )
         periods = review_periods(calendar_date(day), terms.season_end)
-        curves = demand.curves(sizes[0], position.stores, *periods)
-        size_curve = demand.sizes(sizes[0], position.stores)
+        ones = np.ones(len(position.stores))
+        curves, size_curve = Curves(np.outer(0 * ones, periods[1]), ones, ones), None
+        if demand is not None:
+            curves = demand.curves(sizes[0], position.stores, *periods)
+            size_curve = demand.sizes(sizes[0], position.stores)
         return build_problem(terms, outlets, position, curves, calendar_date(day), size_curve)
 
     def position(self, trade, style):
@@ -118,6 +128,19 @@ class Planner:
             due=Due(store[due], size[due], LAUNCH + 7 * week[due], units[due], source[due]),
             received=Received(store[lately], size[lately], source[lately]),
         )
+
+
+def play_calendar_with_transfers(chain, path):
+    """The season under a path of rungs, with a backtest's simple transfer rule."""
+    records = Planner(chain, None, None)
+
+    def policy(trade):
+        problems = [records.problem(trade, None, style) for style in range(chain.design.styles)]
+        paces = [pace_by_size(units) for units in np.mean(trade.sold[-RULE.pace_weeks :], axis=0)]
+        prices = chain.opening.prices * LADDER[path[trade.week - chain.design.full_price_weeks]]
+        return prices, records.send(trade, level_cover(problems, paces))
+
+    return play(chain, policy)
 
 
 class Run(NamedTuple):
@@ -135,28 +158,33 @@ class Run(NamedTuple):
 
 
 @cache
-def calendar_revenue(seed, kind):
-    return best_calendar(sized_chain(seed, **KINDS[kind]))
+def best_calendar(seed, kind):
+    return best_path(sized_chain(seed, **KINDS[kind]))
 
 
 @threadpool_limits.wrap(1)
 def result_of(run):
     """The gain over the best calendar, the parcels sent, and the first plan's error."""
     chain = sized_chain(run.seed, **KINDS[run.kind], **HARDSHIPS.get(run.case, {}))
-    transfers = run.case != NO_TRANSFERS
+    transfers, (baseline, path) = run.case != NO_TRANSFERS, best_calendar(run.seed, run.kind)
+    if run.policy == "calendar":
+        best = best_nearby(
+            lambda p: play_calendar_with_transfers(chain, p).revenue, path, len(LADDER)
+        )
+        return best / baseline - 1, np.nan, np.nan
     if run.policy in POLICIES:
         demand = first_fit(run.seed, run.kind)
         policy = Planner(chain, run.policy, demand, transfers, forecast=run.case == USUAL)
     else:
         policy = cover_rule if run.policy == "cover" else partial(plain_policy, transfers=transfers)
     trade, expected = play(chain, policy), getattr(policy, "expected", None)
-    gain = trade.revenue / calendar_revenue(run.seed, run.kind) - 1
+    gain = trade.revenue / baseline - 1
     return gain, trade.parcels, expected / trade.revenue - 1 if expected else np.nan
 
 
 def runs_for(seeds, hard):
     """The first chain's runs, then the others' with transfers, and then theirs without."""
-    runs = [Run(seed, policy) for seed in seeds for policy in ("cover", "plain", *POLICIES)]
+    runs = [Run(seed, policy) for seed in seeds for policy in (*SIMPLE, "plain", *POLICIES)]
     runs += [Run(seed, policy, NO_TRANSFERS) for seed in seeds for policy in ("plain", *POLICIES)]
     runs += [Run(*each) for each in product(seeds[:hard], POLICIES, HARDSHIPS)]
     return sorted(runs, key=lambda run: run.seed != seeds[0])
@@ -173,6 +201,13 @@ def print_tables(seeds, hard, results):
         both = (f"{figure(group, p)} ({figure(group, p, NO_TRANSFERS)})" for p in rivals)
         return figure(group, "cover"), *both
 
+    def like_for_like(group):
+        rival, *planners = (
+            1 + np.array([results[Run(seed, policy).name][0] for seed in group])
+            for policy in ("calendar", *POLICIES)
+        )
+        return (f"{ratio.mean() - 1:+.1%}" for ratio in (rival, *(planners / rival)))
+
     def details(group):
         parcels = (figure(group, policy, USUAL, 1, ".0f") for policy in rivals)
         return *parcels, *(figure(group, policy, USUAL, 2) for policy in POLICIES)
@@ -183,6 +218,10 @@ def print_tables(seeds, hard, results):
             groups |= {f"{kind}, seed {seed}": [seed] for seed in own} | {f"{kind}, mean": own}
     header = "chain | cover rule | plain policy | HEUR1 | lookahead"
     print_table(header, ((name, *gains(group)) for name, group in groups.items()))
+    header = (
+        "chain | the rule's gain for the calendar | HEUR1 over that calendar | lookahead over it"
+    )
+    print_table(header, ((name, *like_for_like(group)) for name, group in groups.items()))
     header = "chain | parcels: plain | HEUR1 | lookahead | first plan's error: HEUR1 | lookahead"
     print_table(header, ((name, *details(group)) for name, group in groups.items()))
     cases = NO_TRANSFERS, *HARDSHIPS
