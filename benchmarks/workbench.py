@@ -8,6 +8,7 @@ Twenty simulated styles are planned, and their stored plans are copied up to the
 import os
 import statistics
 import time
+from collections import defaultdict
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -76,13 +77,14 @@ def time_pages(client, watch, style, parcel):
 
 def time_decisions(client, watch, styles):
     """Each is timed to the end of the page that follows it."""
-    times = {"Try a price": [], "Override": [], "Reject a style": [], "Approve all the rest": []}
+    times = defaultdict(list)
 
     def timed(name, page, button, **typed):
         page, seconds = watch.measure(lambda: press(client, page, button, **typed))
         times[name].append(seconds)
         return page
 
+    timed("The first price tried", client.get(styles[0]), "Show its cost", price="19.99")
     for style in styles[:TIMES]:
         tried = timed("Try a price", client.get(style), "Show its cost", price="19.99")
         timed("Override", tried, "Set this price", reason="timing", below_cost="true")

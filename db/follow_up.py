@@ -8,10 +8,14 @@ from sqlalchemy import Connection, text
 
 from db.runs import current_run
 
+# Every store has a row, so that a plan with none is one that never stored them.
 _COUNTS = """
-SELECT store_id, count(*) FILTER (WHERE price_followed), count(price_followed),
-       count(*) FILTER (WHERE transfer_followed), count(transfer_followed)
-FROM current_follow_up WHERE status <> 'rejected' GROUP BY store_id
+SELECT store_id, coalesce(a, 0), coalesce(b, 0), coalesce(c, 0), coalesce(d, 0)
+FROM stores LEFT JOIN (
+    SELECT store_id, count(*) FILTER (WHERE price_followed), count(price_followed),
+           count(*) FILTER (WHERE transfer_followed), count(transfer_followed)
+    FROM current_follow_up WHERE status <> 'rejected' GROUP BY store_id
+) AS counted (store_id, a, b, c, d) USING (store_id)
 """
 _COLUMNS = "store_id, prices_followed, prices, transfers_followed, transfers"
 _STORE = f"""

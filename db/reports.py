@@ -57,6 +57,8 @@ FROM (SELECT {LABEL} AS product_id, {NAME} AS name, f.category, f.department, f.
       ORDER BY x.money_at_stake DESC, x.product_id LIMIT :most) AS x,
 LATERAL (SELECT count(*) AS stores, count(*) FILTER (WHERE changed) AS changes,
                 count(*) FILTER (WHERE changed AND prices[1] > current_price) AS rises,
+                (min(current_price) FILTER (WHERE changed))::float8 AS lowest_before,
+                (max(current_price) FILTER (WHERE changed))::float8 AS highest_before,
                 (min(prices[1]) FILTER (WHERE changed))::float8 AS lowest,
                 (max(prices[1]) FILTER (WHERE changed))::float8 AS highest
          FROM store_plans s, LATERAL (SELECT {TICKETS_CHANGED} > 0) AS ticket (changed)

@@ -6,23 +6,23 @@ styles that were decided in part: by an override, or by a verdict on a parcel.
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row, text
 
 from db.decisions import Standing, read_standing
-from db.reports import LABEL, NAME, PLANS, TICKETS_CHANGED
+from db.reports import LABEL, TICKETS_CHANGED
 
 # A style whose prices and transfers differ in status has the one that comes first here.
 STATUSES = ("undecided", "rejected", "overridden", "approved", "unchanged")
 
 _STYLES = f"""
-SELECT x.product_id AS stored_under, x.run_id AS revision, {LABEL} AS product_id, {NAME} AS name,
-       f.category, f.department, x.money_at_stake::float8, x.markdown_spend::float8,
-       (x.value - x.hold_value)::float8 AS gain, x.leftover_units, x.price_changes, x.shipments,
-       x.flags IS NOT NULL AS is_flagged
-FROM {PLANS} WHERE v.run_id = :run AND x.value IS NOT NULL
+SELECT x.product_id, x.run_id, {LABEL}, f.category, f.department, x.money_at_stake::float8,
+       (x.value - x.hold_value)::float8, x.leftover_units,
+       x.price_changes, x.shipments, x.flags IS NOT NULL
+FROM product_plans x JOIN product_fits f ON (f.run_id, f.product_id) = (:first, x.product_id)
+WHERE x.first_run_id = :first AND x.run_id <= :run AND x.value IS NOT NULL
+  AND (x.replaced_by IS NULL OR x.replaced_by > :run)
 ORDER BY x.money_at_stake DESC, x.product_id
 """
 _SET_BY_HAND = f"""
@@ -41,9 +41,26 @@ _FIND = """
 SELECT product_id FROM style_sizes WHERE run_id = :run AND :name IN (size_id, style_id)
 ORDER BY size_id <> :name, product_id LIMIT 1
 """
-_SIZE_IDS = """
-SELECT product_id, string_agg(size_id, ' ') AS ids FROM style_sizes WHERE run_id = :run GROUP BY 1
+_NAMES = """
+SELECT z.product_id, string_agg(concat_ws(' ', size_id, name), ' ') AS text
+FROM style_sizes z JOIN products p ON p.product_id = z.size_id WHERE run_id = :run GROUP BY 1
 """
+
+
+class Style(NamedTuple):
+    stored_under: str
+    revision: int
+    product_id: str
+    """Its label."""
+    category: str | None
+    department: str | None
+    money_at_stake: float
+    gain: float
+    """Over holding its prices."""
+    leftover_units: float | None
+    price_changes: int
+    shipments: int
+    is_flagged: bool
 
 
 class Part(NamedTuple):
@@ -56,9 +73,8 @@ class Part(NamedTuple):
     """Of those lines."""
 
 
-@dataclass(frozen=True)
-class WorkItem:
-    style: Row[Any]
+class WorkItem(NamedTuple):
+    style: Style
     prices: Part
     transfers: Part
     status: str
@@ -66,7 +82,8 @@ class WorkItem:
 
 def read_worklist(connection: Connection, run: Row[Any]) -> list[WorkItem]:
     """The planned styles, the most money at stake first."""
-    styles = connection.execute(text(_STYLES), {"run": run.run_id}).all()
+    rows = connection.execute(text(_STYLES), {"run": run.run_id, "first": run.first_run_id})
+    styles = list(map(Style._make, rows.all()))
     revisions = {style.stored_under: style.revision for style in styles}
     standing = read_standing(connection, run, revisions)
     by_hand = _changes_set_by_hand(connection, revisions, standing)
@@ -85,10 +102,10 @@ def find_style(connection: Connection, run: Row[Any], name: str) -> str | None:
     return connection.scalars(text(_FIND), {"run": run.first_run_id, "name": name}).first()
 
 
-def size_ids(connection: Connection, run: Row[Any]) -> dict[str, str]:
-    """Each style's products, as one text to search."""
-    rows = connection.execute(text(_SIZE_IDS), {"run": run.first_run_id})
-    return {row.product_id: row.ids for row in rows}
+def ids_and_names(connection: Connection, run: Row[Any]) -> dict[str, str]:
+    """Of each style's products, as one text to search."""
+    rows = connection.execute(text(_NAMES), {"run": run.first_run_id})
+    return {row.product_id: row.text for row in rows}
 
 
 def undecided_by_category(items: Collection[WorkItem]) -> list[tuple[str | None, int, float]]:

@@ -119,8 +119,8 @@ class Review:
             ]
             more = f"; and {len(stale) - len(told):,} more changed" if stale[len(told) :] else ""
             raise Stale(
-                f"Since you saw run {seen.run_id}, {'; '.join(told)}{more}. Nothing was recorded. "
-                "Look at the plan as it is now, and decide again."
+                f"Since you saw run {seen.run_id}, {'; '.join(dict.fromkeys(told))}{more}. "
+                "Nothing was recorded. Look at the plan as it is now, and decide again."
             )
 
 

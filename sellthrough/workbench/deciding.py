@@ -146,9 +146,9 @@ def judge_styles(visit: Visit, form: Decision, styles: Sequence[str]) -> Outcome
     return outcome_of(_verdict_in_words(form, done), done.effects)
 
 
-def outcome_of(said: str, effects: Effects, warnings: Sequence[str] = ()) -> Outcome:
+def outcome_of(said: str, effects: Effects) -> Outcome:
     """The warnings come before the details, which a long message loses."""
-    warnings = [*warnings, *effects.over_budget]
+    warnings = list(effects.over_budget)
     if effects.lapsed:
         warnings.append(f"Changed, and so to be approved again: {named(effects.lapsed)}.")
     details = (

@@ -6,15 +6,17 @@ from typing import Any, Literal
 from pydantic import BaseModel
 from sqlalchemy import Connection, Row
 
-from db.worklist import WorkItem, size_ids
+from db.worklist import Style, WorkItem, ids_and_names
 
-_SHOWN: dict[str, Callable[[Row[Any]], bool]] = {
+Matcher = Callable[[Style | Row[Any]], bool]
+
+_SHOWN: dict[str, Callable[[Style], bool]] = {
     "": lambda style: True,
     "flagged": lambda style: style.is_flagged,
     "repriced": lambda style: style.price_changes > 0,
     "moved": lambda style: style.shipments > 0,
 }
-_ORDERS: dict[str, Callable[[Row[Any]], Any]] = {
+_ORDERS: dict[str, Callable[[Style], Any]] = {
     "": lambda style: -style.money_at_stake,
     "gain": lambda style: -style.gain,
     "leftover": lambda style: -(style.leftover_units or 0),
@@ -37,27 +39,25 @@ class Filters(BaseModel):
         """Those that are set."""
         return self.model_dump(include=set(Filters.model_fields), exclude_defaults=True)
 
-    def matcher(self, connection: Connection, run: Row[Any]) -> Callable[[Row[Any]], bool]:
+    def matcher(self, connection: Connection, run: Row[Any]) -> Matcher:
         """Whether a style, planned or not, fits the search, the category and the department."""
         words = self.q.casefold().split()
-        sizes = size_ids(connection, run) if words else {}
+        sizes = ids_and_names(connection, run) if words else {}
 
-        def matches(style: Row[Any]) -> bool:
+        def matches(style: Style | Row[Any]) -> bool:
             if self.category and not _same(self.category, style.category):
                 return False
             if self.department and not _same(self.department, style.department):
                 return False
             if not words:
                 return True
-            known = (style.product_id, style.name, style.category, style.department)
+            known = (style.product_id, style.category, style.department)
             text = " ".join(filter(None, (*known, sizes[style.stored_under]))).casefold()
             return all(word in text for word in words)
 
         return matches
 
-    def of_any_status(
-        self, items: Sequence[WorkItem], matches: Callable[[Row[Any]], bool]
-    ) -> list[WorkItem]:
+    def of_any_status(self, items: Sequence[WorkItem], matches: Matcher) -> list[WorkItem]:
         shown, place = _SHOWN[self.show], _ORDERS[self.order]
         found = (item for item in items if matches(item.style) and shown(item.style))
         return sorted(found, key=lambda item: place(item.style))

@@ -26,6 +26,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
 
 from db.roles import Role
+from flows.progress import reporting_to
 from sellthrough.workbench.guards import admit, with_limited_body
 from sellthrough.workbench.visit import Visit
 
@@ -69,7 +70,8 @@ class Page:
 
                 async def guarded(request: Request) -> Response:
                     await run_in_threadpool(admit, request, page.role)
-                    return await handle(with_limited_body(request, page.most_bytes))
+                    with reporting_to(lambda *_: None):  # no progress bars in the server's log
+                        return await handle(with_limited_body(request, page.most_bytes))
 
                 return guarded
 

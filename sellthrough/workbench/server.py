@@ -1,6 +1,8 @@
 """The workbench's web server, on a thread of the process that serves."""
 
 import contextlib
+import functools
+import gc
 import os
 import socket
 import threading
@@ -68,6 +70,7 @@ class WorkbenchServer:
             if not thread.is_alive():
                 raise SellthroughError("The workbench's server ended as it started.")
             time.sleep(0.01)
+        _freeze_what_is_loaded()
 
     def _bound_socket(self) -> socket.socket:
         """With no port given it tries last time's, so that bookmarks and links keep working."""
@@ -94,3 +97,10 @@ class WorkbenchServer:
             f"The workbench cannot listen on {self._host}, port {self._port or 'any'}: {reason}. "
             "Choose another with --web-port or --web-host."
         )
+
+
+@functools.cache
+def _freeze_what_is_loaded() -> None:
+    """Else every few pages would wait while the garbage collector searched all the libraries."""
+    gc.collect()
+    gc.freeze()

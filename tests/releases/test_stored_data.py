@@ -21,6 +21,7 @@ from sellthrough.cli import build_app
 from tests.db.summary_sums import assert_the_summary_adds_up
 from tests.planned_chain import query, run, schedule, select_database
 from tests.releases.stored import migration_digests, view_rows
+from tests.workbench.reading import links, words
 
 # The runs that `record.py` makes.
 RECOMMENDED, OVERRIDDEN, WHAT_IF = 2, 3, 4
@@ -172,6 +173,17 @@ def test_pruning_keeps_its_current_plan(restored):
     sellthrough("db prune --keep 1")
     assert 1 not in set(query(restored, "SELECT run_id FROM runs").run_id)
     assert schedule(restored, OVERRIDDEN).equals(before)
+
+
+def test_its_plan_and_its_record_open_in_the_workbench(restored, workbench):
+    client = workbench.client()
+    for path in ("/", "/products", "/parcels", "/handover", "/record"):
+        page = client.get(path).raise_for_status()
+        details = [each for each in links(page) if each.startswith(("/products/", "/parcels/"))]
+        for link in details[:4]:
+            client.get(link).raise_for_status()
+    for reason in query(restored, "SELECT reason FROM review_actions").reason:
+        assert reason in words(page)
 
 
 def test_the_next_week_can_be_loaded_and_planned_with_its_settings(

@@ -62,7 +62,7 @@ class _Form(HTMLParser):
         elif given.get("type") == "checkbox":
             if "checked" in given:
                 self.fields.setdefault(name, []).append(value)
-        elif tag == "input":
+        elif tag == "input" and (given.get("type") != "radio" or "checked" in given):
             self.fields[name] = value
 
     def handle_data(self, text):

@@ -29,6 +29,23 @@ def statuses(engine):
     return list(query(engine, "SELECT status FROM runs ORDER BY run_id").status)
 
 
+def recent_artifacts(kind):
+    keyed = ArtifactFilter.model_validate({"key": {"any_": [f"{kind}-report"]}})
+    with get_client(sync_client=True) as prefect:
+        found = prefect.read_artifacts(artifact_filter=keyed, sort="CREATED_DESC", limit=30)
+    return [artifact.data for artifact in found]
+
+
+def test_a_what_if_with_a_budget_shows_how_much_of_it_is_used(planned, workbench, run_jobs):
+    spend = "SELECT sum(markdown_spend) FROM summaries GROUP BY run_id ORDER BY run_id"
+    client, limit = workbench.client(), int(query(planned, spend)["sum"][0] / 2)
+    job = client.post("/what-if", data={"budget.markdown": limit})
+    run_jobs()
+    used = query(planned, spend)["sum"][1]
+    assert 0 < used <= limit
+    assert f"Markdown spend this week {limit:,.2f} {used:,.2f}" in words(client.get(job.url))
+
+
 def test_a_what_if_is_compared_and_then_published(planned, workbench, run_jobs):
     analyst, approver = workbench.signed_in("analyst", "ann"), workbench.signed_in("approver", "bo")
     refused = analyst.post("/what-if", data={"rules.max_markdowns": "x", "rules.transfers": "no"})
@@ -139,10 +156,7 @@ def test_a_backtest_is_listed_and_its_artifact_links_to_its_report(
     assert words(listed).endswith("ann")
     report = client.get(attribute(listed, "/report", "href"))
     assert "heur1" in report.text
-    keyed = ArtifactFilter.model_validate({"key": {"any_": ["backtest-report"]}})
-    with get_client(sync_client=True) as prefect:
-        artifacts = prefect.read_artifacts(artifact_filter=keyed, sort="CREATED_DESC", limit=10)
-    assert any(f"workbench]({report.url})" in artifact.data for artifact in artifacts)
+    assert any(f"workbench]({report.url})" in each for each in recent_artifacts("backtest"))
     assert report.headers["content-security-policy"].startswith("sandbox")
 
 

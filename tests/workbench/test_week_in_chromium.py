@@ -10,6 +10,7 @@ from tests.flows.report.hostile import NAMES
 from tests.flows.review.chain import routes, statuses, view
 from tests.planned_chain import query
 from tests.workbench.hostile_chain import STYLES, write_hostile_chain
+from tests.workbench.test_runs import recent_artifacts
 
 SETTINGS = "appraise = false\n[compute]\nworkers = 1\n[rules]\ntransfer_cost = 1.0"
 
@@ -20,6 +21,7 @@ def test_a_week_from_the_upload_to_the_stores_files(
     write_hostile_chain(tmp_path)
     (tmp_path / "sellthrough.toml").write_text(SETTINGS)
     monkeypatch.setenv("SELLTHROUGH_CONFIG", str(tmp_path / "sellthrough.toml"))
+    monkeypatch.setenv("SELLTHROUGH_WORKBENCH_URL", workbench.url)
     workbench.add_user("ann", "approver")
     with workbench_page(workbench.url) as page:
 
@@ -84,7 +86,7 @@ def test_a_week_from_the_upload_to_the_stores_files(
         follow("This week")
         assert_accessible(page)
         follow("Open the worklist")
-        page.get_by_label("Apply to").select_option("all")
+        page.get_by_label("that match").check()
         page.get_by_label("Reason").fill("Trade meeting")
         press("Approve")
         follow("Go to the handover")
@@ -95,6 +97,7 @@ def test_a_week_from_the_upload_to_the_stores_files(
         expect(page.get_by_role("row")).to_have_count(4)
         assert_accessible(page)
 
+    assert any(f"workbench]({workbench.url}/runs/1)" in each for each in recent_artifacts("run"))
     assert set(query(engine, "SELECT actor FROM review_actions").actor) == {"ann"}
     assert statuses(engine)[STYLES["COAT"]] == {"rejected"}
     with zipfile.ZipFile(tmp_path / "stores.zip") as files:

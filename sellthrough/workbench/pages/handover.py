@@ -35,19 +35,12 @@ def handover(visit: Visiting) -> Response:
 
 @pages.get("/handover/files", Role.ANALYST)
 def files(visit: Visiting, seen: str, approved_only: bool = False) -> Response:
-    """Of the plan that the page described. That is checked again after, since writing is slow."""
-
-    def is_as_seen() -> bool:
-        with visit.reading() as connection:
-            current_plan(connection)
-            return seen == seen_now(connection)
-
-    if is_as_seen():
-        content, written = handover_zip(visit.engine, approved_only=approved_only)
-        if is_as_seen():
-            kind = "approved" if approved_only else "all"
-            name = f"stores-{written.as_of}-run-{written.run_id}-{kind}.zip"
-            headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-            return Response(content, media_type="application/zip", headers=headers)
-    changed = "The plan has changed since you opened this page. This is what the files hold now."
-    return visit.redirect("/handover", changed, "warning")
+    with visit.reading() as connection:
+        current_plan(connection)
+        if seen != seen_now(connection):
+            told = "The plan has changed since you opened this page. The files now hold this."
+            return visit.redirect("/handover", told, "warning")
+    content, written = handover_zip(visit.engine, approved_only=approved_only)
+    name = f"stores-{written.as_of}-run-{written.run_id}{'-approved' * approved_only}.zip"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(content, media_type="application/zip", headers=headers)

@@ -17,6 +17,7 @@ from db.runs import current_run, finished_run, run_record
 from flows.config import served_config
 from flows.jobs.requests import RunRequest
 from flows.report import run_report_html
+from flows.report.budgets import budget_section
 from sellthrough.workbench.forms import FilledForm
 from sellthrough.workbench.pages.jobs import start, under_way
 from sellthrough.workbench.paging import Paged
@@ -79,6 +80,7 @@ def run_page(visit: Visiting, run_id: Number) -> Response:
             both=both,
             differing=[style for style in both.styles if style.exists()] if both else [],
             categories=[] if both else by_category(connection, run.run_id),
+            budget=budget_section(connection, run.run_id),
             obstacle=_obstacle(connection, run),
             unsaved=as_toml(changes(served_config(), config)),
         )

@@ -80,7 +80,7 @@ def _set_price(visit: Visit, style: str, form: Decision) -> Outcome:
     except BelowCost as error:
         raise SellthroughError(f"{error} To set it all the same, tick the box.") from error
     said = f"Set {done.label} to {done.price:,f} in {counted(done.stores, 'store')}."
-    return outcome_of(said, done.effects, done.cautions)
+    return outcome_of(said, done.effects)
 
 
 def _override(

@@ -5,7 +5,7 @@ for (const form of document.querySelectorAll("form[data-ticking]:has([name=ticke
   const boxes = [...form.querySelectorAll("[name=ticked]")];
   const all = form.querySelector("[data-tick-all]");
   const { scope, reason } = form.elements;
-  const counter = scope?.options[0] ?? form.querySelector("[data-ticked]");
+  const counter = form.querySelector("[data-ticked]");
 
   const count = () => {
     const ticked = boxes.filter((box) => box.checked).length;

@@ -38,6 +38,14 @@ document.addEventListener("submit", ({ submitter: button }) => {
   addEventListener("pageshow", restore, { once: true });
 });
 
+// A filter chosen with a pointer applies at once. Arrow keys must be free to pass over choices.
+for (const select of document.querySelectorAll(".filters select")) {
+  let pointed = false;
+  select.addEventListener("pointerdown", () => (pointed = true));
+  select.addEventListener("keydown", () => (pointed = false));
+  select.addEventListener("change", () => pointed && select.form.requestSubmit());
+}
+
 // The server refuses too large an upload unread, which a browser would show as a broken connection.
 for (const input of document.querySelectorAll("[data-most-bytes]")) {
   input.addEventListener("change", () => {
