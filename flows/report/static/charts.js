@@ -40,6 +40,12 @@
     },
   });
 
+  // Short, unless the axis spans so little that two ticks would then read the same.
+  function tickLabel(value, _, ticks) {
+    const differ = new Set(ticks.map((tick) => compact.format(tick.value))).size === ticks.length;
+    return differ ? compact.format(value).replace("K", "k") : value.toLocaleString("en");
+  }
+
   function draw(canvas) {
     const chart = JSON.parse(canvas.dataset.chart);
     const exact = new Intl.NumberFormat("en", { minimumFractionDigits: chart.digits, maximumFractionDigits: chart.digits });
@@ -49,7 +55,7 @@
     };
     const has = (wanted) => chart.series.some(({ kind }) => kind === wanted);
     const title = (text) => ({ display: Boolean(text), text });
-    const ticks = { maxTicksLimit: 6, callback: (value) => compact.format(value).replace("K", "k") };
+    const ticks = { maxTicksLimit: 6, callback: tickLabel };
     new Chart(canvas, {
       type: "line",
       data: { labels: chart.labels ?? undefined, datasets: chart.series.flatMap((series, i) => datasets(series, -i, has("step"))) },
