@@ -1,6 +1,6 @@
 """How often trials find an effect that is not there, and how well they find one that is.
 
-python -m benchmarks.trials [DATA_FOLDER] [--trials 1000]
+python -m benchmarks.trials [DATA_FOLDER] [--trials 2000]
 
 Each row is of 20 seasons, split many times by the product's own draw and judged by its own
 estimator. DATA_FOLDER holds the real sales that docs/benchmarks/demand.md describes.
@@ -79,18 +79,19 @@ def outcomes(season, holdout_pct, draws, rng):
     for held in draw_holdouts(count, holdouts, rng, draws):
         effects = rng.exponential(EFFECT, count)  # most styles gain little, and a few a lot
         truth = value @ effects / value.sum()
-        none, known, claimed = (
+        none, known = (
             estimate_uplift(value * np.where(held, 1, 1 + effect), held, predictors)
-            for effect in (0, effects, min(claim, 1e6))
+            for effect in (0, effects)
         )
         covered = known.low <= truth <= known.high
-        yield none.low > 0 or none.high < 0, known.estimate - truth, covered, claim, claimed.low > 0
+        detected = none.low > 1 / (1 + claim) - 1  # an even uplift multiplies the interval's ends
+        yield none.low > 0 or none.high < 0, known.estimate - truth, covered, claim, detected
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, nargs="?")
-    parser.add_argument("--trials", type=int, default=1000)
+    parser.add_argument("--trials", type=int, default=2000)
     arguments, rng = parser.parse_args(), np.random.default_rng(0)
     chains = {f"simulated {n}": [simulated(n, rng) for _ in range(SEASONS)] for n in (50, 400)}
     if arguments.data:

@@ -23,6 +23,8 @@ __all__ = ["WEEKS_FOR_POSITION", "covariate_names", "read_catalogue", "read_hist
 
 # Postgres packs each product's rows into one value of fixed-width records, which NumPy reads in
 # place. A result row for each sale would cost more to receive than the whole fit does.
+# Subqueries hide the dates from the planner. If it took a new week to be empty, it would read that
+# whole week for each pair.
 _PACKED = """
     SELECT product, (
         SELECT string_agg(pair, '')
@@ -31,7 +33,7 @@ _PACKED = """
             SELECT string_agg(int4send(store) || date_send(date) || {fields}, '')
             FROM {table}
             WHERE product_id = wanted.product_id AND store_id = known.store_id
-                AND date BETWEEN %(first)s AND %(last)s AND {complete}
+                AND date BETWEEN (SELECT %(first)s) AND (SELECT %(last)s) AND {complete}
         ) AS packed (pair)
     )
     FROM unnest(%(products)s::int[], %(product_ids)s::text[]) AS wanted (product, product_id)

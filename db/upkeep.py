@@ -61,6 +61,8 @@ def days_changed(connection: Connection, number: int, since: date = date.min) ->
 
 def bring_up_to_date(connection: Connection, changed: Collection[date] | None = None) -> list[date]:
     """Give the reviews that were scored. A load, or its undoing, passes its `days_changed`."""
+    if changed:  # Postgres has never seen the new dates, and would plan as if they had no rows
+        connection.execute(text("ANALYZE sales (date), inventory (date)"))
     locks.take(connection, locks.Lock.SCORING)
     newest: date = connection.scalar(text("SELECT max(date) FROM sales")) or date.min
     revisited = []

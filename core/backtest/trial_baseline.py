@@ -21,7 +21,12 @@ class TrialParameters(BaseModel):
     redraws: PositiveInt = 1999
     """The other draws that the real one is ranked among."""
     rehearsals: PositiveInt = 200
-    """The draws that are tried on past sales, to find the detectable uplift."""
+    """The draws that are tried, to find the detectable uplift and the estimate's bias."""
+    margin: float = Field(default=1.1, ge=1)
+    """On the log of the detectable uplift, since the coming weeks are never quite like the past.
+    Without it the benchmark detected that uplift in 74% of trials."""
+    least_holdout: float = Field(default=0.2, gt=0, lt=1)
+    """Of the usual holdout's value. Emptier ones would swamp the measure of bias."""
     rehearsal_weeks: PositiveInt = 13
     usual_weeks: PositiveInt = 8
     latest_weeks: PositiveInt = 2

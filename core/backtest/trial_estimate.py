@@ -3,9 +3,9 @@
 Suppose that the plan multiplies each unit's value by 1 / f. Multiplying the plan arm's values by f
 then gives what every unit would have earned without it, which the draw cannot have touched. Regress
 those on what was known before, and sum the holdout's residuals. If f is right, that sum is like the
-sums of the other draws that could have been made. The estimate is the f that makes it 0, and the
-interval holds each f that leaves it in their middle 95%. Nothing is assumed of the values'
-distribution, so neither a best seller nor a small trial makes the interval too narrow.
+sums of the other draws that could have been made. The estimate is the f that makes it 0, less the
+bias of a ratio. The interval holds each f that leaves it in their middle 95%. Nothing is assumed of
+the values' distribution, so neither a best seller nor a small trial makes the interval too narrow.
 
 Each sum is linear in f, so the interval's ends are among the points where two sums cross.
 """
@@ -47,6 +47,7 @@ def estimate_uplift(value: Floats, held: Flags, predictors: Floats) -> Uplift | 
     if not 0 < factor < math.inf:  # the predictors have overshot, so go by size alone
         factor = np.mean(value[held]) / np.mean(value[~held])
         factor *= predictors[~held, 0].mean() / predictors[held, 0].mean()
+    factor *= 1 + _bias(value * np.where(held, 1, factor), int(held.sum()), predictors)
     least, most = min(least, factor), max(most, factor)
     return Uplift(1 / factor - 1, 1 / most - 1, 1 / least - 1 if least else math.inf)
 
@@ -88,14 +89,12 @@ def detectable_uplift(
     held = draw_holdouts(some, holdout_count(some, 100 * holdouts / count), rng, TRIALS.rehearsals)
     most = _factors(value[tried], held, predictors[tried])[:, 2]
     needed = max(float(np.quantile(most, TRIALS.power, method="higher")), 1)
-    return Detectable(needed ** math.sqrt(some / count) - 1, span)
+    return Detectable(needed ** (TRIALS.margin * math.sqrt(some / count)) - 1, span)
 
 
 def _factors(value: Floats, held: Flags, predictors: Floats) -> Floats:
     """For each of the draws `held`: the estimate of f, and the least and most; [draws, 3]."""
-    parts = np.hstack([(value * held).T, (value * ~held).T])
-    residuals = _residuals(parts, predictors)
-    own = (residuals * np.vstack([held, held]).T).sum(axis=0)
+    residuals, own = _holdout_sums(value, held, predictors)
     others = _redraws(held.shape[1], int(held[0].sum()))
     sums = [
         others[at : at + _ROWS_AT_ONCE] @ residuals for at in range(0, len(others), _ROWS_AT_ONCE)
@@ -108,13 +107,34 @@ def _factors(value: Floats, held: Flags, predictors: Floats) -> Floats:
     return np.column_stack([estimates, list(map(_accepted, intercepts, slopes))])
 
 
+def _bias(level: Floats, holdouts: int, predictors: Floats) -> float:
+    """The share by which 1 / f is too high on average, as a ratio to a noisy holdout is.
+
+    It is found by estimating again from other draws, on values `level` that have no effect in them.
+    Their error is -total / own. The total's mean is known to be 0, so that part is left out.
+    """
+    others = _redraws(len(level), holdouts)[: TRIALS.rehearsals]
+    own, rest = np.split(_holdout_sums(level, others, predictors)[1], 2)
+    if (usual := own.mean()) <= 0:
+        return 0.0
+    errors = (own + rest) * (1 / usual - 1 / np.maximum(own, TRIALS.least_holdout * usual))
+    return max(float(errors.mean()), 0.0)
+
+
+def _holdout_sums(value: Floats, held: Flags, predictors: Floats) -> tuple[Floats, Floats]:
+    """The residuals, [units, 2 * draws], of each draw's holdout values and then of each one's plan
+    values; and their sums over that draw's holdout.
+    """
+    residuals = _residuals(np.hstack([(value * held).T, (value * ~held).T]), predictors)
+    return residuals, (residuals * np.vstack([held, held]).T).sum(axis=0)
+
+
 def _residuals(values: Floats, predictors: Floats) -> Floats:
     """Weighted by 1 / size, so that they sum to 0 and no best seller bends the fit to itself."""
     root = np.sqrt(predictors[:, :1])
     scaled = predictors / root
     scaled /= np.maximum(np.linalg.norm(scaled, axis=0), 1e-300)
-    fitted = scaled @ np.linalg.lstsq(scaled, values / root, rcond=1e-8)[0]
-    return np.asarray(values - fitted * root)
+    return np.asarray(values - (scaled * root) @ ((np.linalg.pinv(scaled, 1e-8) / root.T) @ values))
 
 
 @functools.lru_cache(maxsize=4)

@@ -200,6 +200,12 @@ def test_the_next_week_can_be_loaded_and_planned_with_its_settings(
     before = query(restored, sold).units.item()
     load_folder(restored, tmp_path, Config().input)
     assert query(restored, sold).units.item() == before + week.units.sum()
+    scored = query(restored, f"SELECT * FROM scorecard WHERE run_id = {OVERRIDDEN}")
+    assert scored.actual_units.sum() == week.units.sum()
+    forecast = schedule(restored, OVERRIDDEN).query("is_decision and product_id != 'AW-003'")
+    assert scored.query("product_id != 'AW-003'").forecast_units.sum() == pytest.approx(
+        forecast.expected_units.sum(), rel=1e-3
+    )
 
     settings = query(restored, f"SELECT settings FROM runs WHERE run_id = {RECOMMENDED}")
     run(date(2025, 11, 3), **settings.settings.item())

@@ -13,7 +13,7 @@ from flows.weekly.checks.finding import Finding, named, passed, warning
 
 
 class ErrorLimits(BaseModel):
-    """Judgements. benchmarks/scorecard.py shows how often they warn of sound forecasts."""
+    """Judgements. A test shows that they warn of under 1 in 100 sound forecasts."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 

@@ -28,7 +28,7 @@ def test_the_interval_ends_where_scipy_s_exact_test_of_pairs_changes_its_mind():
     (held,) = draw_holdouts(24, 12, rng)
     value = rng.lognormal(5, 0.3, 24) * np.where(held, 1, 1.3)
     found = estimate_uplift(value, held, np.ones((24, 1)))
-    assert found.estimate == pytest.approx(value[~held].sum() / value[held].sum() - 1)
+    assert found.estimate == pytest.approx(value[~held].sum() / value[held].sum() - 1, abs=0.02)
     for uplift in (found.low, found.high):
         exact = permutation_test(
             (value[~held] / (1 + uplift), value[held]),
@@ -48,6 +48,7 @@ def trials(count, units, holdout_pct, effect):
 
 
 @pytest.mark.parametrize(("units", "holdout_pct"), [(30, 10), (60, 20), (30, 50)])
+@pytest.mark.slow
 def test_one_in_twenty_trials_with_no_effect_finds_one(units, holdout_pct):
     found = np.array(list(trials(1000, units, holdout_pct, 0)))
     assert 0.03 <= np.mean((found[:, 1] > 0) | (found[:, 2] < 0)) <= 0.07
@@ -59,6 +60,16 @@ def test_a_known_effect_is_recovered():
     assert 0.93 <= np.mean((low < 0.08) & (high > 0.08)) <= 0.97
 
 
+@pytest.mark.slow
+def test_a_noisy_holdout_does_not_bias_the_ratio():
+    rng = np.random.default_rng(3)
+    value, draws = rng.lognormal(0, 0.6, 40), draw_holdouts(40, 4, rng, 1500)
+    plain = np.mean([value[~held].mean() / value[held].mean() - 1 for held in draws])
+    found = np.mean([estimate_uplift(value, held, np.ones((40, 1))).estimate for held in draws])
+    assert abs(found) < plain / 3
+
+
+@pytest.mark.slow
 def test_the_detectable_uplift_is_detected_about_four_times_in_five():
     rng, unit, detected = np.random.default_rng(2), np.arange(100), []
     size, price = np.sort(rng.lognormal(3, 0.5, 100)), np.full(100, 10.0)

@@ -188,3 +188,28 @@ def test_luck_alone_seldom_looks_like_a_persistent_error(mean):
     rng = np.random.default_rng(0)
     sold = rng.negative_binomial(mean * rng.lognormal(0, 0.15, (2000, 6)), 0.5)
     assert sum(bool(persistent_error([mean] * 6, weeks)) for weeks in sold.tolist()) < 20
+
+
+@pytest.mark.parametrize("parcels", ["shared"])
+def test_units_that_arrive_as_the_week_ends_are_not_forecast_to_sell(chain, tmp_path):
+    """Sizes are missing, so some ranges are broken."""
+    lines = decisions(chain)
+    sent = query(chain, "SELECT to_store_id AS store_id, product_id, units FROM current_transfers")
+    week, arrived = week_of(lines), sent.groupby(KEY, as_index=False).sum()
+    week["inventory"]["on_hand"] += lines.merge(arrived, "left").units.fillna(0).astype(int)
+    load(chain, tmp_path, **week)
+    card = scores(chain)
+    assert card.transfers_made.sum() == len(sent) > 0
+    assert card.forecast_units.to_numpy() == pytest.approx(
+        by_product(lines, lines.expected_units), abs=0.01
+    )
+
+
+def test_weeks_that_straddle_the_review_count_in_proportion(loaded, tmp_path):
+    run(RULES, AS_OF + timedelta(3))
+    lines = decisions(loaded)
+    sales = week_of(lines)["sales"]
+    load(loaded, tmp_path, sales=sales.assign(date=AS_OF, units=7))
+    assert scores(loaded).empty
+    load(loaded, tmp_path, sales=sales.assign(date=NEXT, units=14))
+    assert set(scores(loaded).actual_units) == {4 * (4 + 6)}

@@ -169,3 +169,13 @@ def test_the_plan_arm_pays_for_the_transfers_that_it_made(loaded, tmp_path):
         load(loaded, tmp_path, **week)
         earned = (sales.units * (sales.price - 5)).sum() + 5 * lines.current_stock.sum()
         assert result(loaded).plan_value == pytest.approx(earned - paid)
+
+
+def test_before_a_week_is_scored_all_its_transfers_are_paid_for(loaded, tmp_path):
+    sellthrough(START)
+    run({**RULES, "shipment_cost": 5})
+    lines = decisions(loaded)
+    days = [lines[KEY].assign(date=AS_OF + timedelta(n), units=1, price=5) for n in (0, 1)]
+    load(loaded, tmp_path, sales=pd.concat(days))
+    cost = query(loaded, "SELECT sum(cost) AS cost FROM current_shipments").cost.item()
+    assert result(loaded).plan_value == pytest.approx(5 * lines.current_stock.sum() - cost)
