@@ -18,7 +18,7 @@ _DIGITS = 3
 class Unknowns(Parameters):
     """A posterior takes the model's form to be right, and so grows ever surer of what a large chain
     shares. These standard deviations are the least that is allowed. They are judgements, from the
-    misses in `benchmarks.elasticity_recovery` and on the first 24 seeds of `benchmarks.promise`.
+    misses in `benchmarks.elasticity_recovery` and on the first 30 seeds of `benchmarks.promise`.
     """
 
     level: NonNegativeFloat = 0.07  # of the whole chain's log demand, in all the weeks left

@@ -50,33 +50,45 @@ class Outcomes(NamedTuple):
     """Units, under the plan. Luck may take a draw below 0, which keeps the mean right."""
 
 
-def outcomes_of(
-    problem: Problem, policy: BatchPolicy, policy_name: str, outlook: Outlook, seed: int
-) -> tuple[Outcomes, Floats]:
-    """Also gives the chain's stock under the plan, [reviews + 1, draws]."""
-    errors, random = outlook.uncertainty, np.random.default_rng(seed)
-    (level, response), today = errors.draws(), problem.opening_prices()
-    draws = _draws_to_play(problem, level, random)
-    demand = DrawnDemand(problem, today, errors, draws, seed)
-    planned = _play(policy, demand)
-    unmoved = planned
-    if planned.units_moved.any():
-        unmoved = _play(_without_transfers(problem, policy, policy_name), demand)
-    usual = usual_prices(problem, outlook.list_price, outlook.usual_calendar)
-    schedules = usual, np.broadcast_to(today, usual.shape)
-    seasons = [planned, unmoved, *(_play(ScheduledPolicy(problem, s), demand) for s in schedules)]
+class Draws:
+    """One style's draws, and the seasons in which a few of them are played."""
 
-    revenues, stocks = zip(
-        *(_rough(s, demand, errors, level, response) for s in seasons), strict=True
-    )
-    stock, played_stock = stocks[0], np.transpose(planned.chain_stock)
-    # A policy that reacts leaves less than fixed prices would, and what it leaves varies less.
-    stock *= np.minimum(played_stock.sum(axis=0) / np.maximum(stock[draws].sum(axis=0), 1e-9), 1)
-    rough = np.column_stack([*revenues, stock])
-    played = np.column_stack([*(each.revenue.sum(axis=1) for each in seasons), played_stock])
-    features = np.column_stack([revenues[-1], stock[:, -1]])
-    figures = (rough + _corrections(features, draws, played - rough[draws], random)).T
-    return Outcomes._make([*figures[: len(seasons)], figures[-1]]), figures[len(seasons) :]
+    def __init__(self, problem: Problem, outlook: Outlook, seed: int) -> None:
+        self._problem, self._outlook, self._random = problem, outlook, np.random.default_rng(seed)
+        errors, self._today = outlook.uncertainty, problem.opening_prices()
+        self._level, self._response = errors.draws()
+        self._played = _draws_to_play(problem, self._level, self._random)
+        self._demand = DrawnDemand(problem, self._today, errors, self._played, seed)
+
+    def seasons_for(self, policy: BatchPolicy) -> Played:
+        """Not yet played, so that they can share each review's work with other seasons."""
+        if self._problem.is_plain:
+            return DrawnSeasons(self._demand)
+        return DrawnSizedSeasons(self._demand, policy.parcel_costs())
+
+    def outcomes(self, policy: BatchPolicy, name: str, planned: Played) -> tuple[Outcomes, Floats]:
+        """From the policy's finished seasons. Also gives its stock, [reviews + 1, draws]."""
+        problem, (errors, list_price, calendar), draws = self._problem, self._outlook, self._played
+        unmoved = planned
+        if planned.units_moved.any():
+            unmoved = self._play(_without_transfers(problem, policy, name))
+        usual = usual_prices(problem, list_price, calendar)
+        schedules = usual, np.broadcast_to(self._today, usual.shape)
+        seasons = [planned, unmoved, *(self._play(ScheduledPolicy(problem, s)) for s in schedules)]
+
+        models = (_rough(s, self._demand, errors, self._level, self._response) for s in seasons)
+        revenues, (stock, *_) = zip(*models, strict=True)
+        left = np.transpose(planned.chain_stock)
+        # A policy that reacts leaves less than fixed prices would, and what it leaves varies less.
+        stock *= np.minimum(left.sum(axis=0) / np.maximum(stock[draws].sum(axis=0), 1e-9), 1)
+        rough = np.column_stack([*revenues, stock])
+        played = np.column_stack([*(each.revenue.sum(axis=1) for each in seasons), left])
+        features = np.column_stack([revenues[-1], stock[:, -1]])
+        figures = (rough + _corrections(features, draws, played - rough[draws], self._random)).T
+        return Outcomes._make([*figures[: len(seasons)], figures[-1]]), figures[len(seasons) :]
+
+    def _play(self, policy: BatchPolicy) -> Played:
+        return simulate(policy, self.seasons_for(policy))
 
 
 def _draws_to_play(problem: Problem, level: Floats, random: np.random.Generator) -> Ints:
@@ -87,12 +99,6 @@ def _draws_to_play(problem: Problem, level: Floats, random: np.random.Generator)
     return np.asarray(
         order[((np.arange(count) + random.random()) * len(order) / count).astype(np.int64)]
     )
-
-
-def _play(policy: BatchPolicy, demand: DrawnDemand) -> Played:
-    if demand.problem.is_plain:
-        return simulate(policy, DrawnSeasons(demand))
-    return simulate(policy, DrawnSizedSeasons(demand, policy.parcel_costs()))
 
 
 def _without_transfers(problem: Problem, policy: BatchPolicy, policy_name: str) -> BatchPolicy:

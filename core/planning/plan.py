@@ -12,14 +12,14 @@ from core.model.decision import Decision, Shipment, SizeShipment, shared_by_unit
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
 from core.planning.holding import Holding
-from core.planning.outcomes import Outcomes, Outlook, outcomes_of
+from core.planning.outcomes import Draws, Outcomes, Outlook
 from core.policies.committed import CommittedPolicy
 from core.policies.lookahead import LookaheadPolicy
 from core.policies.registry import solve_dispatched
 from core.policies.sized import SizedPolicy
 from core.policies.target import PenalisedPolicy, Projected, misses_target, without_target
 from core.simulation.evaluate import Value
-from core.simulation.simulator import simulate
+from core.simulation.simulator import World, simulate
 from core.simulation.sized_worlds import SizedProjection, SizedSeasons
 from core.simulation.worlds import RandomSeasons, paths_for, projection_of, seasons_for
 from core.transfers.parcels import Dispatch, ParcelPlan, choose_parcels
@@ -129,7 +129,9 @@ def plan_product(
     policy = solved = solve_dispatched(problem, policy_name, dispatch)
     paths = paths_for(problem)
     seasons = seasons_for(policy, paths, seed)
-    projection = project(policy, seasons)
+    draws = None if outlook is None else Draws(problem, outlook, seed)
+    drawn = [draws.seasons_for(policy)] if draws else []
+    projection = project(policy, seasons, *drawn)
     value, notes = _value(policy, seasons), list(policy.notes)
     holding = Holding(problem, projection.prices[0])
 
@@ -145,7 +147,8 @@ def plan_product(
         if holds:
             notes = list(policy.inner.notes if isinstance(policy, PenalisedPolicy) else notes)
             policy, seasons = holding.policy, seasons_for(holding.policy, paths, seed)
-            projection = project(policy, seasons)
+            drawn = [draws.seasons_for(policy)] if draws else []
+            projection = project(policy, seasons, *drawn)
             value = holding.on_the_same_luck(seasons, seed)
         notes += remarks
 
@@ -177,9 +180,9 @@ def plan_product(
     else:
         projected = np.append(projection.opening_stock.sum(axis=1), projection.left.sum())
     outcomes, stock = None, np.array(seasons.chain_stock)
-    if outlook is not None:
-        outcomes, drawn = outcomes_of(problem, policy, policy_name, outlook, seed)
-        stock = np.clip(drawn, 0, projected[0])
+    if draws:
+        outcomes, stock = draws.outcomes(policy, policy_name, drawn[0])
+        stock = np.clip(stock, 0, projected[0])
     low, high = _band(stock, projected)
     return ProductPlan(
         prices=projection.prices,
@@ -203,7 +206,7 @@ def plan_product(
     )
 
 
-def project(policy: BatchPolicy, *others: RandomSeasons | SizedSeasons) -> Projected:
+def project(policy: BatchPolicy, *others: World) -> Projected:
     """The path of prices that a plan shows. `others` are simulated along with it."""
     projection = simulate(policy, projection_of(policy.problem), *others)
     return policy.projection if isinstance(policy, PenalisedPolicy) else projection
