@@ -84,7 +84,6 @@ def time_decisions(client, watch, styles):
         times[name].append(seconds)
         return page
 
-    timed("The first price tried", client.get(styles[0]), "Show its cost", price="19.99")
     for style in styles[:TIMES]:
         tried = timed("Try a price", client.get(style), "Show its cost", price="19.99")
         timed("Override", tried, "Set this price", reason="timing", below_cost="true")
