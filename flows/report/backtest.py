@@ -81,7 +81,8 @@ def _uplift_chart(rivals: Sequence[Row[Any]]) -> list[Chart]:
         Series("95% interval", high, "interval", INK, low=low),
     ]
     title = "Simulated uplift over the actual prices, in percent"
-    return [Chart(title, series, [score.policy for score in rivals], digits=1)]
+    labels = [score.policy.replace("+", "\n+") for score in rivals]
+    return [Chart(title, series, labels, digits=1, all_labels=True)]
 
 
 def _weekly_charts(weeks: Sequence[Row[Any]]) -> list[Chart]:

@@ -43,6 +43,8 @@ class Chart:
     from_zero: bool = True
     forecast_from: int | None = None
     """The label from which on the figures are forecasts."""
+    all_labels: bool = False
+    """Whether none may be skipped for lack of room. A label may then have several lines."""
 
     def data(self) -> dict[str, Any]:
         """In JSON's types."""

@@ -33,7 +33,7 @@ def picture(chart: Chart) -> str:
         axes = figure.add_axes((0.1, 0.28, 0.87, 0.69))  # a layout engine would draw it all twice
         _draw(axes, chart)
         if chart.labels:
-            every = -(-len(chart.labels) // _MOST_TICKS)
+            every = 1 if chart.all_labels else -(-len(chart.labels) // _MOST_TICKS)
             axes.set_xticks(range(0, len(chart.labels), every), chart.labels[::every])
         axes.set(xlabel=chart.x_title, ylabel=chart.y_title)
         axes.yaxis.set_major_locator(MaxNLocator(5))

@@ -56,6 +56,9 @@
     const has = (wanted) => chart.series.some(({ kind }) => kind === wanted);
     const title = (text) => ({ display: Boolean(text), text });
     const ticks = { maxTicksLimit: 6, callback: tickLabel };
+    const labelTicks = chart.all_labels
+      ? { autoSkip: false, callback: (at) => chart.labels[at].split("\n") }
+      : { maxRotation: 0, autoSkipPadding: 14 };
     new Chart(canvas, {
       type: "line",
       data: { labels: chart.labels ?? undefined, datasets: chart.series.flatMap((series, i) => datasets(series, -i, has("step"))) },
@@ -67,7 +70,7 @@
         interaction: { mode: chart.labels ? "index" : "nearest", intersect: false },
         scales: {
           x: {
-            ...(chart.labels ? { offset: true, ticks: { maxRotation: 0, autoSkipPadding: 14 } } : { type: "linear", ticks }),
+            ...(chart.labels ? { offset: true, ticks: labelTicks } : { type: "linear", ticks }),
             stacked: Boolean(chart.labels),
             grid: { display: false },
             title: title(chart.x_title),
