@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from pydantic import BaseModel, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import BaseModel, PositiveFloat, PositiveInt
 
 from core.arrays import Floats, Ints
 from core.backtest.line import Line, Review, Strategy
@@ -17,6 +17,7 @@ from core.model.decision import Decision, summed_over_sizes
 from core.model.moves import allowed_moves
 from core.model.price_states import BARRED
 from core.model.problem import Problem
+from core.planning.usual_practice import USUAL
 from core.policies.registry import POLICIES, solve_dispatched, with_level_error
 
 ACTUAL = "actual"
@@ -25,9 +26,8 @@ _WITH_TRANSFERS = "+transfers"
 
 
 class MerchantRules(BaseModel, frozen=True):
-    """How the baselines mark down. These are assumed to be typical, and were fitted to nothing."""
+    """How the cover rule marks down. These are assumed to be typical, and were fitted to nothing."""
 
-    calendar_pct: tuple[NonNegativeFloat, ...] = (0, 30, 50)  # off, in equal parts of the season
     most_cover: PositiveFloat = 1.25  # weeks of cover over weeks left, beyond which a price is cut
     recent_weeks: PositiveInt = 3  # the sales that cover is measured by
 
@@ -45,8 +45,8 @@ def actual(recorded_prices: Mapping[int, Floats], review: Review) -> Decision:
 
 def calendar(list_prices: Mapping[int, float], review: Review) -> Decision:
     """Go as far towards the calendar's discount as the ladder and the rules allow."""
-    part = len(MERCHANT.calendar_pct) * review.period // (review.period + review.periods_left)
-    target = list_prices[review.product] * (1 - MERCHANT.calendar_pct[part] / 100)
+    part = len(USUAL.assumed_pct) * review.period // (review.period + review.periods_left)
+    target = list_prices[review.product] * (1 - USUAL.assumed_pct[part] / 100)
     wanted = np.minimum(target, review.position.prices)
     options, leader = _options(review)
     return _at_option(review, options, _nearest(options, wanted)[leader])
