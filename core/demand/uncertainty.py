@@ -9,7 +9,7 @@ from core.demand.draws import draw_errors, shared_variances, unmodelled_errors
 from core.demand.posterior import Posterior
 from core.demand.response import depth
 from core.model.problem import Problem
-from core.model.uncertainty import Uncertainty, log_shortage
+from core.model.uncertainty import MOST_ERROR, Uncertainty, log_shortage
 from core.store.poisson import mean_demand
 
 _DIGITS = 3
@@ -77,7 +77,7 @@ def uncertainty_of(
     )
     stock_weight = min(error**2 / max(seeming**2, 1e-9), UNKNOWNS.most_stock_weight)
     return Uncertainty(
-        level=(level * fits_level).round(_DIGITS).tolist(),
+        level=np.clip(level * fits_level, -MOST_ERROR, MOST_ERROR).round(_DIGITS).tolist(),
         response=(response * fits_response).round(_DIGITS).tolist(),
         store_level=round(max(error**2 - (stock_weight * seeming) ** 2, 0) ** 0.5, _DIGITS),
         store_response=_spread(responses, weights) * fits_response,
@@ -90,4 +90,5 @@ def uncertainty_of(
 def _spread(errors: Floats, weights: Floats) -> float:
     """The standard deviation among the stores, from errors [draws, stores]."""
     variance = ((errors - (errors @ weights)[:, None]) ** 2).mean(axis=0) @ weights
-    return round(float(np.sqrt(variance / max(1 - weights @ weights, 0.1))), _DIGITS)
+    spread = float(np.sqrt(variance / max(1 - weights @ weights, 0.1)))
+    return round(min(spread, MOST_ERROR), _DIGITS)

@@ -6,6 +6,8 @@ from pydantic import BaseModel, ConfigDict
 from core.arrays import Floats
 from core.model.problem import NonNegative, Problem
 
+MOST_ERROR = 3.0  # in a log, where a curve runs far beyond any price seen
+
 
 class Uncertainty(BaseModel):
     """An error in what products share does not average out over a chain, so it is kept draw by

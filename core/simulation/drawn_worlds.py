@@ -10,18 +10,17 @@ from core.model.decision import Decisions
 from core.model.problem import Problem
 from core.model.sizes import SizedStock
 from core.model.state import ChainState
-from core.model.uncertainty import Uncertainty, log_shortage
+from core.model.uncertainty import MOST_ERROR, Uncertainty, log_shortage
 from core.simulation.sized_worlds import SizedSeasons
 from core.store.poisson import sell
 
 _LEAST_RESPONSE = 0.1  # of the one believed: no draw has sales rising with price
-_MOST_ERROR = 3.0  # in a log, where a curve runs far beyond anything seen
 
 
 def error_in_lift(response: Floats, lift: Floats) -> Floats:
     """What an error in the response to price adds to the log of a `lift` in demand."""
     error = np.maximum(response, _LEAST_RESPONSE - 1) * lift
-    return np.asarray(np.clip(error, -_MOST_ERROR, _MOST_ERROR))
+    return np.asarray(np.clip(error, -MOST_ERROR, MOST_ERROR))
 
 
 class DrawnDemand:
