@@ -65,7 +65,7 @@ def undo_last_load(connection: Connection, by: str | None = None) -> Undone:
             "kept no copy of what they replaced."
         )
     removed = restored = 0
-    changed = days_changed(connection, number)
+    changed = days_changed(connection, number, _HISTORY)
     for table in _HISTORY:
         statement = text(f"DELETE FROM {table} WHERE load_number = :number")
         removed += connection.execute(statement, {"number": number}).rowcount

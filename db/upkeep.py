@@ -43,16 +43,20 @@ _ROWS_OF_A_LOAD = """
 """
 
 
-def days_changed(connection: Connection, number: int, since: date = date.min) -> set[date]:
-    """The days that a load's rows, and those that they replaced, bear on.
+def days_changed(
+    connection: Connection, number: int, tables: Collection[str], since: date = date.min
+) -> set[date]:
+    """The days that a load's rows in these tables, and those that they replaced, bear on.
 
     `since` spares a search of older rows, where the load is known to have none but deliveries.
     """
     if not connection.scalar(text("SELECT EXISTS (TABLE plan_runs) OR EXISTS (TABLE trials)")):
         return set()
     changed = set()
-    for table, days in _DAYS_OF_A_ROW.items():
-        statement = text(_ROWS_OF_A_LOAD.format(table=table, days=days))
+    for table in filter(_DAYS_OF_A_ROW.get, tables):
+        # Postgres has never seen the new dates, and would plan as if they had no rows.
+        connection.execute(text(f"ANALYZE {table} (date)"))
+        statement = text(_ROWS_OF_A_LOAD.format(table=table, days=_DAYS_OF_A_ROW[table]))
         load = {"number": number, "since": date.min if table == "deliveries" else since}
         for first, last in connection.execute(statement, load):
             changed |= _days(first, (last - first).days + 1)
@@ -61,8 +65,6 @@ def days_changed(connection: Connection, number: int, since: date = date.min) ->
 
 def bring_up_to_date(connection: Connection, changed: Collection[date] | None = None) -> list[date]:
     """Give the reviews that were scored. A load, or its undoing, passes its `days_changed`."""
-    if changed:  # Postgres has never seen the new dates, and would plan as if they had no rows
-        connection.execute(text("ANALYZE sales (date), inventory (date)"))
     locks.take(connection, locks.Lock.SCORING)
     newest: date = connection.scalar(text("SELECT max(date) FROM sales")) or date.min
     revisited = []

@@ -57,7 +57,7 @@ def load_folder(
         _record(connection, read, prepared, changes, number, by)
         summary = LoadSummary(_summaries(read), changes, passed_over=[p.name for p in others])
         if summary.changed:
-            summary.scorecard = _score(connection, prepared, number)
+            summary.scorecard = _score(connection, prepared, list(summary.changes), number)
     return summary
 
 
@@ -217,10 +217,11 @@ def _record(
             load_record.add(connection, entry, rows.rejections())
 
 
-def _score(connection: Connection, prepared: Prepared, number: int) -> str:
+def _score(connection: Connection, prepared: Prepared, written: list[str], number: int) -> str:
     """Score what the load has completed or changed, and tell of the newest such review."""
     firsts = (pc.min(each.everything["date"]).as_py() for each in prepared.history)
-    changed = days_changed(connection, number, min(filter(None, firsts), default=date.max))
+    since = min(filter(None, firsts), default=date.max)
+    changed = days_changed(connection, number, written, since)
     if not (scored := bring_up_to_date(connection, changed)):
         return ""
     from flows.report.scorecard import latest_scorecard  # slow to import, and seldom needed
