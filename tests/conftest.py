@@ -91,6 +91,11 @@ def new_database():
     migrated = engine_for(server.database("migrated"))
     upgrade(migrated)
     admin = engine_for(server.database("postgres")).execution_options(isolation_level="AUTOCOMMIT")
+    # Its hundreds of databases last seconds. The tests of crashes have servers of their own.
+    with admin.connect() as connection:
+        for setting in ("fsync", "autovacuum"):
+            connection.exec_driver_sql(f"ALTER SYSTEM SET {setting} = off")
+        connection.exec_driver_sql("SELECT pg_reload_conf()")
 
     def make(template=migrated):
         name = f"test_{uuid.uuid4().hex}"
