@@ -163,7 +163,8 @@ def test_an_analyst_signs_in_fills_in_the_form_and_finds_the_artifact(service, c
 
         # The UI draws the artifact, clears it and draws it again, so every look must wait.
         results = query(engine, "SELECT * FROM backtest_results")
-        expect(page.get_by_text("max_markdowns = 3")).to_be_visible()
+        rule = page.get_by_role("row").filter(has_text="Most markdowns in the season")
+        expect(rule.get_by_role("cell").last).to_have_text("3")
         for text in (*(f"{revenue:,.0f}" for revenue in results.revenue), *NAMES[:3]):
             expect(page.get_by_role("cell", name=text, exact=True).first).to_be_visible()
         charts = page.locator("img[src^='data:image/svg'][alt*=' ']")

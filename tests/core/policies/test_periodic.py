@@ -113,9 +113,9 @@ def test_the_price_table_is_what_decide_says_and_starts_the_expected_path(proble
     table, path = policy.price_table(), expected_prices(policy)
     assert table.values[0, 0, stock] == pytest.approx(value_of(problem))
     assert path[0, 0] == table.prices[0, 0, stock]
-    assert [policy.decide(2, [n], [100]).prices[0] for n in range(stock + 1)] == pytest.approx(
-        table.prices[2, 0]
-    )
+    empty, *stocked = (policy.decide(2, [n], [100]).prices[0] for n in range(stock + 1))
+    assert stocked == pytest.approx(table.prices[2, 0, 1:])
+    assert empty == 100
     chances = np.array(
         brute_force.sales_chances(brute_force.buyers(problem, 0, 0, path[0, 0]), stock)
     )

@@ -118,6 +118,7 @@ def broken_rules(engine, run_id):
             prices=prices[:, :, 0],
             opening_stock=stock.sum(axis=2),
             expected_units=units.sum(axis=2),
+            shipments=[(each.source, each.destination, each.units) for each in shipments],
             by_size=SimpleNamespace(opening_stock=stock, expected_units=units, shipments=shipments),
         )
         broken += broken_by_plan(problem, plan, rounding=0.01)
