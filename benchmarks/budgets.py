@@ -82,7 +82,7 @@ def small(count):
     print_table("limits | cases | mean gap | worst gap | over 0.5%", rows)
 
 
-def large(home, products, stores, sized, appraise):
+def large(home, products, stores, sized, appraise, most_limits):
     from flows.ingest.flow import ingest
     from flows.weekly.flow import weekly_markdown
 
@@ -117,7 +117,7 @@ def large(home, products, stores, sized, appraise):
         "The season's spend: half": {"season_markdown": round(free.season / 2)},
     }
     rows = []
-    for name, budget in budgets.items():
+    for name, budget in list(budgets.items())[:most_limits]:
         taken, totals, limits, _ = run(budget)
         assert all(limit.met for limit in limits), limits
         used = ", ".join(f"{limit.used / limit.limit:.2%}" for limit in limits)
@@ -127,7 +127,7 @@ def large(home, products, stores, sized, appraise):
         )
         print(rows[-1], flush=True)
     print_table("limit | used | net revenue | gap to the dual bound | CPU | elapsed", rows)
-    if not sized:
+    if not (sized or most_limits):
         against_most_cover(open_database(), first_run)
 
 
@@ -182,6 +182,7 @@ if __name__ == "__main__":
     parser.add_argument("--cases", type=int, default=20)
     parser.add_argument("--products", type=int, default=200)
     parser.add_argument("--stores", type=int, default=100)
+    parser.add_argument("--limits", type=int, help="time only this many of the budgets")
     parser.add_argument("--sized", action="store_true")
     parser.add_argument("--appraise", action=argparse.BooleanOptionalAction, default=True)
     given = parser.parse_args()
@@ -190,4 +191,4 @@ if __name__ == "__main__":
     else:
         with temporary_home() as home:
             connect_prefect()
-            large(home, given.products, given.stores, given.sized, given.appraise)
+            large(home, given.products, given.stores, given.sized, given.appraise, given.limits)

@@ -26,7 +26,7 @@ _WITH_TRANSFERS = "+transfers"
 
 
 class MerchantRules(BaseModel, frozen=True):
-    """How the cover rule marks down. These are assumed to be typical, and were fitted to nothing."""
+    """How the cover rule marks down. These are assumed to be typical, and fitted to nothing."""
 
     most_cover: PositiveFloat = 1.25  # weeks of cover over weeks left, beyond which a price is cut
     recent_weeks: PositiveInt = 3  # the sales that cover is measured by
