@@ -5,19 +5,18 @@ python -m benchmarks.workbench [--products 2000] [--stores 100] [--sizes]
 Twenty simulated styles are planned, and their stored plans are copied up to the full number.
 """
 
-import os
 import statistics
 import time
 from collections import defaultdict
-from pathlib import Path
 from urllib.parse import urlencode
 
 import httpx
-from sqlalchemy import text
 
 from benchmarks.copied_plan import copied_plan
+from benchmarks.cpu_time import cpu_seconds
 from benchmarks.tables import print_table
 from db import budgets, reports, users
+from db.home import home
 from db.roles import Role
 from sellthrough.workbench.server import WorkbenchServer
 from tests.workbench.reading import press
@@ -27,36 +26,19 @@ LOGIN = {"username": "benchmark", "password": "a long password"}
 LIMIT = {"limit_value": 10**9, "cost": 0, "out_of_reach": False}
 
 
-class Stopwatch:
-    """Elapsed time, and the processor time of this process and of Postgres's ended sessions."""
-
-    def __init__(self, engine):
-        with engine.connect() as connection:
-            session = connection.scalar(text("SELECT pg_backend_pid()"))
-            self._postmaster = self._stat(session)[1]
-
-    def measure(self, step):
-        """The step's result, and both times in seconds."""
-        used, started = self._processor(), time.perf_counter()
-        result = step().raise_for_status()
-        elapsed = time.perf_counter() - started
-        return result, (elapsed, self._processor() - used)
-
-    def _processor(self):
-        time.sleep(0.1)  # a session is counted once it has ended
-        ticks = sum(map(int, self._stat(self._postmaster)[13:15]))
-        return time.process_time() + ticks / os.sysconf("SC_CLK_TCK")
-
-    @staticmethod
-    def _stat(process):
-        return Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
+def time_of(step):
+    """The step's result, with its elapsed time and its processor time in seconds."""
+    used, started = cpu_seconds(home()), time.perf_counter()
+    result = step().raise_for_status()
+    elapsed = time.perf_counter() - started
+    return result, (elapsed, cpu_seconds(home()) - used)
 
 
 def medians(times):
     return [f"{1000 * statistics.median(each):,.0f} ms" for each in zip(*times, strict=True)]
 
 
-def time_pages(client, watch, style, parcel):
+def time_pages(client, style, parcel):
     """The first request for a page also compiles its template, and is left out."""
     route = urlencode({"sender": parcel.from_store_id, "receiver": parcel.to_store_id})
     for name, path in {
@@ -71,16 +53,16 @@ def time_pages(client, watch, style, parcel):
         "Record": "/record",
         "A run": "/runs/1",
     }.items():
-        times = [watch.measure(lambda path=path: client.get(path))[1] for _ in range(TIMES + 1)]
+        times = [time_of(lambda path=path: client.get(path))[1] for _ in range(TIMES + 1)]
         yield name, medians(times[1:])
 
 
-def time_decisions(client, watch, styles):
+def time_decisions(client, styles):
     """Each is timed to the end of the page that follows it."""
     times = defaultdict(list)
 
     def timed(name, page, button, **typed):
-        page, seconds = watch.measure(lambda: press(client, page, button, **typed))
+        page, seconds = time_of(lambda: press(client, page, button, **typed))
         times[name].append(seconds)
         return page
 
@@ -102,7 +84,7 @@ def measure(engine):
         parcels = reports.parcels(connection, 1)
         first = reports.planned_products(connection, 1, 2 * TIMES)
     styles = [f"/products/style?{urlencode({'id': style.stored_under})}" for style in first]
-    largest, watch = max(parcels, key=lambda parcel: parcel.products), Stopwatch(engine)
+    largest = max(parcels, key=lambda parcel: parcel.products)
     print(
         f"{sum(parcel.products for parcel in parcels):,} shipments in {len(parcels):,} parcels, "
         f"the largest of {largest.products:,}."
@@ -112,9 +94,9 @@ def measure(engine):
         options = {"follow_redirects": True, "timeout": None, "trust_env": False}
         with httpx.Client(base_url=server.url, **options) as client:
             client.post("/login", data=LOGIN)
-            before = dict(time_pages(client, watch, styles[0], largest))
-            decisions = time_decisions(client, watch, styles)
-            after = dict(time_pages(client, watch, styles[0], largest))
+            before = dict(time_pages(client, styles[0], largest))
+            decisions = time_decisions(client, styles)
+            after = dict(time_pages(client, styles[0], largest))
     pages = [(name, *before[name], *after[name]) for name in before]
     print_table("Page | Undecided | Its CPU | All decided | Its CPU", pages)
     print_table("Decision | Elapsed | CPU", decisions)

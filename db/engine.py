@@ -44,13 +44,23 @@ def open_database() -> Engine:
 def engine_for(url: URL) -> Engine:
     # Without a pool no connection outlives its use: none goes stale when the server restarts,
     # and closing one always releases its locks.
+    return _engine(url, {}, poolclass=NullPool)
+
+
+@functools.lru_cache(maxsize=1)
+def pooled_engine_for(url: URL) -> Engine:
+    """For a server's short reads, which take no locks. A new connection must log in and read the
+    catalogue, which takes longer than most queries.
+    """
+    unprepared = {"prepare_threshold": None}  # each run's queries want a plan of their own
+    return _engine(url, unprepared, pool_size=2, max_overflow=-1, pool_pre_ping=True)
+
+
+def _engine(url: URL, driver_options: dict[str, Any], **pool_options: Any) -> Engine:
     patience = {} if "connect_timeout" in url.query else {"connect_timeout": 10}
-    engine = create_engine(
-        url,
-        poolclass=NullPool,
-        hide_parameters=True,
-        connect_args={"application_name": "sellthrough", "client_encoding": "utf8", **patience},
-    )
+    identity = {"application_name": "sellthrough", "client_encoding": "utf8"}
+    arguments = {**identity, **patience, **driver_options}
+    engine = create_engine(url, hide_parameters=True, connect_args=arguments, **pool_options)
     event.listen(engine, "connect", _standardise)
     return engine
 

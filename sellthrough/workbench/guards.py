@@ -7,7 +7,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from db import users
-from db.engine import database_url, engine_for
+from db.engine import database_url, engine_for, pooled_engine_for
 from db.roles import Role
 from flows.orchestration.guard import host_name, is_loopback
 from flows.workbench_address import public_url
@@ -31,7 +31,7 @@ def admit(request: Request, role: Role | None) -> None:
     if request.method != "GET" and _from_another_origin(request):
         raise HTTPException(403, "This request came from another site, so nothing was done.")
     engine = engine_for(database_url())
-    with engine.connect() as connection:
+    with pooled_engine_for(engine.url).connect() as connection:
         token = request.session.get("token")
         user = users.session_user(connection, token) if token else None
         needs_login = user is not None or users.any_users(connection)

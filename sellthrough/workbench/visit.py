@@ -12,7 +12,7 @@ from fastapi import HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 from sqlalchemy import Connection, Engine
 
-from db.engine import snapshot
+from db.engine import pooled_engine_for, snapshot
 from db.roles import Role
 from db.users import User
 from sellthrough.workbench.rendering import render
@@ -54,7 +54,7 @@ class Visit:
         return self.user.role.includes(Role(role)) if self.user else not self.needs_login
 
     def reading(self) -> AbstractContextManager[Connection]:
-        return snapshot(self.engine)
+        return snapshot(pooled_engine_for(self.engine.url))
 
     def render(self, template: str, status: int = 200, /, **context: Any) -> Response:
         message = self.request.session.pop("message", None)
