@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from db.embedded import EmbeddedServer
-from db.home import home
+from db.home import home, require_space
 from flows.orchestration.local_server import QUIET, LocalServer
 from flows.orchestration.watchdog import stop_watching_prefect, watch_servers
 
@@ -24,6 +24,8 @@ def connecting_prefect() -> Iterator[None]:
     # The command reports its own progress and errors; Prefect's log goes to the UI.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "sellthrough")
+    if EmbeddedServer(home()).postmaster():
+        require_space(home())  # Prefect's server would only answer that it is unavailable
     server = LocalServer(home())
     own = None if os.environ.get("PREFECT_API_URL") else server.ensure_launched()
     if own:

@@ -34,7 +34,6 @@ def watch_servers(home: Path) -> None:
     """From now on, restart a server that crashes, and end the command if it cannot go on."""
     postgres, prefect = EmbeddedServer(home), LocalServer(home)
     if postgres.postmaster():
-        require_space(home)
         threading.Thread(target=_watch_postgres, args=[postgres], daemon=True).start()
     listening = prefect.running()
     if listening and f"//{listening.address}/" in os.environ.get("PREFECT_API_URL", ""):

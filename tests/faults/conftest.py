@@ -1,10 +1,8 @@
-import shutil
-import subprocess
-
 import pandas as pd
 import pytest
 
 from sellthrough.demo import write_demo_chain
+from tests.faults.disks import small_disk
 from tests.faults.installation import Installation
 from tests.planned_chain import AS_OF
 
@@ -18,14 +16,8 @@ def chain(tmp_path_factory):
 
 @pytest.fixture(scope="package")
 def disk(tmp_path_factory):
-    """A folder that is a small disk of its own, if this user may mount one."""
-    folder = tmp_path_factory.mktemp("faults").resolve()
-    if shutil.which("mount"):
-        mount = ["mount", "-t", "tmpfs", "-o", "size=250m", "tmpfs", folder]
-        subprocess.run(mount, capture_output=True, check=False)
-    yield folder
-    if folder.is_mount():
-        subprocess.run(["umount", "--lazy", folder], check=True)
+    with small_disk(tmp_path_factory.mktemp("faults").resolve(), "300m") as folder:
+        yield folder
 
 
 @pytest.fixture(scope="package")
