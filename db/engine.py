@@ -1,18 +1,17 @@
 """Opening the database: the embedded one, or the one that the environment names."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import psycopg
-from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, func, select
 
-from core.errors import SellthroughError
+from db import transactions
 from db.embedded import EmbeddedServer
 from db.home import Settings, home
 from db.schema import upgrade
+from db.urls import read_url, split_options
 
 
 def database_url() -> URL:
@@ -20,17 +19,7 @@ def database_url() -> URL:
     outside = Settings().database_url
     if outside is None:
         return EmbeddedServer(home()).database("sellthrough")
-    try:
-        url = make_url(outside.get_secret_value())
-    except (ArgumentError, ValueError):
-        url = None
-    # An @ in the host is the tail of a password, which no later message may repeat.
-    if url is None or not url.drivername.startswith("postgres") or "@" in (url.host or ""):
-        raise SellthroughError(
-            "SELLTHROUGH_DATABASE_URL is not a Postgres URL. Write it as "
-            "postgresql://user:password@host:5432/database, with an @ in the password as %40."
-        )
-    return url.set(drivername="postgresql+psycopg")
+    return read_url(outside.get_secret_value())
 
 
 def open_database() -> Engine:
@@ -42,39 +31,58 @@ def open_database() -> Engine:
 
 @functools.cache
 def engine_for(url: URL) -> Engine:
+    """For commands and jobs, which take as long as they need whatever the server's time limits."""
     # Without a pool no connection outlives its use: none goes stale when the server restarts,
-    # and closing one always releases its locks.
-    return _engine(url, {}, poolclass=NullPool)
+    # none idles until the server ends it, and closing one always releases its locks.
+    return _engine(url, transactions.NO_TIME_LIMITS, poolclass=NullPool)
 
 
 @functools.lru_cache(maxsize=1)
 def pooled_engine_for(url: URL) -> Engine:
-    """For a server's short reads, which take no locks. A new connection must log in and read the
-    catalogue, which takes longer than most queries.
+    """For a web page's short reads, which take no locks and keep the server's time limits.
+
+    A new connection must log in and read the catalogue, which takes longer than most queries.
     """
-    unprepared = {"prepare_threshold": None}  # each run's queries want a plan of their own
-    return _engine(url, unprepared, pool_size=2, max_overflow=-1, pool_pre_ping=True)
+    return _engine(url, {}, pool_size=2, max_overflow=-1, pool_pre_ping=True)
 
 
-def _engine(url: URL, driver_options: dict[str, Any], **pool_options: Any) -> Engine:
-    patience = {} if "connect_timeout" in url.query else {"connect_timeout": 10}
-    identity = {"application_name": "sellthrough", "client_encoding": "utf8"}
-    arguments = {**identity, **patience, **driver_options}
-    engine = create_engine(url, hide_parameters=True, connect_args=arguments, **pool_options)
-    event.listen(engine, "connect", _standardise)
+def _engine(url: URL, settings: Mapping[str, str], **pool_options: Any) -> Engine:
+    defaults = {"connect_timeout": 10, "keepalives_idle": 60}
+    arguments: dict[str, Any] = {
+        **{name: value for name, value in defaults.items() if name not in url.query},
+        "application_name": "sellthrough",
+        "client_encoding": "utf8",
+        "prepare_threshold": None,  # a prepared statement would stay on a pooler's connection
+    }
+    # A pooler refuses or drops settings that are sent on connecting, so transactions apply them.
+    asked_for, other_options = split_options(url)
+    if asked_for:
+        arguments["options"] = other_options
+    engine = create_engine(
+        url,
+        connect_args=arguments,
+        hide_parameters=True,
+        # Whoever has waited for a lock must see what its last holder wrote.
+        isolation_level="READ COMMITTED",
+        use_native_hstore=False,
+        **pool_options,
+    )
+    settings = {**asked_for, **transactions.STANDARD, **settings}
+    event.listen(engine, "begin", lambda connection: transactions.begin(connection, settings))
     return engine
 
 
-def _standardise(connection: psycopg.Connection[Any], _: object) -> None:
-    """An outside server may be set to write dates another way, or floats with fewer digits."""
-    connection.execute("SET DateStyle = ISO, YMD; SET extra_float_digits = 1")
-    connection.commit()
-
-
 @contextmanager
-def snapshot(engine: Engine) -> Iterator[Connection]:
-    """A read-only connection that sees the data as it stood at its first query."""
+def snapshot(engine: Engine, exported: str | None = None) -> Iterator[Connection]:
+    """A read-only connection that sees the data as it stands now, or as `exported` saw it."""
     with engine.connect() as connection:
-        connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
+        connection.execution_options(
+            isolation_level="REPEATABLE READ", postgresql_readonly=True, exported_snapshot=exported
+        )
         with connection.begin():
             yield connection
+
+
+def export_snapshot(reading: Connection) -> str:
+    """A name by which other processes can see what this `snapshot` sees, while it stays open."""
+    return str(reading.scalar(select(func.pg_export_snapshot())))

@@ -4,6 +4,21 @@ import psycopg
 from sqlalchemy.exc import DBAPIError
 
 from db.home import Settings
+from db.transactions import PoolExhausted
+
+_BAD_LOGIN = ("password authentication failed", "no password supplied", "SASL authentication")
+_POOL_SIZE = (
+    "A run needs 4 connections at once, and each other command 1 more. Raise the pooler's "
+    "pool_size, or connect to Postgres directly."
+)
+# PgBouncer gives all its refusals one error code, so they are told apart by their words.
+_POOLER_REFUSALS = {
+    "query_wait_timeout": _POOL_SIZE,
+    "idle transaction timeout": "Set its idle_transaction_timeout to 0 for this database.",
+    "query timeout": "Set its query_timeout to 0 for this database.",
+    "query_timeout": "Set its query_timeout to 0 for this database.",
+    "statement pooling mode": "Set its pool_mode to transaction or session for this database.",
+}
 
 
 def explain(error: BaseException) -> str | None:
@@ -17,7 +32,20 @@ def explain(error: BaseException) -> str | None:
         return (
             "The database's disk is full, and nothing was changed. Free some space and try again."
         )
-    if "password authentication failed" in said or "no password supplied" in said:
+    if isinstance(cause, PoolExhausted):
+        return (
+            f"The database gave {said}. If it is behind a pooler such as PgBouncer, the pool has "
+            f"no connection free. {_POOL_SIZE}"
+        )
+    for sign, remedy in _POOLER_REFUSALS.items():
+        if isinstance(cause, psycopg.OperationalError) and sign in str(cause):
+            return f"The pooler in front of the database ended the work ({sign}). {remedy}"
+    if isinstance(cause, psycopg.errors.QueryCanceled | psycopg.errors.LockNotAvailable):
+        return (
+            f"The database stopped a query ({said}). Unfinished work was not stored. Try again, "
+            "or ask its administrator for a longer time limit."
+        )
+    if any(sign in said for sign in _BAD_LOGIN):
         where = "SELLTHROUGH_DATABASE_URL" if outside else "credentials.json in SELLTHROUGH_HOME"
         return f"The database refused the user name or password. Check {where}."
     if isinstance(
@@ -43,7 +71,7 @@ def is_passing(error: BaseException) -> bool:
     return (
         isinstance(cause, psycopg.OperationalError)
         and not isinstance(cause, psycopg.errors.DiskFull)
-        and not any(sign in str(cause) for sign in ("password", "does not exist"))
+        and not any(sign in str(cause) for sign in (*_BAD_LOGIN, "password", "does not exist"))
     )
 
 

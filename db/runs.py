@@ -42,7 +42,6 @@ def sole_run(engine: Engine, *, wait: bool = True) -> Iterator[Connection]:
     Without `wait`, it waits only as long as another review action might take, and never for a run.
     """
     with engine.begin() as connection:
-        connection.execute(text("SET LOCAL idle_in_transaction_session_timeout = 0"))
         if wait:
             locks.take(connection, locks.Lock.RUN)
         else:
@@ -61,7 +60,7 @@ def _take_turn_soon(connection: Connection) -> None:
         if isinstance(error.orig, LockNotAvailable):
             raise RunInProgress(f"Another change to the plan is in progress. {advice}") from error
         raise
-    connection.execute(text("SET LOCAL lock_timeout TO DEFAULT"))
+    connection.execute(text("SET LOCAL lock_timeout = 0"))
 
 
 def run_in_progress(connection: Connection) -> Row[Any] | None:
