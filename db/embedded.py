@@ -1,173 +1,60 @@
 """A home's own Postgres server: password-protected, on loopback, started when needed."""
 
-import contextlib
-import logging
-import shutil
-import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-import psutil
 import psycopg
 from filelock import FileLock
 from psycopg import sql
 from sqlalchemy import URL
 
-from core.errors import SellthroughError
-from db.binaries import hand_to_server, run_as_server
-from db.credentials import credentials
-from db.home import LOOPBACK, free_port, require_space, write_private
-
-OWNER = "sellthrough"
-PATIENCE_SECONDS = 300  # replaying the log after a crash in a large load takes minutes
-
-_CONFIGURATION = f"""
-listen_addresses = '{LOOPBACK}'
-unix_socket_directories = ''
-shared_buffers = 256MB
-work_mem = 32MB
-maintenance_work_mem = 256MB
-max_wal_size = 4GB
-random_page_cost = 1.1
-jit = off
-timezone = 'UTC'
-log_checkpoints = off
-client_connection_check_interval = 2s
-"""
-
-log = logging.getLogger("sellthrough")
+from db.binaries import keep_programs
+from db.data_folder import DataFolder
+from db.major_upgrade import MajorUpgrade
 
 
-class EmbeddedServer:
+class EmbeddedServer(DataFolder):
+    """Commands take turns to start and stop it."""
+
     def __init__(self, home: Path) -> None:
-        self.home = home
-        self.data = home / "postgres"
-        self._port_file = home / "postgres.port"
+        super().__init__(home)
         self._lock = FileLock(home / "postgres.lock")
+        self._upgrade = MajorUpgrade(home)
 
     def database(self, name: str) -> URL:
         """The owner's URL for a database, with the server running and the database made."""
         with self._lock:
-            if not self.data.exists():
-                self._initialise()
-            with self._start() as connection:
+            if self.postmaster() is None:
+                self._upgrade.tidy_up()
+                if not self.data.exists():
+                    self.initialise()
+                elif self.needs_upgrade():
+                    self._upgrade.carry_out()
+                keep_programs()
+            with self.connect() as connection:
                 _ensure_database(connection, name)
-            return self._url(name)
+            return self.url(name)
+
+    def needs_upgrade(self) -> bool:
+        """Whether another major version of Postgres made the data."""
+        return self.data.exists() and self._upgrade.is_needed()
 
     def stop(self) -> bool:
-        """End the server, and say whether it was running."""
         with self._lock:
-            if self.postmaster() is None:
-                return False
-            ended = run_as_server("pg_ctl", self.data, "stop", "--mode=fast", "--timeout=120")
-            if ended.returncode and self.postmaster():
-                raise SellthroughError(f"The embedded Postgres did not stop: {ended.stderr}")
-            return True
+            self._upgrade.tidy_up()
+            return super().stop()
 
-    def has_crashed(self) -> bool:
-        """A server that was stopped takes its lock file with it."""
-        return self.postmaster() is None and (self.data / "postmaster.pid").exists()
-
-    def postmaster(self) -> psutil.Process | None:
-        """The server's main process. An id left from before a reboot may be anybody's now."""
-        with contextlib.suppress(FileNotFoundError, ValueError, psutil.Error):
-            process = psutil.Process(int((self.data / "postmaster.pid").read_text().split("\n")[0]))
-            if process.name() == "postgres" and self._is_ours(process):
-                return process
-        return None
-
-    def _is_ours(self, process: psutil.Process) -> bool:
-        try:
-            return Path(process.cwd()) == self.data
-        except psutil.AccessDenied:  # root in a container may not look into another user's process
-            return process.status() != psutil.STATUS_ZOMBIE
-
-    def _port(self) -> int:
-        return int(self._port_file.read_text()) if self._port_file.exists() else 0
-
-    def _url(self, database: str, driver: str = "postgresql+psycopg") -> URL:
-        password = credentials(self.home).owner_password
-        return URL.create(driver, OWNER, password, LOOPBACK, self._port(), database)
-
-    def _initialise(self) -> None:
-        """Build the data folder aside, so that an interrupted start leaves nothing half made."""
-        draft = self.home / "postgres.new"
-        shutil.rmtree(draft, ignore_errors=True)
-        require_space(self.home)
-        draft.mkdir(mode=0o700)
-        hand_to_server(draft)
-        made = run_as_server(
-            "initdb", draft, f"--username={OWNER}", "--auth=reject", "--encoding=UTF8", "--locale=C"
-        )
-        if made.returncode == 0:
-            # initdb wants an empty folder and the server's user may be able to read no other,
-            # so the password is set afterwards, before the server has ever listened.
-            statement = f"ALTER ROLE {OWNER} PASSWORD '{credentials(self.home).owner_password}'"
-            made = run_as_server(
-                "postgres", draft, "--single", "--exit_on_error=on", "postgres", stdin=statement
-            )
-        if made.returncode:
-            shutil.rmtree(draft, ignore_errors=True)
-            raise SellthroughError(
-                f"Could not create the embedded database in {self.home}: {_last_fault(made.stderr)}"
-            )
-        (draft / "pg_hba.conf").write_text(f"host all all {LOOPBACK}/32 scram-sha-256\n")
-        with (draft / "postgresql.conf").open("a") as file:
-            file.write(_CONFIGURATION)
-        draft.rename(self.data)
-
-    def _start(self) -> psycopg.Connection:
-        """Connect, starting the server or waiting out its recovery first."""
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while True:
-            if self.postmaster() is None:
-                self._launch()
+    @contextmanager
+    def left_as_found(self) -> Iterator[None]:
+        """A server that the block starts is stopped again. No other command gets it meanwhile."""
+        with self._lock:
+            was_running = self.postmaster() is not None
             try:
-                url = self._url("postgres", "postgresql").render_as_string(hide_password=False)
-                return psycopg.connect(url, autocommit=True, connect_timeout=10)
-            except psycopg.OperationalError as error:
-                if "password" in str(error) or time.monotonic() > deadline:
-                    raise
-                require_space(self.home)
-                time.sleep(0.1)
-
-    def _launch(self) -> None:
-        previous = self._port()
-        hand_to_server(self.data)
-        # After a crash the old server's children hold its memory for a moment.
-        for pause in (0.0, 0.2, 0.5, 1.0, 2.0, 4.0, 8.0):
-            require_space(self.home)
-            time.sleep(pause)
-            port = free_port(previous)
-            write_private(self._port_file, str(port))
-            self._disown_lock_file()
-            started = run_as_server(
-                "pg_ctl",
-                self.data,
-                "start",
-                "--log=server.log",
-                f"--options=-p {port}",
-                f"--timeout={PATIENCE_SECONDS}",
-            )
-            if started.returncode == 0:
-                if previous and port != previous:
-                    log.warning("Port %d is in use, so Postgres moved to %d.", previous, port)
-                return
-        server_log = self.data / "server.log"
-        said = server_log.read_text(errors="replace") if server_log.exists() else ""
-        raise SellthroughError(
-            f"The embedded Postgres did not start: {_last_fault(said or started.stderr)} "
-            f"Its log is {server_log}."
-        )
-
-    def _disown_lock_file(self) -> None:
-        """Strike a dead server's id, which Postgres takes for alive if unreaped or reused.
-
-        The other lines stay: by them Postgres checks that none of the old children remain.
-        """
-        lock_file = self.data / "postmaster.pid"
-        if lock_file.exists() and self.postmaster() is None:
-            rest = lock_file.read_text().partition("\n")[2]
-            lock_file.write_text(f"{2**31 - 1}\n{rest}")
+                yield
+            finally:
+                if not was_running:
+                    self.stop()
 
 
 def _ensure_database(connection: psycopg.Connection, name: str) -> None:
@@ -178,9 +65,3 @@ def _ensure_database(connection: psycopg.Connection, name: str) -> None:
                 sql.Identifier(name)
             )
         )
-
-
-def _last_fault(output: str) -> str:
-    lines = output.strip().splitlines() or ["it gave no reason"]
-    faults = [line for line in lines if any(w in line for w in ("FATAL", "PANIC", "error"))]
-    return (faults or lines)[-1].strip().rstrip(".") + "."
