@@ -14,7 +14,7 @@ import psycopg
 from alembic import command
 from psycopg import sql
 from pydantic import BaseModel, ValidationError
-from sqlalchemy import Connection, Engine, Table, exists, inspect, select, text
+from sqlalchemy import Connection, Engine, MetaData, Table, exists, inspect, select, text
 
 from core.errors import SellthroughError
 from db import locks
@@ -23,7 +23,7 @@ from db.engine import snapshot
 from db.home import replacing
 from db.models import every_table
 from db.models.workbench import ACCESS_TABLES, BrowserSession
-from db.schema import alembic_config, known_revisions, migrating, revision
+from db.schema import alembic_config, known_revisions, migrating, require_known, revision, upgrade
 from db.upkeep import bring_up_to_date
 from db.users import keeping_users
 
@@ -60,23 +60,41 @@ class Manifest(BaseModel):
 
 
 def back_up(engine: Engine, path: Path) -> Manifest:
-    """Write the file in one step, private to its owner. Loads and runs may go on meanwhile."""
+    """Write the file in one step, private to its owner. Loads and runs may go on meanwhile.
+
+    It leaves the schema as it is, so it also saves a database that this release cannot work in.
+    """
+    with engine.connect() as connection:
+        is_new = revision(connection) is None
+    if is_new:
+        upgrade(engine)
     try:
         with (
             replacing(path) as file,
             snapshot(engine) as connection,
             zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         ):
+            require_known(connection)
             parts = [
                 _save(connection, table, archive)
-                for table in every_table().sorted_tables
-                if table is not BrowserSession.__table__
+                for table in _stored_tables(connection)
+                if table.name != BrowserSession.__tablename__
             ]
             manifest = Manifest(revision=str(revision(connection)), parts=parts)
             archive.writestr(_MANIFEST, manifest.model_dump_json(indent=2))
     except OSError as error:
         raise SellthroughError(f"Cannot write {path}: {error.strerror}.") from error
     return manifest
+
+
+def _stored_tables(connection: Connection) -> list[Table]:
+    """Our tables as the database's revision has them, parents first."""
+    ours = every_table()
+    if revision(connection) == known_revisions()[0]:
+        return ours.sorted_tables
+    stored = MetaData()
+    stored.reflect(connection, only=lambda name, _: name in ours.tables, resolve_fks=False)
+    return stored.sorted_tables
 
 
 def restore(engine: Engine, path: Path, *, replace: bool = False) -> Manifest:
@@ -86,7 +104,7 @@ def restore(engine: Engine, path: Path, *, replace: bool = False) -> Manifest:
     with archive, engine.begin() as connection:
         with _reading(path):
             manifest = Manifest.model_validate_json(archive.read(_MANIFEST))
-        _require_known(path, manifest.revision)
+        _refuse_a_newer_backup(path, manifest.revision)
         for lock in (locks.Lock.LOAD, locks.Lock.RUN, locks.Lock.MIGRATION):
             locks.take(connection, lock)
         _empty(connection, replace)
@@ -145,7 +163,7 @@ def _save(connection: Connection, table: Table, archive: zipfile.ZipFile) -> Par
         return Part(table=table.name, columns=columns, rows=cursor.rowcount)
 
 
-def _require_known(path: Path, found: str) -> None:
+def _refuse_a_newer_backup(path: Path, found: str) -> None:
     if found not in known_revisions():
         raise SellthroughError(
             f"{path} was made by a newer Sellthrough (schema revision {found}). Upgrade first."

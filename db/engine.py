@@ -10,7 +10,6 @@ from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, 
 from db import transactions
 from db.embedded import EmbeddedServer
 from db.home import Settings, home
-from db.schema import upgrade
 from db.urls import read_url, split_options
 
 
@@ -24,6 +23,8 @@ def database_url() -> URL:
 
 def open_database() -> Engine:
     """An engine on the database, with the schema brought up to date."""
+    from db.schema import upgrade  # slow to import, and a mere look at the database needs none
+
     engine = engine_for(database_url())
     upgrade(engine)
     return engine

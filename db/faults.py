@@ -48,12 +48,22 @@ def explain(error: BaseException) -> str | None:
     if any(sign in said for sign in _BAD_LOGIN):
         where = "SELLTHROUGH_DATABASE_URL" if outside else "credentials.json in SELLTHROUGH_HOME"
         return f"The database refused the user name or password. Check {where}."
+    if said.startswith("invalid connection option"):
+        return f"SELLTHROUGH_DATABASE_URL has an {said}. Take it out."
+    if said.startswith("permission denied for schema"):
+        return (
+            f"The database login may not do this ({said}). Have the schema's owner run "
+            "`GRANT USAGE, CREATE ON SCHEMA name TO login`, or use the login that owns the tables."
+        )
     if isinstance(
         cause, psycopg.errors.InsufficientPrivilege | psycopg.errors.ReadOnlySqlTransaction
     ):
         return f"The database login may not do this ({said}). Use the login that owns the tables."
     if isinstance(cause, psycopg.errors.DuplicateTable):
-        return f"The database is not empty ({said}). Give Sellthrough a database of its own."
+        return (
+            f"The database is not empty ({said}). "
+            "Give Sellthrough a database or a schema of its own."
+        )
     if isinstance(cause, psycopg.OperationalError):
         advice = "Check SELLTHROUGH_DATABASE_URL and the server." if outside else "Try again."
         if _while_connecting(cause):

@@ -14,7 +14,7 @@ from db.engine import database_url, engine_for, snapshot
 from db.home import Settings, home
 from db.load_deliveries import replace_deliveries
 from db.load_undo import next_load_number
-from db.schema import require_known, revision
+from db.schema import require_usable, revision
 from db.upkeep import bring_up_to_date, days_changed
 from flows.config.input import InputSettings
 from flows.ingest import limits
@@ -75,7 +75,7 @@ def check_folder(
     engine, stored = _existing_database(), tables.Stored()
     if engine is not None:
         with snapshot(engine) as connection:
-            require_known(connection)
+            require_usable(connection)
             found = revision(connection)
             if found and not demo.gives_way_to(connection, _contents(read)):
                 stored = tables.read_stored(connection, revision=found)

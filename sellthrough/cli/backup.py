@@ -14,9 +14,9 @@ app = typer.Typer()
 def backup(file: Annotated[Path, typer.Argument(help="The zip file to write.")]) -> None:
     """Save all inputs, runs and backtests to one file."""
     from db.backup import back_up
-    from db.engine import open_database
+    from db.engine import database_url, engine_for
 
-    out.print(f"Saved {back_up(open_database(), file).rows:,} rows to {file}.")
+    out.print(f"Saved {back_up(engine_for(database_url()), file).rows:,} rows to {file}.")
 
 
 @app.command()

@@ -24,7 +24,7 @@ def url() -> None:
 
 @database.command()
 def upgrade() -> None:
-    """Bring the schema up to date. Every other command does so too."""
+    """Bring the schema up to date. Other commands do so too, when they need to."""
     from db.engine import open_database
     from db.schema import revision
 

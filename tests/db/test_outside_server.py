@@ -1,69 +1,130 @@
 """The whole job on the system's own Postgres, which may be as old as 15, as an ordinary owner."""
 
-import os
-import shutil
-import subprocess
-import tempfile
-from pathlib import Path
-
 import pandas as pd
-import psycopg
 import pytest
+from alembic import command
+from psycopg import sql
+from sqlalchemy.exc import DBAPIError
 
 from core.errors import SellthroughError
 from db.analyst import analyst_url
-from db.binaries import hand_to_server
-from db.engine import open_database
-from db.home import free_port
+from db.backup import restore
+from db.data_folder import DataFolder
+from db.engine import database_url, engine_for, open_database
+from db.faults import explain
+from db.schema import alembic_config, revision
+from db.urls import libpq_url
 from flows.config import Config
-from flows.ingest.load import load_folder
+from flows.ingest.load import check_folder, load_folder
 from flows.review import Signature, override_price
 from sellthrough.demo import write_demo_chain
-from tests.planned_chain import AS_OF, run, schedule
+from tests.db.servers import IN_ODD_SCHEMA, OLDER_PROGRAMS, make_unusual, needs_older_postgres, psql
+from tests.flows.review.chain import sellthrough
+from tests.planned_chain import AS_OF, execute, query, run, schedule
 
-PROGRAMS = sorted(Path("/usr/lib/postgresql").glob("*/bin"))
-pytestmark = pytest.mark.skipif(not PROGRAMS, reason="needs Debian's postgresql package")
+pytestmark = [needs_older_postgres, pytest.mark.slow]
+
+OWNER, PASSWORD, DATABASE = "the ówner@shop", "p @:/+%?#&'ß", "my shop+50%/é?"
+# Danish order, with numbers read as numbers and punctuation ignored.
+BY_LANGUAGE = "LOCALE_PROVIDER icu ICU_LOCALE 'da-u-kn-ka-shifted'"
 
 
 @pytest.fixture(scope="module")
-def administrator():
-    data, port = Path(tempfile.mkdtemp()), free_port()
-    hand_to_server(data)
-
-    def call(program, *arguments):
-        user = "nobody" if os.geteuid() == 0 else None
-        command = [PROGRAMS[0] / program, "-D", data, *arguments]
-        subprocess.run(command, user=user, cwd=data, check=True, capture_output=True)
-
-    call("initdb", "-U", "admin", "--encoding=UTF8", "--locale=C", "--no-sync")
-    call("pg_ctl", "start", "-l", "log", "-o", f"-p {port} -h 127.0.0.1 -k '' -c datestyle=German")
-    with psycopg.connect(f"postgresql://admin@127.0.0.1:{port}/postgres", autocommit=True) as admin:
-        yield admin
-    call("pg_ctl", "stop", "-m", "immediate")
-    shutil.rmtree(data)
+def server(tmp_path_factory):
+    server = DataFolder(tmp_path_factory.mktemp("outside"), OLDER_PROGRAMS)
+    server.initialise()
+    with server.connect() as connection:
+        connection.execute("ALTER SYSTEM SET fsync = off")
+        connection.execute("SELECT pg_reload_conf()")
+    yield server
+    server.stop()
 
 
 @pytest.fixture
-def outside(administrator, monkeypatch):
-    administrator.execute("DROP DATABASE IF EXISTS shop")
-    administrator.execute("DROP ROLE IF EXISTS owner; CREATE ROLE owner LOGIN")
-    administrator.execute("CREATE DATABASE shop OWNER owner")
-    url = f"postgres://owner@127.0.0.1:{administrator.info.port}/shop"
-    monkeypatch.setenv("SELLTHROUGH_DATABASE_URL", url)
-    return open_database()
+def administer(server):
+    def run_sql(statement):
+        names = {"owner": sql.Identifier(OWNER), "database": sql.Identifier(DATABASE)}
+        with server.connect() as connection:
+            connection.execute(sql.SQL(statement).format(password=PASSWORD, **names))
+
+    return run_sql
 
 
-def test_it_gives_the_same_plan_as_the_embedded_server(outside, planned_template, tmp_path):
+@pytest.fixture
+def select_new(server, administer, monkeypatch):
+    """Makes the database, selects it by the URL that psql would take, and gives its engine."""
+
+    def make(kind="", query=None):
+        administer("DROP DATABASE IF EXISTS {database}")
+        administer("DROP ROLE IF EXISTS {owner}; CREATE ROLE {owner} LOGIN PASSWORD {password}")
+        administer(f"CREATE DATABASE {{database}} OWNER {{owner}} TEMPLATE template0 {kind}")
+        url = server.url(DATABASE).set(username=OWNER, password=PASSWORD, query=query or {})
+        written = libpq_url(url).replace("postgresql://", "postgres://")
+        monkeypatch.setenv("SELLTHROUGH_DATABASE_URL", written)
+        return engine_for(database_url())
+
+    return make
+
+
+def test_it_gives_the_same_plan_as_the_embedded_server(select_new, planned_template, tmp_path):
+    make_unusual(select_new(BY_LANGUAGE, IN_ODD_SCHEMA))
     write_demo_chain(tmp_path, stores=5, products=6, as_of=AS_OF)
-    load_folder(outside, tmp_path, Config().input)
+    load_folder(outside := open_database(), tmp_path, Config().input)
     run()
-    pd.testing.assert_frame_equal(schedule(outside, 1), schedule(planned_template, 1))
+    pd.testing.assert_frame_equal(
+        schedule(outside, 1), schedule(planned_template, 1), check_exact=True
+    )
     assert override_price(outside, "AW-001", [], 9, Signature("analyst", "a test")).run_id == 2
 
 
-def test_the_analysts_login_needs_the_right_to_make_roles(outside, administrator):
+def test_the_analysts_url_works_in_psql_once_the_owner_may_make_roles(select_new, administer):
+    make_unusual(select_new(query={**IN_ODD_SCHEMA, "application_name": "a b+c"}))
+    execute(outside := open_database(), "INSERT INTO stores (store_id) VALUES ('A')")
     with pytest.raises(SellthroughError, match="CREATEROLE"):
         analyst_url(outside)
-    administrator.execute("ALTER ROLE owner CREATEROLE")
-    with psycopg.connect(analyst_url(outside)) as analyst:
-        assert analyst.execute("SELECT count(*) FROM current_schedule").fetchone() == (0,)
+    administer("ALTER ROLE {owner} CREATEROLE")
+    url = sellthrough("db url").strip()
+    reading = "SELECT store_id, current_setting('application_name') FROM stores"
+    assert psql(url, reading) == "A|a b+c"
+    assert "permission denied" in psql(url, "BEGIN READ WRITE; DELETE FROM stores")
+
+
+def test_a_schema_that_is_missing_or_closed_is_explained(select_new, administer):
+    select_new(query={"options": "-csearch_path=shop"})
+    with pytest.raises(SellthroughError, match=r"search_path \(shop\).*CREATE SCHEMA"):
+        open_database()
+    select_new()
+    administer("ALTER DATABASE {database} OWNER TO CURRENT_USER")
+    with pytest.raises(DBAPIError) as failure:
+        open_database()
+    assert "GRANT USAGE, CREATE ON SCHEMA" in explain(failure.value)
+
+
+def test_an_upgrade_stays_in_the_schema_that_has_the_data(select_new):
+    with (outside := select_new()).begin() as connection:
+        command.upgrade(alembic_config(connection), "0003")
+    execute(outside, "CREATE SCHEMA AUTHORIZATION CURRENT_USER")  # now the first in the path
+    open_database()
+    made = "SELECT DISTINCT schemaname FROM pg_tables WHERE tableowner = current_user"
+    assert query(outside, made).schemaname.tolist() == ["public"]
+
+
+@pytest.mark.parametrize("encoding", ["LATIN1", "SQL_ASCII"])
+def test_another_encoding_is_refused_but_its_data_can_be_moved(
+    select_new, new_database, encoding, tmp_path
+):
+    outside = select_new(f"ENCODING {encoding}")
+    write_demo_chain(tmp_path, stores=2, products=1, as_of=AS_OF)
+    for start in (open_database, lambda: check_folder(tmp_path, Config().input)):
+        with pytest.raises(SellthroughError, match=f"encoding is {encoding}.*CREATE DATABASE"):
+            start()
+    with outside.begin() as connection:  # as the first release accepted it
+        assert revision(connection) is None
+        command.upgrade(alembic_config(connection), "0003")
+    execute(outside, "INSERT INTO stores (store_id, name) VALUES ('A', 'Malmö')")
+
+    with pytest.raises(SellthroughError, match="first run `sellthrough db backup FILE`"):
+        open_database()
+    sellthrough(f"db backup {tmp_path / 'backup.zip'}")
+    assert restore(moved := new_database(), tmp_path / "backup.zip").revision == "0003"
+    assert query(moved, "SELECT name FROM stores").name.tolist() == ["Malmö"]

@@ -59,7 +59,14 @@ def test_a_newer_schema_is_refused(engine):
 
 
 @pytest.mark.parametrize(
-    "url", ["mysql://me:hush@127.0.0.1/x", "hush", "postgres://me:a@hush@127.0.0.1/x"]
+    "url",
+    [
+        "mysql://me:hush@127.0.0.1/x",
+        "hush",
+        "postgres://me:a@hush@127.0.0.1/x",
+        "postgres://me:a@b:hush@127.0.0.1/x",
+        "postgres://me:hush/x",
+    ],
 )
 def test_a_url_that_is_not_postgres_s_is_refused_without_being_repeated(url, monkeypatch):
     monkeypatch.setenv("SELLTHROUGH_DATABASE_URL", url)
