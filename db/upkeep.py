@@ -126,7 +126,7 @@ def _attempt(connection: Connection, failure: str, work: Callable[[], None]) -> 
     except Exception as error:
         if explain(error):
             raise
-        logging.getLogger("sellthrough").warning("%s: a fault in Sellthrough (%r).", failure, error)
+        logging.getLogger("sellthrough").warning("%s.", failure, exc_info=True)
 
 
 def _days(first: date, count: int) -> set[date]:

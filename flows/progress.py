@@ -9,6 +9,8 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
+from flows.errors import message_for
+
 T = TypeVar("T")
 
 # Users' text is printed as it is, never read as Rich's markup.
@@ -48,7 +50,8 @@ def track(items: Iterable[T], description: str, total: int | None = None) -> Ite
 
 
 class MessageHandler(logging.Handler):
-    """Prints a logger's messages above the progress bar."""
+    """Prints a logger's messages above the progress bar. A traceback goes to the error log."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        console.print(record.getMessage())
+        error = record.exc_info[1] if record.exc_info else None
+        console.print(record.getMessage() + (f" {message_for(error)}" if error else ""))

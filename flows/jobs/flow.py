@@ -11,12 +11,11 @@ from prefect.states import Completed, Failed
 from pydantic import Field
 from sqlalchemy import Engine
 
-from core.errors import SellthroughError
 from db import jobs
 from db.engine import open_database
-from db.faults import explain
 from flows.backtest.flow import backtest
 from flows.config import parse_config, served_config
+from flows.errors import message_for, plain_message
 from flows.ingest.flow import ingest
 from flows.jobs.requests import BacktestRequest, LoadRequest, RunRequest, parse_request
 from flows.jobs.uploads import Upload
@@ -48,10 +47,9 @@ def workbench_job(
         outcome = {"run_id": held.summary.headlines.run_id}
         state = Failed(name="Held", message=str(held))
     except Exception as error:
-        plain = str(error) if isinstance(error, SellthroughError) else explain(error)
         with engine.begin() as connection:
-            jobs.fail_job(connection, job_id, plain or f"Unexpected {error!r}. See Prefect's log.")
-        if plain is None:
+            jobs.fail_job(connection, job_id, message_for(error))
+        if (plain := plain_message(error)) is None:
             raise
         return Failed(message=plain)
     with engine.begin() as connection:

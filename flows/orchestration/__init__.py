@@ -7,6 +7,7 @@ from pathlib import Path
 
 from db.embedded import EmbeddedServer
 from db.home import home, require_space
+from flows.errors import keep_logged_errors
 from flows.orchestration.local_server import QUIET, LocalServer
 from flows.orchestration.watchdog import stop_watching_prefect, watch_servers
 
@@ -23,6 +24,7 @@ def connecting_prefect() -> Iterator[None]:
     os.environ.update(QUIET)
     # The command reports its own progress and errors; Prefect's log goes to the UI.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "sellthrough")
     if EmbeddedServer(home()).postmaster():
         require_space(home())  # Prefect's server would only answer that it is unavailable
@@ -33,6 +35,7 @@ def connecting_prefect() -> Iterator[None]:
 
     from flows.orchestration.abandoned import claim_flow_runs, end_abandoned_flow_runs
 
+    keep_logged_errors()  # only now, since Prefect sets logging up afresh as it is imported
     yield
     if own:
         server.wait_for(own)

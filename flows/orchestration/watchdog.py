@@ -16,8 +16,8 @@ import psycopg
 
 from core.errors import SellthroughError
 from db.embedded import EmbeddedServer
-from db.faults import explain
 from db.home import require_space
+from flows.errors import message_for
 from flows.orchestration.local_server import Listening, LocalServer
 
 _FAULTS = (SellthroughError, OSError, psycopg.Error)
@@ -78,5 +78,5 @@ def _watch_postgres(server: EmbeddedServer) -> None:
 
 
 def _end_command(error: Exception) -> NoReturn:
-    print(f"Error: {explain(error) or error}", file=sys.stderr, flush=True)
+    print(f"Error: {message_for(error)}", file=sys.stderr, flush=True)
     os._exit(1)  # an exception would only start the retries; unfinished work rolls back

@@ -5,6 +5,8 @@ from sqlalchemy import Connection
 
 from core.errors import SellthroughError
 from db.plans import has_a_plan, reason_with
+from flows.error_log import record
+from flows.errors import summary
 
 _BUG = "a fault in Sellthrough"
 _COULD_NOT = "It could not be"
@@ -17,7 +19,8 @@ def reason_for(step: str, error: Exception) -> str:
         fault = error.errors()[0]
         said = f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}"
     else:
-        said = f"{_BUG} ({type(error).__name__}: {error})"
+        log = record(error)
+        said = f"{_BUG} ({summary(error)})" + (f", whose details are in {log}" if log else "")
     return f"{_COULD_NOT} {step}: {said.rstrip('.')}."
 
 

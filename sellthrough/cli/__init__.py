@@ -4,7 +4,8 @@ import importlib
 import importlib.metadata
 import io
 import logging
-import os
+import multiprocessing
+import signal
 import sys
 from typing import Annotated
 
@@ -35,15 +36,13 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # results hold users' text, in any locale
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     claim_package_names()
-    _show_messages()
-    try:
+    from flows.errors import tell_of_background_errors
+    from sellthrough.cli.ending import ending_plainly
+
+    with ending_plainly():
+        tell_of_background_errors()
+        _show_messages()
         build_app()()
-    except Exception as error:
-        message = _plain_message(error)
-        if message is None or os.environ.get("SELLTHROUGH_DEBUG"):
-            raise
-        print(f"Error: {message}", file=sys.stderr)
-        sys.exit(1)
 
 
 def build_app() -> typer.Typer:
@@ -85,13 +84,7 @@ def _show_messages() -> None:
     log.propagate = False
 
 
-def _plain_message(error: Exception) -> str | None:
-    """The message for a fault that is not a bug, which would want its traceback."""
-    from core.errors import SellthroughError
-    from db.faults import explain
-
-    if isinstance(error, SellthroughError):
-        return str(error)
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror}: {error.filename}" if error.filename else f"{error.strerror}."
-    return explain(error)
+# A worker process imports the command's script again as it starts, before it knows its parent.
+if multiprocessing.current_process().name != "MainProcess" and not multiprocessing.parent_process():
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command ends its workers itself
+    importlib.import_module("flows.errors").tell_of_background_errors()

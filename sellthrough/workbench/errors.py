@@ -1,7 +1,6 @@
 """The page that a refusal or a fault ends in."""
 
 import logging
-import traceback
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +14,8 @@ from starlette.exceptions import HTTPException
 
 from core.errors import SellthroughError
 from db.faults import explain
+from flows.error_log import record
+from flows.errors import message_for, plain_message
 from sellthrough.workbench.rendering import render
 from sellthrough.workbench.visit import Visit
 
@@ -72,5 +73,8 @@ def _describe(error: Exception, admitted: bool) -> tuple[int, str]:
     if reason := str(error) if isinstance(error, SellthroughError) else explain(error):
         log.warning("The workbench: %s", reason)
         return 503, reason if admitted else "Try again shortly. The server's log has the cause."
-    log.error("The workbench: %s", "".join(traceback.format_exception(error)))
-    return 500, "This is a fault in Sellthrough. The server's log has the details."
+    log.error("The workbench: %s", message_for(error))
+    if plain := plain_message(error):
+        return 500, plain if admitted else "The server's log has the cause."
+    kept = f"{path} on the server" if admitted and (path := record(error)) else "the server's log"
+    return 500, f"This is a fault in Sellthrough. The details are in {kept}."

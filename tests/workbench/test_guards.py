@@ -4,7 +4,7 @@ import pytest
 from starlette.requests import Request
 
 from core.errors import SellthroughError
-from db.home import free_port
+from db.home import free_port, home
 from flows.workbench_address import public_url
 from sellthrough.workbench import guards
 from sellthrough.workbench.pages import week
@@ -94,7 +94,10 @@ def test_faults_end_in_a_plain_page_that_cannot_be_framed(engine, workbench, mon
     assert "No plan yet" in page("/products", 200)
 
     monkeypatch.setattr(week, "current_plan", lambda _: {}["a secret"])
-    assert "secret" not in page("/", 500)
+    fault, log = page("/", 500), home() / "errors.log"
+    assert "secret" not in fault
+    assert f"The details are in {log}" in fault
+    assert "KeyError: 'a secret'" in log.read_text()
     monkeypatch.setenv("SELLTHROUGH_DATABASE_URL", f"postgresql://me@127.0.0.1:{free_port()}/x")
     assert "database is not available" in page("/", 503)
     assert client.get("/static/workbench.css").status_code == 200
