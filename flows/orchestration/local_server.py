@@ -37,7 +37,7 @@ class Listening(BaseModel):
 
     folder: Path
     pid: int
-    started_at: float
+    started_at: float  # release 0.1.0 cannot read the file without it
     host: str
     port: int
     auth: str | None = Field(repr=False)
@@ -58,11 +58,19 @@ class Listening(BaseModel):
         }
 
     def process(self) -> psutil.Process | None:
-        """The start time tells the server from a later process with the same id."""
+        """Its command and working folder tell the server from a later process with the same id.
+
+        Its start time would not: the system reports another one once the clock has been set.
+        """
         with contextlib.suppress(psutil.Error):
             process = psutil.Process(self.pid)
-            same = abs(process.create_time() - self.started_at) < 2
-            if same and process.status() != psutil.STATUS_ZOMBIE:
+            command = process.cmdline()  # empty for an instant, as a program is being loaded
+            try:
+                ours = _is_same_folder(Path(process.cwd()), self.folder)
+                ours = ours and (not command or _APP in command)
+            except psutil.AccessDenied:  # root in a container may not look into a user's process
+                ours = _APP in command and str(self.port) in command
+            if ours and process.status() != psutil.STATUS_ZOMBIE:
                 return process
         return None
 
@@ -87,7 +95,7 @@ class LocalServer:
             state = Listening.model_validate_json(self._state_file.read_text(encoding="utf-8"))
         except FileNotFoundError:
             return None
-        return state if state.folder == self.folder and state.process() else None
+        return state if _is_same_folder(state.folder, self.folder) and state.process() else None
 
     def ensure_running(self) -> Listening:
         """The server that is running, or else a new one on a free port."""
@@ -202,6 +210,7 @@ class LocalServer:
         )
 
 
+_APP = "flows.orchestration.guard:create_app"
 # -P keeps the working folder, which may hold somebody else's `flows`, off the import path.
 _COMMAND = (
     sys.executable,
@@ -209,7 +218,7 @@ _COMMAND = (
     "-m",
     "uvicorn",
     "--factory",
-    "flows.orchestration.guard:create_app",
+    _APP,
     "--log-level",
     "warning",
     # Open WebSockets, such as a browser's, would otherwise hold up the shutdown.
@@ -229,6 +238,14 @@ _NOT_INHERITED = {
 
 def auth_from_environment() -> str | None:
     return os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or None
+
+
+def _is_same_folder(one: Path, other: Path) -> bool:
+    """Through any link, and in either case where the file system ignores case."""
+    try:
+        return one.samefile(other)
+    except OSError:
+        return one == other
 
 
 def _require_free(host: str, port: int) -> None:
