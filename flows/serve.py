@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import os
 import signal
 from collections.abc import Callable, Iterator
@@ -10,9 +11,10 @@ from pathlib import Path
 from core.errors import SellthroughError
 from db.engine import open_database
 from db.home import home
-from flows.config import load_config
+from flows.config import Config, load_config
 from flows.config.schedule import CONFIG_VARIABLE
 from flows.orchestration import connect_prefect
+from flows.orchestration.chores import Chore
 from flows.orchestration.guard import is_loopback
 from flows.orchestration.local_server import LocalServer, auth_from_environment
 from flows.orchestration.serve_lock import ServeLock
@@ -51,14 +53,31 @@ def serve(
         beside or contextlib.nullcontext(),
     ):
         open_database()
-        with contextlib.nullcontext(lambda: True) if outside else _own(host, port, auth) as is_up:
+        with contextlib.nullcontext() if outside else _own(host, port, auth) as keep_server_up:
             connect_prefect()
-            from flows import deployments  # Prefect must see the settings above
-
             if not outside:
                 stop_watching_prefect()
-                deployments.end_interrupted_runs()
-            asyncio.run(deployments.run_deployments(config, is_up, announce))
+            _run_deployments(config, keep_server_up, announce)
+
+
+def _run_deployments(
+    config: Config, keep_server_up: Callable[[], bool] | None, announce: Callable[[str], None]
+) -> None:
+    # Prefect reads its settings as it is imported.
+    from flows import deployments
+    from flows.jobs.starting import fail_interrupted_jobs
+    from flows.orchestration.runner import LastingRunner
+
+    chores: list[Chore] = []
+
+    def ready() -> None:
+        announce(deployments.describe(config))
+        for chore in chores:
+            chore.start()
+
+    fail_interrupted_jobs("`sellthrough serve` stopped before this ended.")
+    register = functools.partial(deployments.register, config, shared_server=not keep_server_up)
+    asyncio.run(LastingRunner(register, keep_server_up).run(ready))
 
 
 @contextlib.contextmanager

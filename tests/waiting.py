@@ -2,6 +2,8 @@
 
 import time
 
+import psutil
+
 PATIENCE_SECONDS = 400
 
 
@@ -15,3 +17,10 @@ def eventually(look, *commands, seconds=PATIENCE_SECONDS):
         time.sleep(pause)
         pause = min(1.2 * pause, 0.5)
     return found
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

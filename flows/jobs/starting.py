@@ -6,20 +6,17 @@ from typing import Any
 from uuid import UUID
 
 import httpx
-from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.exceptions import ObjectNotFound
-from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 from sqlalchemy import Engine, Row
 
 from core.errors import SellthroughError
 from db import jobs, locks
 from db.engine import open_database
 from flows.jobs.requests import JobRequest
+from flows.orchestration.client import impatient_client
 
 DEPLOYMENT = "job"
-
-_PATIENCE_SECONDS = 10
 
 
 class PrefectUnreachable(SellthroughError):
@@ -77,12 +74,9 @@ def fail_interrupted_jobs(message: str) -> None:
 
 @contextmanager
 def _client() -> Iterator[SyncPrefectClient]:
-    """Someone is waiting for a page, so this gives up at once where Prefect would retry."""
+    """Someone is waiting for a page, so this does not retry."""
     try:
-        with (
-            temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
-            get_client({"timeout": _PATIENCE_SECONDS}, sync_client=True) as client,
-        ):
+        with impatient_client() as client:
             yield client
     except httpx.HTTPError as error:
         raise PrefectUnreachable("Prefect's server does not answer.") from error

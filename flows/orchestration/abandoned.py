@@ -3,16 +3,16 @@
 import contextlib
 import os
 import socket
-from urllib.parse import urlsplit
 
 import httpx
 import psutil
 from prefect import get_client, tags
 from prefect.client.schemas.filters import FlowRunFilter
-from prefect.settings import get_current_settings
 from prefect.states import Crashed
 
 from core.errors import SellthroughError
+from flows.errors import explain_prefect
+from flows.orchestration.listing import every_flow_run
 
 _THIS_MACHINE = f"command on {socket.gethostname()}, process "
 _KILLED = "The command was killed before the run ended."
@@ -29,7 +29,7 @@ def end_abandoned_flow_runs() -> None:
     """This is a command's first call to Prefect, so it also says when that cannot be reached."""
     try:
         with get_client(sync_client=True) as client:
-            for run in client.read_flow_runs(flow_run_filter=_UNFINISHED):
+            for run in every_flow_run(client, flow_run_filter=_UNFINISHED):
                 owners = [
                     tag.removeprefix(_THIS_MACHINE)
                     for tag in run.tags
@@ -38,14 +38,14 @@ def end_abandoned_flow_runs() -> None:
                 if owners and owners[0].isdigit() and not _is_alive(int(owners[0])):
                     client.set_flow_run_state(run.id, Crashed(message=_KILLED), force=True)
     except httpx.HTTPStatusError as error:
-        refused = error.response.status_code in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN)
-        setting = "PREFECT_API_AUTH_STRING" if refused else "PREFECT_API_URL, which ends in /api"
-        raise SellthroughError(
-            f"Prefect at {_address()} answered {error.response.status_code}. Check {setting}."
-        ) from error
+        wrong_place = (
+            f"Prefect answered {error.response.status_code}. "
+            "Check PREFECT_API_URL, which ends in /api."
+        )
+        raise SellthroughError(explain_prefect(error) or wrong_place) from error
     except httpx.TransportError as error:
         raise SellthroughError(
-            f"Cannot reach Prefect at {_address()}. Check PREFECT_API_URL, "
+            f"{explain_prefect(error) or 'Cannot reach Prefect.'} Check PREFECT_API_URL, "
             "or unset it to use the local server."
         ) from error
 
@@ -55,8 +55,5 @@ def _is_alive(pid: int) -> bool:
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
-
-
-def _address() -> str:
-    """Without any password that the URL may hold."""
-    return urlsplit(get_current_settings().api.url or "").netloc.rpartition("@")[2]
+    except psutil.AccessDenied:  # macOS may refuse to describe another user's process
+        return True

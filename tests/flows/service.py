@@ -15,7 +15,7 @@ from tests.waiting import PATIENCE_SECONDS, eventually
 
 
 class Service:
-    def __init__(self, folder, config):
+    def __init__(self, folder, config, **env):
         self.home, self.log, self.port = folder / "home", folder / "serve.log", free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.config = config
@@ -25,6 +25,7 @@ class Service:
             "PREFECT_API_URL": None,
             "PREFECT_HOME": None,
             "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": None,
+            **env,
         }
         self.api = httpx.Client(base_url=f"{self.url}/api", trust_env=False, timeout=60)
         self.process = self.password = None
@@ -88,6 +89,18 @@ class Service:
     def trigger(self, name, **parameters):
         path = f"/deployments/{self.deployment(name)['id']}/create_flow_run"
         return self.call("POST", path, {"parameters": parameters})["id"]
+
+    def bring_forward(self, run_id):
+        """Make a scheduled run due now, in place of waiting for its time."""
+        details = {"scheduled_time": "2020-01-01T00:00:00Z"}
+        state = {"type": "SCHEDULED", "state_details": details}
+        self.call("POST", f"/flow_runs/{run_id}/set_state", {"state": state, "force": True})
+
+    def ended(self, run_id):
+        """The run's last state."""
+        final = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
+        eventually(lambda: self.state(run_id)["type"] in final, self.process)
+        return self.state(run_id)
 
     def state(self, run_id):
         return self.call("GET", f"/flow_runs/{run_id}")["state"]

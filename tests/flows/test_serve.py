@@ -1,5 +1,9 @@
-"""One `sellthrough serve` is shared, and restarted once: each start takes many seconds."""
+"""One `sellthrough serve` is shared, and restarted once: each start takes many seconds.
 
+No run falls due while the tests last. A test brings forward the one that it wants.
+"""
+
+import json
 from datetime import UTC, datetime, timedelta
 
 import httpx
@@ -9,24 +13,26 @@ from playwright.sync_api import expect
 
 from core.errors import SellthroughError
 from db import locks
-from db.home import free_port
+from db.home import free_port, write_private
 from flows import serve
 from flows.config import Config
 from flows.ingest.load import load_folder
+from flows.orchestration.local_server import LocalServer
 from sellthrough.demo import write_demo_chain
 from tests.browser import chromium_page
 from tests.flows.report.hostile import NAMES, rename_everything
 from tests.flows.service import Service
 from tests.planned_chain import query
-from tests.waiting import PATIENCE_SECONDS, eventually
+from tests.waiting import PATIENCE_SECONDS, eventually, is_alive
 
 WEEKLY = "weekly-markdown/weekly"
 PASSWORD = "analyst:open sesame"
 TODAY = datetime.now(UTC).date()
-CONFIG = """
+FAR_HOUR = (datetime.now(UTC).hour + 12) % 24
+CONFIG = f"""
 appraise = false
 [schedule]
-cron = "* * * * *"
+cron = "0 {FAR_HOUR} * * *"
 inbox = "inbox"
 """
 
@@ -44,21 +50,22 @@ def chain(folder):
 @pytest.fixture(scope="module")
 def service(folder, chain):
     (folder / "sellthrough.toml").write_text(CONFIG)
-    service = Service(folder, folder / "sellthrough.toml")
+    service = Service(
+        folder,
+        folder / "sellthrough.toml",
+        PREFECT_SERVER_DEPLOYMENTS_CONCURRENCY_SLOT_WAIT_SECONDS="36000",
+    )
     yield service
     service.close()
 
 
-def switch_schedule_off(service):
-    """It would otherwise plan every minute, under the other tests' feet."""
-    deployment = service.deployment(WEEKLY)
-    path = f"/deployments/{deployment['id']}/schedules/{deployment['schedules'][0]['id']}"
-    service.call("PATCH", path, {"active": False})
-
-
-def test_a_scheduled_run_fires_by_itself_loads_the_inbox_and_publishes(service):
+def test_a_scheduled_run_fires_when_due_loads_the_inbox_and_publishes(service):
     service.start()
-    run = eventually(lambda: service.runs("weekly", "Completed", "Failed", "Crashed"))[0]
+    run = eventually(lambda: service.runs("weekly", "Scheduled"))[0]
+    assert datetime.fromisoformat(run["expected_start_time"]).hour == FAR_HOUR
+    service.bring_forward(run["id"])
+    service.ended(run["id"])
+    run = service.call("GET", f"/flow_runs/{run['id']}")
     day = run["expected_start_time"][:10]
     assert (run["auto_scheduled"], run["name"]) == (True, f"as of {day}")
     assert run["state"]["message"].startswith(f"Published the plan as of {day}")
@@ -75,7 +82,7 @@ def test_runs_never_overlap_and_sigterm_ends_one_without_harm_to_the_schedule(se
         locks.take(connection, locks.Lock.RUN)  # keeps the first run from ending
         for _ in range(2):
             service.trigger(WEEKLY)
-        waiting = eventually(lambda: service.runs("weekly", "AwaitingConcurrencySlot"))[0]
+        (waiting,) = eventually(lambda: service.runs("weekly", "AwaitingConcurrencySlot"))
         (running,) = eventually(lambda: service.runs("weekly", "Running"))
         # As a power cut leaves a run: said to be running, with no process.
         path = f"/deployments/{running['deployment_id']}/create_flow_run"
@@ -101,15 +108,8 @@ def test_runs_never_overlap_and_sigterm_ends_one_without_harm_to_the_schedule(se
             for run in service.runs("weekly", "Scheduled")
         )
     )
-    switch_schedule_off(service)
-    eventually(lambda: service.state(waiting["id"])["type"] == "COMPLETED")
-
-
-def is_alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+    service.bring_forward(waiting["id"])
+    assert service.ended(waiting["id"])["type"] == "COMPLETED"
 
 
 def test_the_api_demands_the_auth_string(service):
@@ -202,6 +202,17 @@ def test_a_second_serve_in_one_home_is_refused(service, cli):
     )
     assert (second.returncode, "already running" in second.stderr) == (1, True)
     assert service.call("GET", "/health")
+
+
+@pytest.mark.parametrize("step", [-3, 86_400])
+def test_the_server_is_still_known_after_the_clock_is_set(service, step):
+    """The system then reports another start time than the one on file."""
+    server = LocalServer(service.start(PASSWORD).home)
+    before, file = server.running(), service.home / "prefect.json"
+    write_private(
+        file, json.dumps(json.loads(file.read_text()) | {"started_at": before.started_at + step})
+    )
+    assert server.ensure_running().pid == before.pid
 
 
 def test_stop_ends_serve_and_its_servers(service, cli):
