@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.compiled import kernel
+from core.compiled import by_reference, kernel
 from core.model.free_prices import highest_useful_prices
 from core.model.moves import allowed_moves
 from core.model.network import network_of
@@ -32,6 +32,7 @@ from core.tuning import BOUND
 _ROUNDING = 1e-9
 
 
+@by_reference
 class _Demand(NamedTuple):
     means: Floats
     """[stores, periods, levels]: buyers of all sizes, with a full range."""

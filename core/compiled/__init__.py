@@ -6,6 +6,9 @@ from typing import Any, TypeVar, cast
 from numba.core import config
 
 from core.compiled.dispatchers import Callee, Kernel
+from core.compiled.references import by_reference
+
+__all__ = ["allocating_kernel", "by_reference", "kernel", "subroutine"]
 
 Function = TypeVar("Function", bound=Callable[..., object])
 

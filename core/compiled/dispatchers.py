@@ -16,6 +16,7 @@ from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
 from core.compiled.cache import KernelCache
+from core.compiled.references import describe_references
 
 
 class Kernel(CPUDispatcher):
@@ -60,7 +61,13 @@ class _Compiler(Compiler):
         return super().compile_extra(func)
 
 
-class _KernelLibrary(JITCodeLibrary):
+class _Library(JITCodeLibrary):
+    def add_ir_module(self, ir_module: Any) -> None:
+        describe_references(ir_module)
+        super().add_ir_module(ir_module)
+
+
+class _KernelLibrary(_Library):
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             # `_ZN` starts the name of a compiled Python function. The rest are numba's runtime.
@@ -69,7 +76,7 @@ class _KernelLibrary(JITCodeLibrary):
         super()._optimize_final_module()
 
 
-class _CalleeLibrary(JITCodeLibrary):
+class _CalleeLibrary(_Library):
     def _optimize_final_module(self) -> None:
         """Keep the code as it is for callers, and have the optimiser drop all of it here."""
         self._shared_module = self._final_module.clone()

@@ -9,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.compiled import kernel
+from core.compiled import by_reference, kernel
 from core.demand.data import WEEK
 from core.planning.price_evidence import ASKED, PAID, STATED, TICKETS, Evidence, TicketParameters
+
+by_reference(Evidence)  # here, since their own module does without numba
+by_reference(TicketParameters)
 
 
 class Support(NamedTuple):

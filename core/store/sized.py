@@ -16,13 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.compiled import kernel, subroutine
+from core.compiled import by_reference, kernel, subroutine
 from core.model.problem import Problem
 from core.model.sizes import Timeline, key_sizes
 from core.store.poisson import mean_demand
 from core.store.poisson_table import sold_and_stocked
 
 
+@by_reference
 class StyleDemand(NamedTuple):
     """A sized problem's demand at its allowed prices, as the kernels read it."""
 
@@ -60,6 +61,7 @@ class StyleDemand(NamedTuple):
         return cls(buyers, prices, shares, key, *terms, timeline.first, group, changes)
 
 
+@by_reference
 class Holdings(NamedTuple):
     """What the stores will have to sell, once a review's moves are made."""
 
@@ -80,6 +82,7 @@ class Holdings(NamedTuple):
         return cls(on_hand.copy(), np.zeros_like(on_hand), due, any_due, step, landing)
 
 
+@by_reference
 class Market(NamedTuple):
     """Later reviews' transfers, as a store sees them. By some chance it has been restocked: its
     own units then count at their worth to the chain, and it buys at that worth whatever it sells.
@@ -100,6 +103,7 @@ class Market(NamedTuple):
         return cls(np.zeros(demand.shares.shape), trades, np.zeros(steps), 0.0)
 
 
+@by_reference
 class Trials(NamedTuple):
     """Room for `value_trials`. A trial is a path of prices, perhaps with a change of stock."""
 
@@ -167,9 +171,7 @@ def value_trials(
     start: int,
     stop: int,
 ) -> None:
-    """Revenue and salvage in the trials from `start` to `stop`. They are valued together because
-    a call with so many arrays costs as much as a trial does.
-    """
+    """Revenue and salvage in the trials from `start` to `stop`."""
     sizes, steps, cuts = held.kept.shape[1], len(market.restocked), trials.cuts
     state, trades = trials.state, market.trades[store]
     units, buyers, sold, stocked = state[0], state[1], state[2], state[3]

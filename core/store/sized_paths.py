@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.compiled import kernel, subroutine
+from core.compiled import by_reference, kernel, subroutine
 from core.model.moves import Moves, MoveTable
 from core.model.price_states import BARRED
 from core.store.sized import (
@@ -22,6 +22,7 @@ _NEARBY = 2  # levels on each side of the best held one, for a path with two
 _TIE = 1e-9  # of the price, in favour of holding it
 
 
+@by_reference
 class PricePaths(NamedTuple):
     """The paths that the rules allow from one review: a level held to the end, or one level until
     a later review and another from then on. A path is one number, as `numbered` makes it.
@@ -51,6 +52,7 @@ class PricePaths(NamedTuple):
         return int(self.fees.shape[1]) + len(self.switches) * (_NEARBY + 2) ** 2 + 1
 
 
+@by_reference
 class Outlook(NamedTuple):
     """All that the stores' values depend on at a review, and room to work them out."""
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.compiled import kernel
+from core.compiled import by_reference, kernel
 from core.model.decision import SizeShipment, shared_by_units
 from core.transfers.style_moves import StyleMoves
 from core.transfers.style_search import likely_units
@@ -225,6 +225,7 @@ class _Chain:
         return np.where(routes[places[:, None], places] & self.moving[k].routes(), 0.0, np.inf)
 
 
+@by_reference
 class _Columns(NamedTuple):
     """The styles' searches side by side: [stores, columns], with a column for each size of each."""
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.compiled import kernel, subroutine
+from core.compiled import by_reference, kernel, subroutine
 from core.store.sized import Holdings
 from core.transfers.style_values import Search, Style, Terms, revalue, store_value
 
@@ -18,6 +18,7 @@ _IN_USE = -1.0  # the toll of a route that the style already uses
 _MOST_FAILURES = 3  # senders that a store tries in vain before the search passes it over
 
 
+@by_reference
 class Queue(NamedTuple):
     """The stores that wait to be served by `allocate`."""
 

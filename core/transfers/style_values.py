@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.compiled import kernel, subroutine
+from core.compiled import by_reference, kernel, subroutine
 from core.store.sized import buyers_from, parts_of, value_trials
 from core.store.sized_paths import Outlook, best_paths, path_fee
 
 NO_PATH = -1
 
 
+@by_reference
 class Terms(NamedTuple):
     """The transfer rules, and what a move must earn."""
 
@@ -36,6 +37,7 @@ class Terms(NamedTuple):
     """Whether each store keeps to one path of prices while moves are sought."""
 
 
+@by_reference
 class Search(NamedTuple):
     """The moves made so far, and the stores' values after them."""
 
@@ -58,6 +60,7 @@ class Search(NamedTuple):
     """Room to work in: the stores' numbers, and two rows of units by size."""
 
 
+@by_reference
 class Style(NamedTuple):
     outlook: Outlook
     terms: Terms
