@@ -90,11 +90,14 @@ def run_job(job: Job) -> list[list[Ledger]]:
 
 
 def _jobs(season: Season, policies: Sequence[str], request: Request) -> list[Job]:
-    """Baselines need no fit, so a season's go together; the planners go one by one."""
-    groups = [[policy for policy in policies if policy in BASELINES]]
-    groups += [[policy] for policy in policies if policy not in BASELINES]
-    numbered = enumerate(map(season.numbered, range(request.seasons)))
-    return [Job(each, request.seed, number, group) for number, each in numbered for group in groups]
+    """Baselines need no fit, so a season's go together; the planners go one by one.
+
+    The baselines are quickest and come last, so that the cores finish together.
+    """
+    groups = [[policy] for policy in policies if policy not in BASELINES]
+    groups += [[policy for policy in policies if policy in BASELINES]]
+    numbered = list(enumerate(map(season.numbered, range(request.seasons))))
+    return [Job(each, request.seed, number, group) for group in groups for number, each in numbered]
 
 
 def _chosen(catalogue: Catalogue, request: Request) -> list[tuple[int, ...]]:
