@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.backtest.forecast_error import ForecastError, forecast_error
 from core.backtest.line import Line
 from core.backtest.record import Record, opening_position, record_of, recorded_transfers
 from core.backtest.world import FORMS, Stress, TrueDemand, WorldName, fitted_world, in_form
@@ -27,7 +28,6 @@ from core.demand.data import WEEK
 from core.errors import SellthroughError
 from core.planning.build_problem import Outlet, Terms, review_periods, share_open
 from core.planning.style_position import by_style, style_sales
-from core.store.poisson import expected_sales
 
 
 @dataclass(frozen=True)
@@ -45,21 +45,6 @@ class Setup:
     world: WorldName = "fitted"
     seasons: int = 1  # any world but the fitted one is drawn afresh for each
     seed: int = 0
-
-
-@dataclass(frozen=True)
-class ForecastError:
-    """Sums over recorded periods that did not sell out, forecast from the replay's start.
-
-    Each size of a style has an equal part of the style's.
-    """
-
-    periods: float = 0.0
-    units: float = 0.0
-    expected: float = 0.0
-    missed: float = 0.0  # the absolute errors
-    covered: float = 0.0  # outcomes within the 80% interval; one on an end counts half
-    missed_in_total: float = 0.0  # the absolute errors of each week's total over the stores
 
 
 @dataclass(frozen=True)
@@ -138,7 +123,7 @@ def _prepare_line(
         drawn_worlds=drawn,
     )
     cut_short = day_number(terms.season_end) > end
-    error = _forecast_error(before, history, first, end)
+    error = forecast_error(before, hindsight, history, first, end)
     return line, [
         _evidence(line, size, history.only([each]), error, int(inferred[size]), cut_short)
         for size, each in enumerate(history.products)
@@ -203,30 +188,3 @@ def _evidence(
         cut_short=cut_short,
         forecast=error,
     )
-
-
-def _forecast_error(demand: Demand, history: History, first: int, end: int) -> ForecastError:
-    """A size has so few units that most of its sales sell it out. So for a style those periods
-    count too, with the forecast capped by the stock, and a store's sizes are scored together.
-    """
-    sales, sizes = history.sales, len(history.products)
-    counted = (sales.on_hand != 0) | ((sales.units > 0) & (sizes > 1))
-    replayed = (sales.day >= first) & (sales.day + sales.days <= end + 1)
-    sales = sales[replayed & (sales.price > 0) & counted]
-    if not len(sales) or history.products[0] in demand.failures:
-        return ForecastError()
-    expected, low, high = forecast = np.empty((3, len(sales)))
-    for product in np.unique(sales.product).tolist():
-        own = sales[rows := sales.product == product]
-        facts = own.store, own.day, own.days, own.price, own.covariates
-        forecast[:, rows] = demand.forecast(product, *facts)
-    units, stock = sales.units, sales.units + sales.on_hand
-    if (capped := (stock > 0) & (sizes > 1)).any():
-        expected[capped] = expected_sales(expected[capped], stock[capped].round().astype(np.int64))
-        forecast[1:, capped] = np.minimum(forecast[1:, capped], stock[capped])
-    covered = ((low <= units) & (units <= high)).sum() + ((low < units) & (units < high)).sum()
-    period = np.unique([sales.store, sales.day], axis=1, return_inverse=True)[1].ravel()
-    missed = np.abs(np.bincount(period, expected - units)).sum()
-    in_total = np.abs(np.bincount((sales.day - first) // WEEK, expected - units)).sum()
-    sums = len(sales), units.sum(), expected.sum(), missed, covered / 2, in_total
-    return ForecastError(*(float(each) / sizes for each in sums))

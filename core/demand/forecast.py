@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammainc
+from scipy.special import betainc, gammainc
 
-from core.arrays import Floats, Ints
+from core.arrays import Flags, Floats, Ints
 from core.demand.draws import draw_errors
 from core.demand.posterior import Posterior
 from core.demand.response import depth
@@ -24,7 +24,39 @@ class Forecast(NamedTuple):
     high: Floats
 
 
-def forecast(
+class Distribution(NamedTuple):
+    """Each row's demand, as a negative binomial; both are [rows]."""
+
+    mean: Floats
+    trials: Floats
+
+    def forecast(self) -> Forecast:
+        from scipy.stats import nbinom  # slow to import, and a run's workers never need it
+
+        low, high = nbinom.ppf(np.array(INTERVAL)[:, None], self.trials, self._success())
+        return Forecast(self.mean, low, high)
+
+    def covered(self, units: Floats, sold_out: Flags) -> Floats:
+        """How far each outcome counts as inside the 80% interval, from 0 to 1.
+
+        A whole number spans a range of percentiles: no sale may be all from the 0th to the 70th.
+        It counts by the part of its range between the 10th and the 90th, so that a true forecast
+        scores 80% however little sells. A sell-out spans every demand from its units up.
+        """
+        start = self._at_most(units.round() - 1)
+        end = np.where(sold_out, 1.0, self._at_most(units.round()))
+        inside = np.clip(end, *INTERVAL) - np.clip(start, *INTERVAL)
+        return np.asarray(inside / np.maximum(end - start, 1e-300))
+
+    def _at_most(self, units: Floats) -> Floats:
+        chance = betainc(self.trials, np.maximum(units, 0) + 1, self._success())
+        return np.asarray(chance * (units >= 0))
+
+    def _success(self) -> Floats:
+        return self.trials / (self.trials + np.minimum(self.mean, 1e15))
+
+
+def distribution(
     posterior: Posterior,
     product: int,
     stores: Ints,
@@ -32,14 +64,12 @@ def forecast(
     days: Ints,
     price: Floats,
     covariates: Floats,
-) -> Forecast:
+) -> Distribution:
     """Arguments are [rows], and the covariates standardised, [rows, covariates].
 
     A store's rows are read as its path of prices, so a cut's burst fades from one to the next. For
     a style, `product` says which of its sizes.
     """
-    from scipy.stats import nbinom  # slow to import, and a run's workers never need it
-
     terms, weeks = posterior.terms, posterior.terms.week(day, days)
     share = price / posterior.record.regular_price
     now = depth(share, posterior.shape)
@@ -62,11 +92,7 @@ def forecast(
         posterior.prior.variances.luck[1] * terms.campaign(np.log(usual / share), covariates) ** 2
     )
     variance = np.minimum(variance, _MOST_LOG_VARIANCE) * (posterior.flat_rate is None)
-    trials = 1 / ((1 + posterior.dispersion) * np.exp(variance) - 1)
-    low, high = nbinom.ppf(
-        np.array(INTERVAL)[:, None], trials, trials / (trials + np.minimum(mean, 1e15))
-    )
-    return Forecast(mean, low, high)
+    return Distribution(mean, 1 / ((1 + posterior.dispersion) * np.exp(variance) - 1))
 
 
 def _weekly_mean(posterior: Posterior, stores: Ints, weeks: Ints, features: Floats) -> Floats:

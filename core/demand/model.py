@@ -10,7 +10,7 @@ from core.demand.ascent import NUMERICAL_FAULTS
 from core.demand.data import WEEK, Catalogue, History
 from core.demand.diagnostics import Diagnostics, ObservedCurve, diagnose, observed_curve
 from core.demand.draws import draw_errors
-from core.demand.forecast import Forecast, forecast
+from core.demand.forecast import Distribution, Forecast, distribution
 from core.demand.outliers import Outlier
 from core.demand.posterior import Curves, Posterior
 from core.demand.prior import Prior
@@ -151,6 +151,12 @@ class Demand:
     def forecast(
         self, product: int, stores: Ints, day: Ints, days: Ints, price: Floats, covariates: Floats
     ) -> Forecast:
+        """The `distribution`'s mean and interval."""
+        return self.distribution(product, stores, day, days, price, covariates).forecast()
+
+    def distribution(
+        self, product: int, stores: Ints, day: Ints, days: Ints, price: Floats, covariates: Floats
+    ) -> Distribution:
         """Each row's demand for this one size. A NaN covariate is taken as the plan takes it."""
         trading = self.prior.trading
         stated = ~np.isnan(covariates[:, trading.covariates])
@@ -158,7 +164,7 @@ class Demand:
             stated, trading.standardise(covariates), self._planned(product, day, days)
         )
         effects = trading.with_overlap(standard)
-        return forecast(self._posterior(product), product, stores, day, days, price, effects)
+        return distribution(self._posterior(product), product, stores, day, days, price, effects)
 
     def diagnose(self, product: int, stores: ArrayLike, prices: ArrayLike) -> Diagnostics:
         current = np.asarray(prices, dtype=np.float64)

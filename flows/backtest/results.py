@@ -11,8 +11,9 @@ import numpy as np
 from sqlalchemy import Connection
 
 from core.arrays import Floats
+from core.backtest.forecast_error import ForecastError
 from core.backtest.line import Ledger
-from core.backtest.preparation import Evidence, ForecastError
+from core.backtest.preparation import Evidence
 from core.backtest.scores import score
 from core.backtest.strategies import ACTUAL, BASELINES, prices_only, rivals
 from core.demand import day_number
