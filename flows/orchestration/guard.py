@@ -21,7 +21,7 @@ def create_app() -> ASGIApp:
     from prefect.settings import get_current_settings
 
     has_password = bool(get_current_settings().server.api.auth_string)
-    app = SameOriginOnly(create_prefect_app(final=True), any_host=has_password)
+    app = SameOriginOnly(create_prefect_app(), any_host=has_password)
     gc.freeze()
     gc.enable()
     return app

@@ -108,7 +108,9 @@ class LocalServer:
             state = self.running()
             if state is None:
                 log.info("Starting Prefect's server. It stays up until `sellthrough stop`.")
-                return self._launch(LOOPBACK, free_port(), auth_from_environment())
+                return self._launch(
+                    LOOPBACK, free_port(), auth_from_environment(), **_NO_BLOCK_LIST
+                )
             if state.database_port and state.database_port != self._postgres().port:
                 return self._launch(state.host, state.port, state.auth)
             return state
@@ -118,7 +120,7 @@ class LocalServer:
         with self._lock:
             return self.wait_for(self._launch(host, port, auth))
 
-    def _launch(self, host: str, port: int, auth: str | None) -> Listening:
+    def _launch(self, host: str, port: int, auth: str | None, **settings: str) -> Listening:
         with self._lock:
             state = self.running()
             if state is None or state.port != port:
@@ -132,6 +134,7 @@ class LocalServer:
                 "PREFECT_UI_API_URL": "/api",
                 # A lease kept in memory dies with the server and leaves its slot taken for good.
                 "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": _LEASES_ON_DISK,
+                **settings,
             }
             if auth:
                 environment["PREFECT_SERVER_API_AUTH_STRING"] = auth
@@ -226,6 +229,12 @@ _COMMAND = (
     "2",
 )
 _LEASES_ON_DISK = "prefect.server.concurrency.lease_storage.filesystem"
+# Listing the kinds of block for the UI takes a sixth of the start, and `serve`'s server does it.
+# Saving a block lists its kind.
+_NO_BLOCK_LIST = {
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",  # or it would note the list as made
+}
 _NOT_INHERITED = {
     "PREFECT_API_URL",
     "PREFECT_API_DATABASE_CONNECTION_URL",
