@@ -69,15 +69,12 @@ def prepare_lines(
 
     `history` has whole styles, and reaches past the replay's end to any later stock figure.
     """
-    catalogue, settings = setup.catalogue, setup.settings
-    before = fit_demand(catalogue, history, setup.prior_at_start, setup.start, settings)
-    whole = hindsight_settings(settings, setup.start, setup.end)
-    world = fit_demand(catalogue, history, setup.prior_in_hindsight, setup.end + 1, whole)
+    catalogue = setup.catalogue
     # A store that sells another's stock is replayed on stock of its own.
     setup, lines, left_out = replace(setup, catalogue=replace(catalogue, stock_from=None)), [], {}
     for style in by_style(catalogue, history):
         try:
-            lines.append(_prepare_line(setup, style, terms[style.products[0]], before, world))
+            lines.append(_prepare_line(setup, style, terms[style.products[0]]))
         except SellthroughError as error:
             left_out.update(dict.fromkeys(style.products, str(error)))
     return lines, left_out
@@ -90,7 +87,7 @@ def hindsight_settings(settings: DemandSettings, start: int, end: int) -> Demand
 
 
 def _prepare_line(
-    setup: Setup, history: History, terms: Terms | None, before: Demand, hindsight: Demand
+    setup: Setup, history: History, terms: Terms | None
 ) -> tuple[Line, list[Evidence]]:
     product, sales = history.products[0], style_sales(history)
     if terms is None:
@@ -108,6 +105,7 @@ def _prepare_line(
     if not opening.supply:
         raise SellthroughError("It had no stock at the start.")
 
+    before, hindsight = _fits(setup, history)
     periods = review_periods(calendar_date(first), calendar_date(end))
     record = record_of(sales, opening, *periods)
     fitted, *drawn = _worlds(setup, hindsight, product, terms, opening.stores, periods, record)
@@ -128,6 +126,15 @@ def _prepare_line(
         _evidence(line, size, history.only([each]), error, int(inferred[size]), cut_short)
         for size, each in enumerate(history.products)
     ]
+
+
+def _fits(setup: Setup, history: History) -> tuple[Demand, Demand]:
+    """Demand as it was known at the start, and in hindsight."""
+    whole = hindsight_settings(setup.settings, setup.start, setup.end)
+    return (
+        fit_demand(setup.catalogue, history, setup.prior_at_start, setup.start, setup.settings),
+        fit_demand(setup.catalogue, history, setup.prior_in_hindsight, setup.end + 1, whole),
+    )
 
 
 def _worlds(
