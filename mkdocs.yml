@@ -73,6 +73,7 @@ nav:
       - api.md
   - Run the service:
       - serving.md
+      - monitoring.md
       - operations.md
       - recovery.md
   - Methods:

@@ -66,9 +66,10 @@ def _run_deployments(
     # Prefect reads its settings as it is imported.
     from flows import deployments
     from flows.jobs.starting import fail_interrupted_jobs
+    from flows.monitoring.watch import WATCH_SECONDS, ScheduleWatch
     from flows.orchestration.runner import LastingRunner
 
-    chores: list[Chore] = []
+    chores = [Chore("Watching the schedule", ScheduleWatch(), WATCH_SECONDS)]
 
     def ready() -> None:
         announce(deployments.describe(config))

@@ -41,9 +41,14 @@ class ServeLock:
         except FileNotFoundError:
             return False
 
+    def was_killed(self) -> bool:
+        """One that ends in good order takes its id off file."""
+        return not self.is_held() and self._pid_file.exists()
+
     def stop(self) -> bool:
         """End it, and say whether it was running."""
         if self._acquire(0):  # so any id on file is stale
+            self._pid_file.unlink(missing_ok=True)
             self._lock.release()
             return False
         with contextlib.suppress(FileNotFoundError, psutil.NoSuchProcess):

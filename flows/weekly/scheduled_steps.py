@@ -1,19 +1,23 @@
 """The tasks of a scheduled run."""
 
 import os
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 
 from prefect import get_run_logger
 
 from db.engine import open_database
 from db.home import home
-from db.runs import last_day_of_sales, latest_as_of
+from db.runs import last_day_of_sales, latest_as_of, published_for, run_record
 from flows.config import Config
 from flows.config.schedule import CONFIG_VARIABLE
 from flows.ingest.flow import ingest
+from flows.monitoring.notes import changing_notes
 from flows.orchestration.retries import patient_task
 from flows.weekly.flow import plan_week
+from flows.weekly.late_feed import require_new_data
+from flows.weekly.publication import RunSummary
+from flows.wording import counted
 
 
 def inbox_of(config: Config) -> Path:
@@ -36,6 +40,20 @@ def newest_plan() -> date:
 
 
 @patient_task
+def planned_since(review: date, moment: datetime) -> bool:
+    """Whether a plan for this review has been made since then. An override makes none."""
+    with open_database().connect() as connection:
+        plan = published_for(connection, review)
+        return bool(plan and run_record(connection, plan.first_run_id).finished_at >= moment)
+
+
+@patient_task
+def refuse_same_data(review: date, config: Config) -> None:
+    with open_database().connect() as connection:
+        require_new_data(connection, review, config)
+
+
+@patient_task
 def gap_in_sales(review: date, config: Config) -> str | None:
     """In words, if the sales stop too long before the review for a plan to be trusted."""
     with open_database().connect() as connection:
@@ -54,7 +72,24 @@ def gap_in_sales(review: date, config: Config) -> str | None:
 @patient_task
 def publish(review: date, config: Config, force: bool) -> str:
     summary = plan_week(review, config, force=force)
+    with changing_notes() as notes:
+        notes.published_run_id = summary.headlines.run_id
     forced = " It was forced past its checks." if summary.headlines.forced else ""
     remarks = "".join(f" {c.detail}" for c in summary.checks if c.warning or not c.passed)
     report = f" Its report is {summary.report}" if summary.report else ""
-    return f"Published the plan as of {review}.{forced}{remarks}{report}"
+    return f"Published the plan as of {review}.{forced} {_figures(summary)}{remarks}{report}"
+
+
+def _figures(summary: RunSummary) -> str:
+    plan = summary.headlines
+    figures = f"Run {plan.run_id} plans {counted(plan.products, 'product')}"
+    if not plan.products:
+        return f"{figures}."
+    figures += (
+        f", with {counted(plan.price_changes, 'price change')} and "
+        f"{counted(plan.units_moved, 'unit')} to move. If the forecast is right, net revenue is "
+        f"{plan.value:,.0f}, against {plan.hold_value:,.0f} for holding prices."
+    )
+    if flagged := summary.flagged:
+        figures += f" It flags {counted(len(flagged), plan.noun)} for a look."
+    return figures

@@ -27,6 +27,7 @@ _MODULES = (
     "solve",
     "paper",
     "serve",
+    "monitoring",
     "user",
     "services",
 )
