@@ -96,6 +96,11 @@ def maximum(builder: Any, kept: Any, other: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", other, kept), other, kept)
 
 
+@_code(_VECTOR, _VECTOR, _VECTOR)
+def exceeds(builder: Any, vector: Any, other: Any) -> Any:
+    return builder.uitofp(builder.fcmp_ordered(">", vector, other), _LLVM_VECTOR)
+
+
 @_code(_VECTOR, _VECTOR, _VECTOR, _CONSTANT, _CONSTANT)
 def lanes(builder: Any, low: Any, high: Any, first: int, step: int) -> Any:
     taken = ir.VectorType(_LLVM_INT, LANES)([first + step * n for n in range(LANES)])

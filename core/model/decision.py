@@ -83,7 +83,7 @@ class Decisions(NamedTuple):
         """The first path's decision, which must not be a quick one."""
         assert self.shipments is not None
         stock, prices = self.stock[0].tolist(), self.prices[0].tolist()
-        rows = sorted(self.shipments[0][self.shipments[0, :, 2] > 0].tolist())
+        rows = sorted(row for row in self.shipments[0].tolist() if row[2] > 0)
         if self.shipments.shape[2] == len(Shipment._fields):
             return Decision(stock, prices, [Shipment(*row) for row in rows])
         by_size = [SizeShipment(*row) for row in rows]

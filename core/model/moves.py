@@ -5,7 +5,6 @@ BARRED; that entry is its next state. The solvers read this table and know no ru
 stores of a zone take their levels together, as `Moves.zone_options` lists them.
 """
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +35,7 @@ class MoveTable(NamedTuple):
     """[stores, levels]: the fewest units with which a store outside a zone may leave a level."""
 
 
-@dataclass(frozen=True)
-class Moves:
+class Moves(NamedTuple):
     """The table, and the translation of a chain's state into its price states."""
 
     table: MoveTable
@@ -50,6 +48,9 @@ class Moves:
     zones: list[Zone]
     least_stock: int = 0
     """The fewest units that are worth new tickets."""
+    are_nested: bool = False
+    """Whether a store on a rung may freely take any lower one, and no higher. Its choices are then
+    to hold, and those of the rung below."""
 
     @property
     def states(self) -> int:
@@ -70,9 +71,9 @@ class Moves:
 
     def zone_options(self, review: int, state: Ints) -> list[ZoneOptions]:
         """For each zone whose price may change, from price states [paths, stores]."""
-        found, may_change = [], self.table.frozen[review] == 0
+        found = []
         for zone in self.zones:
-            if len(stores := zone.stores[may_change[zone.stores]]):
+            if len(stores := zone.stores[self.table.frozen[review, zone.stores] == 0]):
                 prices, current = self.table.prices[stores], state[:, stores] % self.levels
                 found.append(ZoneOptions.of(zone.name, stores, prices, current))
         return found
@@ -81,7 +82,8 @@ class Moves:
         least = np.where(np.isnan(self.table.prices), 0, units)
         for zone in self.zones:
             least[zone.stores] = 0
-        return replace(self, table=self.table._replace(least_stock=least), least_stock=units)
+        table = MoveTable(*self.table[:-1], least_stock=least)
+        return Moves(table, self.start, self.override_fees, self.counters, self.zones, units)
 
     def fees(self, review: int, state: Ints, following: Ints) -> Floats:
         """What it costs to go from one price state to the next, [..., stores]."""
@@ -115,28 +117,29 @@ class Moves:
 
 
 def allowed_moves(problem: Problem, rungs: Floats | None = None) -> Moves:
-    """`rungs`, [stores, rungs], replaces the problem's ladder. Free prices are put on a grid."""
-    today, fixed = todays_prices(problem), problem.required_prices()
-    own = np.where(np.isnan(fixed), today, fixed)
-    levels = np.column_stack([own, _rungs(problem) if rungs is None else rungs])
-    frozen = np.zeros((len(problem.periods), len(own)), dtype=np.bool_)
-    frozen[problem.rules.frozen_reviews] = True
-    frozen[0] = (frozen[0] | ~np.isnan(fixed)) & ~np.isnan(own)
+    """`rungs`, [stores, rungs] and falling, replaces the ladder. Free prices are put on a grid."""
+    rules, today, fixed = problem.rules, todays_prices(problem), problem.required_prices()
+    offered, is_free = _rungs(problem) if rungs is None else rungs, np.isnan(fixed)
+    levels = np.empty((len(today), 1 + offered.shape[-1]))
+    levels[:, 0], levels[:, 1:] = np.where(is_free, today, fixed), offered
+    frozen, unused = np.zeros((len(problem.periods), len(today)), np.int64), np.isnan(levels)
+    frozen[0] = ~is_free
+    for review in rules.frozen_reviews:
+        frozen[review] = review > 0 or ~unused[:, 0]  # a store with no price must take one
     counters, number = Counters.opening(problem, fixed < today * (1 - SAME_PRICE))
-    table, start = (
-        successors(problem, levels, counters),
-        _price_states(levels, own[None], number)[0],
-    )
+    table = successors(problem, levels, counters)
+    start = _price_states(levels, levels[None, :, 0].copy(), number)[0]
 
-    cost, flags = problem.rules.price_change_cost, frozen.astype(np.int64)
     reachable = np.zeros((len(frozen) + 1, *table.shape[1:3]), dtype=np.bool_)
-    _mark_reachable(table, flags, start, reachable)
-    override_fees = cost * (np.abs(fixed - today) > SAME_PRICE * today).astype(np.float64)
-    fees, any_stock = np.where(np.isnan(levels), 0.0, cost), np.zeros(levels.shape, np.int64)
-    arrays = MoveTable(levels, table, flags, fees, reachable, any_stock)
-    moves = Moves(arrays, start, override_fees, counters, zones_of(problem))
-    least = problem.rules.min_reprice_units
-    return moves.with_least_stock(least) if least else moves
+    _mark_reachable(table, frozen, start, reachable)
+    fees, override_fees = np.zeros(levels.shape), np.zeros(len(today))
+    if cost := rules.price_change_cost:
+        fees[~unused] = override_fees[np.abs(fixed - today) > SAME_PRICE * today] = cost
+    arrays = MoveTable(levels, table, frozen, fees, reachable, np.zeros(levels.shape, np.int64))
+    is_limited = cost or rules.min_step_pct or rules.max_step_pct or not counters.is_idle
+    are_nested = problem.markdown_only and not is_limited
+    moves = Moves(arrays, start, override_fees, counters, zones_of(problem), 0, are_nested)
+    return moves.with_least_stock(rules.min_reprice_units) if rules.min_reprice_units else moves
 
 
 def no_price_state(problem: Problem) -> Moves:
@@ -154,6 +157,7 @@ def no_price_state(problem: Problem) -> Moves:
 
 
 def _rungs(problem: Problem) -> Floats:
+    """Highest first: [rungs], or [stores, rungs] where each store has its own."""
     if problem.ladder is None:
         return price_grid(problem)
     floor = (problem.rules.floor or 0) * (1 - SAME_PRICE)
@@ -163,12 +167,13 @@ def _rungs(problem: Problem) -> Floats:
             f"floor clashes with the ladder: every rung is below {problem.rules.floor:g}, and a "
             "store has no price to hold. Lower the floor or add a rung."
         )
-    return np.full((len(problem.stores), len(ladder)), ladder, dtype=np.float64)
+    return np.array(ladder, np.float64)
 
 
 def _price_states(levels: Floats, prices: Floats, number: Ints | int) -> Ints:
     """The states [paths, stores] with these prices and this number of the counters."""
-    states = np.full(prices.shape, number * levels.shape[1])
+    states = np.empty(prices.shape, np.int64)
+    states[...] = number * levels.shape[1]
     _add_levels(levels, prices, states)
     return states
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Flags, Floats, Ints
+from core.model.memo import memoised
 from core.model.problem import Problem
 
 Figure = TypeVar("Figure", bound=np.generic)
@@ -46,6 +47,7 @@ class Network(NamedTuple):
         return np.where(self.may_receive, totals[self.region], stock)
 
 
+@memoised
 def network_of(problem: Problem, *, transfers: bool = True) -> Network:
     """Who may trade with whom. Without `transfers` nobody may, whatever the rules."""
     sends = [store.may_send for store in problem.stores]

@@ -102,6 +102,9 @@ class BatchPolicy(ABC):
         problem, history = self.problem, (markdowns_taken, reviews_since_markdown)
         if review not in range(len(problem.periods)):
             raise SellthroughError(f"review is {review}. Expected 0 to {len(problem.periods) - 1}.")
+        is_first = review == 0 and markdowns_taken is None and reviews_since_markdown is None
+        if is_first and problem.is_plain and _is_as_stated(problem, stock, prices):
+            return self.opening.first()
         if problem.is_plain:
             state = _checked(problem, review, cast(Counts, stock), prices, *history)
         else:
@@ -111,6 +114,17 @@ class BatchPolicy(ABC):
         if self.covers(state):
             return self.act(state).first()
         return self.solved_for(_rest_of_season(problem, state)).opening.first()
+
+
+def _is_as_stated(problem: Problem, stock: object, prices: object) -> bool:
+    """Whether these are the problem's own figures, which need no checks."""
+    return (
+        isinstance(stock, list)
+        and all(isinstance(units, int) for units in stock)
+        and stock == [store.stock for store in problem.stores]
+        and isinstance(prices, list | None)
+        and prices in (None, [store.price for store in problem.stores])
+    )
 
 
 def _checked(

@@ -4,7 +4,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.model.moves import Moves
-from core.model.price_states import BARRED
+from core.model.price_states import BARRED, limits_first_markdown
 from core.model.problem import Problem
 from core.model.zones import ZoneOptions
 
@@ -12,6 +12,8 @@ _MOST_NAMED = 3
 
 
 def price_notes(problem: Problem, moves: Moves) -> list[str]:
+    if not (moves.zones or limits_first_markdown(problem)):
+        return []
     prices, apart, held_up = moves.price_in(moves.start), [], []
     for zone in moves.zone_options(0, moves.start[None]):
         own = prices[zone.stores]

@@ -9,20 +9,20 @@ A rule that is not set costs nothing, since its counter then has a single value.
 the first markdown, one more value of the counters stands for a store that has had none.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Flags, Floats, Ints
+from core.compiled import kernel
 from core.model.problem import NEVER, SAME_PRICE, Problem, markdown_history
 
 Successors = NDArray[np.int32]
 BARRED = -1
 
 
-@dataclass(frozen=True)
-class Counters:
+class Counters(NamedTuple):
     """The rules that count markdowns or space them out, as one number: left * waits + wait."""
 
     allowance: Ints | None
@@ -119,33 +119,47 @@ def successors(problem: Problem, levels: Floats, counters: Counters) -> Successo
     `levels` is their prices, [stores, levels]. The first table is for an ordinary review,
     and the second for a frozen one.
     """
-    stores, count = levels.shape
-    holds = np.eye(count, dtype=np.bool_) & ~np.isnan(levels)[:, None, :]
-    change = levels[:, None, :] / levels[:, :, None] - 1
-    allowed = _allowed_changes(problem, change) & ~np.isnan(levels)[:, None, :]
-    allowed[:, :, 0] = False
-
+    rules, (stores, count) = problem.rules, levels.shape
     after_hold, after_cut = counters.transitions()
-    hold, cut = (
-        after[:, None, None] * count + np.arange(count) for after in (after_hold, after_cut)
-    )
-    state = np.where((change < 0)[:, None], np.maximum(cut, BARRED), hold)
-    if counters.tells_first:
-        rules = problem.rules
-        unfit = _outside(change, rules.min_first_markdown_pct, rules.max_first_markdown_pct)
-        state[:, counters.before_first][(change < 0) & unfit] = BARRED
-    table = np.full((2, *state.shape), BARRED, np.int32)
-    np.copyto(table, state, where=np.array([allowed | holds, holds])[:, :, None], casting="unsafe")
-    return table.reshape(2, stores, -1, count)
+    step = _shares(rules.min_step_pct, rules.max_step_pct)
+    first_step = _shares(rules.min_first_markdown_pct, rules.max_first_markdown_pct)
+    table = np.empty((2, stores, len(after_hold) * count, count), np.int32)
+    limits = problem.markdown_only, step, first_step, counters.before_first
+    _fill_successors(levels, after_hold, after_cut, *limits, table)
+    return table
 
 
-def _allowed_changes(problem: Problem, change: Floats) -> Flags:
-    """`change` is relative, and NaN from a store that has no price yet, which no rule binds."""
-    rules = problem.rules
-    rises = change > (0 if problem.markdown_only else np.inf)
-    return ~(rises | _outside(change, rules.min_step_pct, rules.max_step_pct))
+def _shares(least_pct: float | None, most_pct: float | None) -> tuple[float, float]:
+    """The range of a change of price, as shares of the price that it changes."""
+    return (least_pct or 0) / 100 - SAME_PRICE, (most_pct or np.inf) / 100 + SAME_PRICE
 
 
-def _outside(change: Floats, least_pct: float | None, most_pct: float | None) -> Flags:
-    least, most = (least_pct or 0) / 100, (most_pct or np.inf) / 100
-    return np.asarray((np.abs(change) < least - SAME_PRICE) | (np.abs(change) > most + SAME_PRICE))
+@kernel
+def _fill_successors(
+    levels: Floats,
+    after_hold: Ints,
+    after_cut: Ints,
+    markdown_only: bool,
+    step: tuple[float, float],
+    first_step: tuple[float, float],
+    before_first: int,
+    table: Successors,
+) -> None:
+    """A store that has no price yet is at NaN. Every comparison then fails, so no rule binds it."""
+    _, stores, states, count = table.shape
+    for store in range(stores):
+        for state in range(states):
+            number, current = state // count, state % count
+            for level in range(count):
+                old, new = levels[store, current], levels[store, level]
+                change, following = abs(new / old - 1), after_hold[number]
+                barred = level == 0 or change < step[0] or change > step[1]
+                if new < old:
+                    unfit = change < first_step[0] or change > first_step[1]
+                    following = after_cut[number]
+                    barred |= following == BARRED or (number == before_first and unfit)
+                barred |= markdown_only and new > old
+                holds = level == current and not np.isnan(new)
+                successor = following * count + level
+                table[0, store, state, level] = BARRED if barred and not holds else successor
+                table[1, store, state, level] = successor if holds else BARRED

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_val
 
 from core.arrays import Floats, Ints
 from core.errors import SellthroughError
+from core.model.memo import memoised
 
 SAME_PRICE = 1e-9  # prices that differ by a smaller share are one price
 NEVER = 10**6  # the reviews since a markdown, where there has been none
@@ -23,7 +24,7 @@ Count = Annotated[int, Field(ge=0)]
 
 
 def _figure_or_list(value: Any) -> str:
-    if type(value) is float:  # `np.iterable` is slow to say no
+    if type(value) in (float, int):  # `np.iterable` is slow to say no
         return "constant"
     return "per period" if np.iterable(value) and not isinstance(value, str) else "constant"
 
@@ -200,8 +201,8 @@ class Problem(_Stated):
                         f"stores.{index}.{field} has {len(value)} figures. "
                         f"Give a single figure, or one for each of the {reviews} periods."
                     )
-        name, count = Counter(store.id for store in self.stores).most_common(1)[0]
-        if count > 1:
+        if len({store.id for store in self.stores}) < len(self.stores):
+            name, count = Counter(store.id for store in self.stores).most_common(1)[0]
             raise ValueError(f"stores: the id {name!r} is used {count} times. Give each its own.")
         sources = {store.id for store in self.stores if store.fulfilled_from is None}
         for index, store in enumerate(self.stores):
@@ -219,8 +220,8 @@ class Problem(_Stated):
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
         labels = self.sizes or []
-        for field, given in (("sizes", labels), ("key_sizes", self.key_sizes or [])):
-            if len(set(given)) < len(given) or not set(given) <= set(labels):
+        for field, given in (("sizes", labels), ("key_sizes", self.key_sizes)):
+            if given and (len(set(given)) < len(given) or not set(given) <= set(labels)):
                 raise ValueError(f"{field} is {given}. Expected labels from sizes, each once.")
         for index, store in enumerate(self.stores):
             if fault := _size_fault(store, labels):
@@ -228,6 +229,7 @@ class Problem(_Stated):
         return self
 
     @property
+    @memoised
     def is_plain(self) -> bool:
         """Whether this is the paper's model: one size, no deliveries, and moves that are instant
         and paid for by the unit. Any other problem is *sized*, though it may have a single size.
@@ -237,12 +239,14 @@ class Problem(_Stated):
         slow_or_in_parcels = rules.transfers and (rules.transfer_time or in_parcels)
         return not (self.sizes or slow_or_in_parcels or any(s.deliveries for s in self.stores))
 
+    @memoised
     def opening_stock_by_size(self) -> Ints:
         """Units on hand, [stores, sizes]. A product without sizes has one."""
         none = [0] * (len(self.sizes or "1") - 1)
         rows = [store.stock_by_size or [store.stock, *none] for store in self.stores]
         return np.array(rows, dtype=np.int64)
 
+    @memoised
     def size_shares(self) -> Floats:
         """The share of each store's shoppers who want each size, [stores, sizes]."""
         even = [1.0] * len(self.sizes or "1")
@@ -250,26 +254,32 @@ class Problem(_Stated):
         shares: Floats = weights / weights.sum(axis=1, keepdims=True)
         return shares
 
+    @memoised
     def opening_stock(self) -> Ints:
         """Units on hand, [stores]."""
         return np.array([store.stock for store in self.stores], dtype=np.int64)
 
+    @memoised
     def opening_prices(self) -> Floats:
         """Today's prices, NaN where a store has none, [stores]."""
         return np.array([store.price for store in self.stores], dtype=np.float64)
 
+    @memoised
     def required_prices(self) -> Floats:
         """The prices that the first review must charge, NaN where it may choose, [stores]."""
         return np.array([store.required_price for store in self.stores], dtype=np.float64)
 
+    @memoised
     def shoppers(self) -> Floats:
         """Arrivals expected, [stores, periods]."""
         return self._by_period([store.arrival_rate for store in self.stores]) * self.periods
 
+    @memoised
     def shapes(self) -> Floats:
         """Weibull shapes, [stores]."""
         return np.array([store.shape for store in self.stores], dtype=np.float64)
 
+    @memoised
     def scales(self) -> Floats:
         """Weibull scales, [stores, periods]."""
         return self._by_period([store.scale for store in self.stores])
@@ -285,8 +295,10 @@ class Problem(_Stated):
 
 def _size_fault(store: Store, labels: list[str]) -> str | None:
     """What is wrong with the store's figures by size, starting with the field's name."""
-    for field in ("stock_by_size", "size_shares"):
-        figures = getattr(store, field)
+    for field, figures in (
+        ("stock_by_size", store.stock_by_size),
+        ("size_shares", store.size_shares),
+    ):
         if figures is not None and len(figures) != len(labels):
             return f"{field} has {len(figures)} figures. Give one for each of {len(labels)} sizes."
     if store.stock_by_size is None and store.stock and len(labels) > 1:
@@ -295,13 +307,14 @@ def _size_fault(store: Store, labels: list[str]) -> str | None:
         return f"stock_by_size sums to {sum(store.stock_by_size)}, but stock is {store.stock}."
     if store.size_shares and not any(store.size_shares):
         return "size_shares are all 0. Give at least one size a share."
-    for field in ("deliveries", "receipts"):
-        for index, item in enumerate(getattr(store, field)):
+    for field, items in ("deliveries", store.deliveries), ("receipts", store.receipts):
+        for index, item in enumerate[Delivery | Receipt](items) if items else ():
             if item.size not in labels and (item.size is not None or len(labels) > 1):
                 return f"{field}.{index}.size is {item.size!r}. Expected one of sizes, {labels}."
     return None
 
 
+@memoised
 def markdown_history(problem: Problem) -> tuple[Ints, Ints]:
     """The markdowns taken before the first review, and the reviews since the last; [stores]."""
     taken = [store.markdowns_taken for store in problem.stores]

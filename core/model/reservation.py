@@ -19,10 +19,10 @@ _NEWTON_STEPS = 200
 _NEWTON_TOLERANCE = 1e-12
 
 
+@np.errstate(over="ignore")
 def buying_chance(price: ArrayLike, shape: ArrayLike, scale: ArrayLike) -> Floats:
     """The share of shoppers whose Weibull reservation price is above `price`."""
-    with np.errstate(over="ignore"):
-        return np.asarray(np.exp(-np.power(np.divide(price, scale), shape)))
+    return np.asarray(np.exp(-np.power(np.divide(price, scale), shape)))
 
 
 @runtime_checkable

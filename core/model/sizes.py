@@ -8,6 +8,7 @@ import numpy as np
 from core.arrays import Flags, Floats, Ints
 from core.errors import SellthroughError
 from core.model.decision import Decision
+from core.model.memo import memoised
 from core.model.problem import Delivery, Problem, Receipt
 
 NO_STORE = -1
@@ -19,6 +20,7 @@ def most_popular(demand: Floats) -> Ints:
     return np.argsort(-demand, kind="stable")[:3]
 
 
+@memoised
 def key_sizes(problem: Problem) -> Ints:
     """The positions of the sizes that decide whether a range is broken."""
     if problem.key_sizes and problem.sizes:
@@ -47,6 +49,7 @@ class Timeline(NamedTuple):
     """[reviews]: the step at which units sent arrive; the number of steps if that is too late."""
 
     @classmethod
+    @memoised
     def of(cls, problem: Problem) -> "Timeline":
         reviews = np.cumsum([0.0, *problem.periods])
         landings = reviews[:-1] + problem.rules.transfer_time
@@ -79,6 +82,7 @@ class SizedStock(NamedTuple):
     """[paths, stores, sizes, sources]: the latest stores to have sent it, or `NO_STORE`."""
 
     @classmethod
+    @memoised
     def opening(cls, problem: Problem) -> "SizedStock":
         """A delivery that is due at the season's end or later plays no part."""
         on_hand, timeline = problem.opening_stock_by_size(), Timeline.of(problem)

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Flags, Floats, Ints
+from core.model.memo import memoised
 from core.model.network import Figure
 from core.model.problem import Problem
 
@@ -88,12 +89,13 @@ def zones_of(problem: Problem) -> list[Zone]:
     return [Zone(name, np.array(found)) for name, found in members.items() if len(found) > 1]
 
 
+@memoised
 def todays_prices(problem: Problem) -> Floats:
     """[stores]. One with no price is put at its zone's lowest, overridden and held stores aside."""
     prices = problem.opening_prices()
-    if np.isnan(prices).any():
+    if (zones := zones_of(problem)) and np.isnan(prices).any():
         free = np.isnan(problem.required_prices())
-        for stores in (zone.stores[free[zone.stores]] for zone in zones_of(problem)):
+        for stores in (zone.stores[free[zone.stores]] for zone in zones):
             own = prices[stores]
             prices[stores] = np.where(np.isnan(own), np.fmin.reduce(own, initial=np.nan), own)
     return prices

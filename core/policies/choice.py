@@ -5,7 +5,6 @@ is a knapsack and is exact. Zones couple the stores a second way. Their prices a
 search in which each trial has an exact allocation; with one zone the search is exhaustive.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -33,8 +32,7 @@ class Choice(NamedTuple):
         return [part for part in (*self.allocation, self.level, self.worth) if part is not None]
 
 
-@dataclass(frozen=True)
-class Chooser:
+class Chooser(NamedTuple):
     moves: Moves
     network: Network
     cost: float
@@ -45,7 +43,8 @@ class Chooser:
 
     def choose(self, table: ValueTable, stock: Ints, state: Ints, effort: Effort) -> Choice:
         """The best choice found on each path, from its stock and price states, [paths, stores]."""
-        zones, level = self.moves.zone_options(table.review, state), np.full(stock.shape, ANY_LEVEL)
+        zones, level = self.moves.zone_options(table.review, state), np.empty(stock.shape, np.int64)
+        level.fill(ANY_LEVEL)
         if not (zones and self.network.regions):
             return self._trial(table, stock, state, level, zones, effort)
         self._price_zones(level, level_values(self.moves.table, table, state, stock), stock, zones)

@@ -23,6 +23,7 @@ class Heur1Policy(ValuePolicy):
         coarse = StockGrid.covering(self.grid.units, size.fewest_points)
         self._quick_grid = coarse if self.grid.width > size.fewest_points + 1 else self.grid
         self._latest: ValueTable | None = None
+        self._latest_is_quick = False
 
     def _worth_receiving(self) -> Ints:
         """Past this a unit is too unlikely to sell to repay its move, [stores]."""
@@ -39,9 +40,11 @@ class Heur1Policy(ValuePolicy):
     def values(self, review: int, stock: Ints, state: Ints, quick: bool) -> ValueTable:
         # A quick decision may fill a store to the top of the coarser grid, which lies higher.
         grid = self._quick_grid if quick or (stock > self.grid.units).any() else self.grid
-        table, first_row = self._latest, np.zeros_like(stock)
-        if table is None or table.review != review or table.grid is not grid:
+        table, first_row = self._latest, np.zeros(stock.shape, np.int64)
+        is_current = table and table.review == review and table.grid is grid
+        if table is None or not is_current or self._latest_is_quick != quick:
             table = self._latest = None  # so that the new table can reuse its memory
-            values, prices = self.pricing.held(review, grid)
+            values, prices = self.pricing.held(review, grid, quick)
+            self._latest_is_quick = quick
             table = self._latest = ValueTable(review, values, grid, first_row, prices)
         return table._replace(first_row=first_row)

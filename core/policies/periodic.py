@@ -42,7 +42,7 @@ class PeriodicPolicy(ValuePolicy):
         self._solve([Market.closed(reviews, len(self.stock))], payments, kept=1)
 
     def values(self, review: int, stock: Ints, state: Ints, quick: bool) -> ValueTable:
-        return self._solved_values(review, np.zeros_like(stock))
+        return self._solved_values(review, np.zeros(stock.shape, np.int64))
 
     def exact_value(self) -> float | None:
         if self.moves.zones or not self.grid.is_exact:

@@ -101,7 +101,8 @@ class ValuePolicy(BatchPolicy):
         cells = size.free_price_cells if self.free else size.ladder_cells
         points = size.points or max(cells // (rows * len(units)), size.fewest_points)
         self.grid = StockGrid.covering(units, points)
-        if (step := self.grid.step.max()) > 1:
+        if not self.grid.is_exact:
+            step = self.grid.step.max()
             self.notes.append(f"Stock is deep, so it is valued in steps of up to {step} units.")
 
     def _solve(self, markets: list[Market], payments: Floats | None, kept: int) -> None:
@@ -114,7 +115,8 @@ class ValuePolicy(BatchPolicy):
             return
         program = pricing.program(self.grid)
         program = program if payments is None else program.paying(payments)
-        self._after, self._before = (program.table(n, len(markets)) for n in (reviews, kept))
+        self._after = program.table(reviews, len(markets))
+        self._before = program.table(kept, len(markets))
         self._prices = NO_PRICES[None].repeat(reviews, axis=0)
         for copy, market in enumerate(markets):
             program.solve(market, self._after, self._before, copy)

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.compiled import allocating_kernel, kernel
+from core.compiled import kernel
 from core.model.moves import MoveTable
 from core.model.price_states import BARRED
 from core.store.grid import StockGrid, larger, value_at
 from core.store.ladder import best_over_moves
 from core.store.pricing import NO_PRICES
+from core.store.vectors import LANES
 from core.transfers.allocation import ValueCurves
 
 ANY_LEVEL = -1
@@ -28,7 +29,6 @@ class ValueTable(NamedTuple):
     """Where prices are continuous, the best one for each of `values`; otherwise empty."""
 
 
-@allocating_kernel
 def value_curves(
     moves: MoveTable, table: ValueTable, state: Ints, level: Ints, least_gain: float
 ) -> ValueCurves:
@@ -37,12 +37,29 @@ def value_curves(
     A store will not want units that add less than `least_gain` each. Paths share their curves.
     """
     (paths, stores), (_, rows, width) = state.shape, table.values.shape
-    review, levels = table.review, moves.prices.shape[1]
-    keys = max(rows, moves.successor.shape[2])
-    size, count = stores * min(paths, 2 * keys), 0
-    values, wanted = np.empty((size, width)), np.empty(size, np.int64)
-    curve_of = np.empty(state.shape, np.int64)
-    known = np.empty(2 * keys, np.int64)  # for each kind of curve, its row once it is made
+    kinds = 2 * max(rows, moves.successor.shape[2])
+    size = stores * min(paths, kinds)
+    curves = ValueCurves(
+        np.empty((size, width + LANES)), np.empty(state.shape, np.int64), np.empty(size, np.int64)
+    )
+    _fill_curves(moves, table, state, level, least_gain, np.empty(kinds, np.int64), curves)
+    return curves
+
+
+@kernel
+def _fill_curves(
+    moves: MoveTable,
+    table: ValueTable,
+    state: Ints,
+    level: Ints,
+    least_gain: float,
+    known: Ints,
+    curves: ValueCurves,
+) -> None:
+    """`known` is room to note, for each kind of a store's curve, its row once it is made."""
+    (paths, stores), (values, curve_of, wanted), count = state.shape, curves, 0
+    review, rows, levels = table.review, table.values.shape[1], moves.prices.shape[1]
+    keys = len(known) // 2
     for store in range(stores):
         step, points = table.grid.step[store], table.grid.top[store] + 1
         for key in range(2 * keys):
@@ -53,7 +70,7 @@ def value_curves(
                 row = first + moves.successor[moves.frozen[review, store], store, now, row]
             key = first + now if row == ANY_LEVEL else keys + row
             if known[key] < 0:
-                curve = values[count, :points]
+                curve = values[count, : -(-points // LANES) * LANES]
                 if row == ANY_LEVEL:
                     options = table.values[store, first:]
                     best_over_moves(moves, review, store, now, options, step, curve)
@@ -67,7 +84,6 @@ def value_curves(
                         most, wanted[count] = gain, point * step
                 known[key], count = count, count + 1
             curve_of[path, store] = known[key]
-    return ValueCurves(values, curve_of, wanted)
 
 
 def level_values(
@@ -113,15 +129,26 @@ def _fill_levels(
                 result[path, store, level] = value
 
 
-@allocating_kernel
 def read_choice(
     moves: MoveTable, table: ValueTable, state: Ints, level: Ints, stock: Ints
 ) -> tuple[Ints, Floats, Floats]:
     """The price states, prices and last unit's values that a choice leads to; [paths, stores]."""
-    review, values, grid, first_row, free_prices = table
+    result = np.empty(state.shape, np.int64), np.empty(state.shape), np.empty(state.shape)
+    _fill_choice(moves, table, state, level, stock, result)
+    return result
+
+
+@kernel
+def _fill_choice(
+    moves: MoveTable,
+    table: ValueTable,
+    state: Ints,
+    level: Ints,
+    stock: Ints,
+    result: tuple[Ints, Floats, Floats],
+) -> None:
+    (review, values, grid, first_row, free_prices), (following, prices, unit_values) = table, result
     by_level = values.shape[1] == moves.prices.shape[1]
-    following = np.empty(state.shape, np.int64)
-    prices, unit_values = np.empty(state.shape), np.empty(state.shape)
     for store in range(state.shape[1]):
         options, step = moves.successor[moves.frozen[review, store], store], grid.step[store]
         for path in range(len(state)):
@@ -134,4 +161,3 @@ def read_choice(
                 prices[at] = high + (low - high) * (above - stock[at] / step)
             else:
                 prices[at] = moves.prices[store, level[at]]
-    return following, prices, unit_values

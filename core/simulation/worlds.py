@@ -9,19 +9,21 @@ from core.model.decision import Decisions
 from core.model.network import network_of
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
+from core.model.reservation import buying_chance
 from core.model.state import ChainState
 from core.simulation.sized_worlds import SizedProjection, SizedSeasons
-from core.store.poisson import expected_sales, mean_demand, sell
+from core.store.poisson import expected_sales, sell
 from core.tuning import SIMULATION
 
 
 def demand_of(problem: Problem) -> Callable[[int, Floats], Floats]:
     """A function from a period and its prices [..., stores] to the buyers expected."""
-    shoppers, shapes, scales = problem.shoppers(), problem.shapes(), problem.scales()
+    shoppers, scales = problem.shoppers().T.copy(), problem.scales().T.copy()
+    shapes = problem.shapes()
 
     def buyers(period: int, prices: Floats) -> Floats:
-        by_store = shoppers[:, [period]], shapes, scales[:, [period]], np.atleast_2d(prices).T
-        return mean_demand(*by_store)[:, 0].T.reshape(prices.shape)
+        buying = buying_chance(prices, shapes, scales[period])
+        return np.asarray(np.fmax(shoppers[period] * buying, 0.0))
 
     return buyers
 
@@ -91,7 +93,8 @@ class Projection:
 
         self._supply = np.where(change, stock, self._supply)
         self._buyers = np.where(change, 0.0, self._buyers) + self._demand(review, prices)
-        self.left = np.clip(self._supply - expected_sales(self._buyers, self._supply), 0.0, stock)
+        left = self._supply - expected_sales(self._buyers, self._supply)
+        self.left = np.minimum(np.maximum(left, 0.0), stock)
         self.prices[review], self.opening_stock[review] = prices, stock
         self.units[review] = stock - self.left
         return np.array([np.floor(self.left + 0.5)], np.int64)

@@ -28,10 +28,14 @@ def add_convolution(total: Floats, chances: Floats, count: int, sequence: Floats
     p1 = p2 = p3 = p4 = p5 = p6 = p7 = zero  # the previous vector's sums
     for n in range(0, len(total), LANES):
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = zero
-        for j in range(0, min(count, n + 1), LANES):
-            x, c = load(sequence, n - j), chances[j:]
-            s0, s1, s2, s3 = s0 + x * c[0], s1 + x * c[1], s2 + x * c[2], s3 + x * c[3]
-            s4, s5, s6, s7 = s4 + x * c[4], s5 + x * c[5], s6 + x * c[6], s7 + x * c[7]
+        j, stop = 0, min(count, n + 1)
+        while j < stop:  # unlike a range with a step, this shows the compiler that j >= 0
+            x = load(sequence, n - j)
+            s0, s1 = s0 + x * chances[j], s1 + x * chances[j + 1]
+            s2, s3 = s2 + x * chances[j + 2], s3 + x * chances[j + 3]
+            s4, s5 = s4 + x * chances[j + 4], s5 + x * chances[j + 5]
+            s6, s7 = s6 + x * chances[j + 6], s7 + x * chances[j + 7]
+            j += LANES
         near = s0 + lanes(p1, s1, 7, 1) + lanes(p2, s2, 6, 1) + lanes(p3, s3, 5, 1)
         far = lanes(p4, s4, 4, 1) + lanes(p5, s5, 3, 1) + lanes(p6, s6, 2, 1) + lanes(p7, s7, 1, 1)
         save(total, n, load(total, n) + near + far)

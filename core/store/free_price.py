@@ -87,7 +87,7 @@ class FreePricing:
                 before[at] = future
         return after, before, prices
 
-    def held(self, review: int, grid: StockGrid) -> tuple[Floats, Floats]:
+    def held(self, review: int, grid: StockGrid, quick: bool) -> tuple[Floats, Floats]:
         """The value and the price when one price is held to the end; each [stores, 1, points]."""
         values, prices = np.zeros((2, len(self._shapes), 1, grid.width))
         guesses, chances = self._scan(review, grid), np.empty(pmf_size(np.inf, grid.units.max()))

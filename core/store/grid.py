@@ -17,16 +17,17 @@ class StockGrid(NamedTuple):
     @classmethod
     def covering(cls, units: Ints, most_points: int) -> "StockGrid":
         """The finest grid that reaches `units` [stores] in at most `most_points` steps."""
-        step = np.maximum(-(-units // most_points), 1)
-        return cls(step, np.maximum(-(-units // step), 1))
+        below = np.maximum(units - 1, 0)
+        step = below // most_points + 1
+        return cls(step, below // step + 1)
 
     @property
     def width(self) -> int:
-        return int(self.top.max()) + 1
+        return self.top.item(self.top.argmax()) + 1  # `max` takes several times as long
 
     @property
     def is_exact(self) -> bool:
-        return bool(self.step.max() == 1)
+        return self.step.item(self.step.argmax()) == 1
 
     @property
     def units(self) -> Ints:

@@ -3,19 +3,44 @@
 import numpy as np
 
 from core.arrays import Flags, Floats
-from core.compiled import kernel
+from core.compiled import kernel, subroutine
 from core.store.grid import StockGrid
-from core.store.poisson import pmf_on_grid, pmf_size
+from core.store.poisson import NEGLIGIBLE, pmf_on_grid, pmf_size
+
+_LARGEST_MEAN = 500  # the chance of no demand underflows at about 700
 
 
 def held_values(
-    prices: Floats, means: Floats, wanted: Flags, grid: StockGrid, salvage: float
+    prices: Floats,
+    means: Floats,
+    wanted: Flags,
+    grid: StockGrid,
+    salvage: float,
+    quick: bool = False,
 ) -> Floats:
-    """Revenue and salvage where `wanted`, [stores, levels, points], from [stores, levels]."""
+    """Revenue and salvage where `wanted`, [stores, levels, points], from [stores, levels].
+
+    `quick` values round differently, and so may break a tie between two stores the other way.
+    """
     values = np.empty((*prices.shape, grid.width))
-    chances = np.empty(pmf_size(means.max(), grid.units.max()))
-    _fill(prices, means, wanted, grid, float(salvage), values, chances)
+    chances = np.empty(pmf_size(np.inf, grid.units.max()))
+    _fill(prices, means, wanted, grid, float(salvage), quick, values, chances)
     return values
+
+
+@subroutine
+def _in_one_loop(mean: float, margin: float, salvage: float, curve: Floats) -> None:
+    chance, sold, curve[0] = np.exp(-mean), 0.0, 0.0
+    beyond, units = 1.0 - chance, 1
+    while units < len(curve) and beyond > NEGLIGIBLE:
+        sold += beyond
+        curve[units] = margin * sold + salvage * units
+        chance *= mean / units
+        beyond -= chance
+        units += 1
+    unsold = curve[units:]
+    for index in range(len(unsold)):
+        unsold[index] = margin * sold + salvage * (units + index)
 
 
 @kernel
@@ -25,6 +50,7 @@ def _fill(
     wanted: Flags,
     grid: StockGrid,
     salvage: float,
+    quick: bool,
     values: Floats,
     chances: Floats,
 ) -> None:
@@ -33,8 +59,11 @@ def _fill(
         for level in range(prices.shape[1]):
             if not wanted[store, level]:
                 continue
-            first, count = pmf_on_grid(means[store, level], step, top, chances)
             curve, margin = values[store, level], (prices[store, level] - salvage) * step
+            if quick and step == 1 and means[store, level] < _LARGEST_MEAN:
+                _in_one_loop(means[store, level], margin, salvage, curve[: top + 1])
+                continue
+            first, count = pmf_on_grid(means[store, level], step, top, chances)
             for point in range(first + 1):
                 curve[point] = (margin + salvage * step) * point
             sold, beyond, uncertain = float(first), 1.0, curve[first + 1 :]

@@ -38,7 +38,8 @@ class Market(NamedTuple):
 
     @classmethod
     def closed(cls, reviews: int, stores: int) -> "Market":
-        return cls(np.full((reviews, stores), -np.inf), np.full((reviews, stores), np.inf))
+        barred = np.full((reviews, stores), np.inf)
+        return cls(-barred, barred)
 
 
 class Pmfs(NamedTuple):
@@ -70,17 +71,19 @@ class LadderProgram(NamedTuple):
     salvage: float
     payments: Floats
     """[stores, periods, levels]: earned for a period at a level, whatever is sold."""
+    moves_are_nested: bool
 
     @classmethod
     def build(cls, means: Floats, moves: Moves, grid: StockGrid, salvage: float) -> "LadderProgram":
         """`means` is the buyers expected, [stores, periods, levels]."""
-        size = pmf_size(means, grid.units[:, None, None])
-        kept = np.minimum(size // grid.step[:, None, None] + 2, grid.top[:, None, None] + 1)
-        chances = np.empty(kept.sum() + LANES * kept.size + size.max())
-        first, length, offset = np.empty((3, *means.shape), np.int64)
-        pmfs = Pmfs(first, length, offset, chances)
+        # A pmf's length is concave in its mean, so the average mean allows enough for all.
+        units = max(grid.units.tolist())
+        each = min(pmf_size(float(means.sum()) / means.size, units) + 3, grid.width) + LANES
+        chances = np.empty(means.size * each + pmf_size(np.inf, units))
+        places, payments = np.empty((3, *means.shape), np.int64), np.zeros(means.shape)
+        pmfs = Pmfs(places[0], places[1], places[2], chances)
         _fill_pmfs(means, grid, pmfs)
-        return cls(moves.table, moves.start, grid, pmfs, float(salvage), np.zeros(means.shape))
+        return cls(moves.table, moves.start, grid, pmfs, float(salvage), payments, moves.are_nested)
 
     def paying(self, payments: Floats) -> "LadderProgram":
         return self._replace(payments=payments)
@@ -115,21 +118,23 @@ def _fill_pmfs(means: Floats, grid: StockGrid, pmfs: Pmfs) -> None:
     for store in range(stores):
         for period in range(periods):
             for level in range(levels):
-                at = store, period, level
+                at, last = (store, period, level), (store, period - 1, level)
+                if period and means[at] == means[last]:
+                    first[at], count[at], offset[at] = first[last], count[last], offset[last]
+                    continue
                 first[at], count[at] = pmf_on_grid(
                     means[at], grid.step[store], grid.top[store], chances[end:]
                 )
                 offset[at] = end
                 end += count[at] + LANES
-                for index in range(end - LANES, end):
-                    chances[index] = 0.0
+                save(chances, end - LANES, filled(0.0))
 
 
 @kernel
 def _backward(
     program: LadderProgram, market: Market, after: Floats, before: Floats, row: int, scratch: Floats
 ) -> None:
-    moves, _, grid, pmfs, salvage, payments = program
+    moves, _, grid, pmfs, salvage, payments, are_nested = program
     reviews, (_, stores, states, levels) = len(moves.frozen), moves.successor.shape
     for store in range(stores):
         step, points = grid.step[store], grid.top[store] + 1
@@ -154,11 +159,21 @@ def _backward(
                     save(values, n, units * revenue + (base + payments[at]))
                 chances = pmfs.chances[pmfs.offset[at] :]
                 add_convolution(values[pmfs.first[at] :], chances, pmfs.length[at], scratch)
+            may_extend = False
+            for state in range(states - 1, -1, -1):
+                if not moves.reachable[review, store, state]:
+                    may_extend = False
+                elif may_extend and state:
+                    best, held, lower = earlier[state], options[state], earlier[state + 1]
+                    for n in range(0, points, LANES):
+                        save(best, n, maximum(load(lower, n), load(held, n)))
+                else:
+                    best = earlier[state][:whole]
+                    best_over_moves(moves, review, store, state, options, step, best)
+                    may_extend = are_nested and not moves.frozen[review, store]
             sell, buy = market.sell[review, store] * step, market.buy[review, store] * step
             for state in range(states):
                 if moves.reachable[review, store, state]:
-                    best = earlier[state][:whole]
-                    best_over_moves(moves, review, store, state, options, step, best)
                     trade(earlier[state][:points], sell, buy, least, scratch)
 
 
@@ -197,7 +212,7 @@ def best_over_moves(
 
 @allocating_kernel
 def _forward(program: LadderProgram, market: Market, after: Floats, stock: Ints) -> Gradient:
-    moves, start, grid, pmfs, _, payments = program
+    moves, start, grid, pmfs, _, payments, _ = program
     (reviews, _, _, width), (_, stores, states, levels) = after.shape, moves.successor.shape
     sent, at_level = np.zeros((reviews, stores)), np.zeros(payments.shape)
     # The chance of each state and stock before a review's decisions, and after them.

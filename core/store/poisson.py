@@ -1,14 +1,19 @@
 """One period's demand: Poisson, with its tails cut where they can no longer show in a result."""
 
+import math
+
 import numpy as np
 from scipy.special import gammaln, pdtr, pdtrc, xlogy
 
 from core.arrays import Floats, Ints
-from core.compiled import kernel
+from core.compiled import kernel, subroutine
 from core.model.reservation import buying_chance
+from core.store.grid import larger
+from core.store.vectors import LANES, exceeds, filled, load, save
 
 NEGLIGIBLE = 1e-12
 """Outcomes less likely than this share of the likeliest one are dropped."""
+_SMALL_MEAN = 30  # below it, a sum from no demand upwards is quicker than one from the mode
 
 
 def mean_demand(shoppers: Floats, shapes: Floats, scales: Floats, prices: Floats) -> Floats:
@@ -40,13 +45,12 @@ def demand_ceiling(mean: Floats, chance: float) -> Ints:
     return np.where(mean > 0, np.ceil(np.minimum(mean + excess, 2.0**60)), 0).astype(np.int64)
 
 
-def pmf_size(mean: Floats | float, stock: Ints | int) -> Ints:
+def pmf_size(mean: float, stock: int) -> int:
     """The length of array that `poisson_pmf` needs, for this mean or any lower.
 
     A mean that is sure to sell out the stock needs no pmf.
     """
-    size: Ints = (16 * np.sqrt(np.minimum(mean, 2.0 * stock + 400))).astype(np.int64) + 48
-    return size
+    return int(16 * math.sqrt(min(mean, 2.0 * stock + 400))) + 48
 
 
 @kernel
@@ -108,38 +112,51 @@ def sell(means: Floats, stock: Ints, draws: Floats) -> tuple[Ints, Floats]:
 
     Drawing by inversion lets two policies be compared on the same luck.
     """
-    sales, expected = np.empty(stock.shape, np.int64), np.empty(stock.shape)
-    chances = np.empty(pmf_size(means.max(initial=0), stock.max(initial=0)))
-    _sell(means.ravel(), stock.ravel(), draws.ravel(), sales.ravel(), expected.ravel(), chances)
-    return sales, expected
+    shape, means, units = stock.shape, means.ravel(), stock.astype(np.float64).ravel()
+    sales, expected = np.empty(len(means)), np.exp(-means)
+    chances = np.empty(pmf_size(np.inf, stock.max(initial=0)))
+    _sell(means, units, draws.ravel(), sales, expected, chances)
+    return sales.astype(np.int64).reshape(shape), expected.reshape(shape)
 
 
 @kernel
 def _sell(
-    means: Floats, stock: Ints, draws: Floats, sales: Ints, expected: Floats, chances: Floats
+    means: Floats, stock: Floats, draws: Floats, sales: Floats, expected: Floats, chances: Floats
 ) -> None:
-    for index in range(len(means)):
-        mean, units, draw = means[index], stock[index], draws[index]
-        if mean > 2.0 * units + 200:
-            sales[index], expected[index] = units, units
-            continue
-        sold, total = 0, 0.0
-        if mean < 30:
-            chance = np.exp(-mean)
-            beyond = 1.0 - chance
-            for demand in range(1, units + 1):
-                sold += beyond > draw
-                total += beyond
-                chance *= mean / demand
-                beyond -= chance
-                if beyond < 1e-9:
-                    break
-        else:
-            first, count = poisson_pmf(mean, chances)
-            sold, beyond = min(first, units), 1.0
-            total = float(sold)
-            for offset in range(min(count, units - first)):
-                beyond -= chances[offset]
-                sold += beyond > draw
-                total += beyond
-        sales[index], expected[index] = sold, total
+    """`expected` comes in as the chance of no demand. Both figures are sums of P(demand > n) over
+    the units in stock: whether it passes the draw, and its value.
+    """
+    for start in range(0, len(means), LANES):
+        stop, most_mean, most_units = min(start + LANES, len(means)), 0.0, 0.0
+        for index in range(start, stop):
+            most_mean = larger(most_mean, means[index] * (means[index] < _SMALL_MEAN))
+            most_units = larger(most_units, stock[index])
+        mean, units, draw = load(means, start), load(stock, start), load(draws, start)
+        chance, sold, total = load(expected, start), filled(0.0), filled(0.0)
+        beyond = filled(1.0) - chance
+        # Demand passes six deviations and seven units over its mean with a chance below 1e-9.
+        for n in range(int(min(most_units, most_mean + 6 * np.sqrt(most_mean) + 7))):
+            in_stock = beyond * exceeds(units, filled(n))
+            sold, total = sold + exceeds(in_stock, draw), total + in_stock
+            chance = chance * (mean * (1 / (n + 1)))
+            beyond = beyond - chance
+        save(sales, start, sold)
+        save(expected, start, total)
+        for index in range(start, stop):
+            if means[index] >= _SMALL_MEAN:
+                many = _sell_many(means[index], int(stock[index]), draws[index], chances)
+                sales[index], expected[index] = many
+
+
+@subroutine
+def _sell_many(mean: float, units: int, draw: float, chances: Floats) -> tuple[int, float]:
+    if mean > 2.0 * units + 200:
+        return units, float(units)
+    first, count = poisson_pmf(mean, chances)
+    sold, beyond = min(first, units), 1.0
+    total = float(sold)
+    for offset in range(min(count, units - first)):
+        beyond -= chances[offset]
+        sold += beyond > draw
+        total += beyond
+    return sold, total

@@ -20,13 +20,16 @@ class LadderPricing:
     def __init__(self, problem: Problem, rungs: Floats | None = None) -> None:
         self.problem, self.moves = problem, allowed_moves(problem, rungs)
         self.means = ladder_means(problem, self.moves)  # [stores, periods, levels]
-        self.lowest_price = float(np.fmin.reduce(self.moves.table.prices, axis=None))
-        self.highest_price = float(np.fmax.reduce(self.moves.table.prices, axis=None))
+        prices = self.moves.table.prices.ravel()
+        self.lowest_price = float(np.fmin.reduce(prices))
+        self.highest_price = float(np.fmax.reduce(prices))
 
     @cached_property
     def open_levels(self) -> Flags:
         """The prices that the rules could let a store charge, [periods, stores, levels]."""
         reachable = self.moves.table.reachable[1:]
+        if self.moves.states == self.moves.levels:
+            return reachable
         return np.asarray(reachable.reshape(*reachable.shape[:2], -1, self.moves.levels).any(2))
 
     @cached_property
@@ -50,8 +53,8 @@ class LadderPricing:
         """The periodic-review program on this grid of stock."""
         return LadderProgram.build(self.open_means, self.moves, grid, self.problem.salvage)
 
-    def held(self, review: int, grid: StockGrid) -> tuple[Floats, Floats]:
+    def held(self, review: int, grid: StockGrid, quick: bool) -> tuple[Floats, Floats]:
         """The value of holding each level to the end, [stores, levels, points], and `NO_PRICES`."""
         prices, means = self.moves.table.prices, self._means_to_end[:, review].copy()
         wanted = self.open_levels[review]
-        return held_values(prices, means, wanted, grid, self.problem.salvage), NO_PRICES
+        return held_values(prices, means, wanted, grid, self.problem.salvage, quick), NO_PRICES

@@ -49,6 +49,12 @@ def maximum(kept: Vector, other: Vector) -> Vector:
     return np.where(other > kept, other, kept)
 
 
+@code.exceeds
+def exceeds(vector: Vector, other: Vector) -> Vector:
+    """1 in the lanes where it is the larger, and 0 in the rest."""
+    return (vector > other).astype(np.float64)
+
+
 @code.lanes
 def lanes(low: Vector, high: Vector, first: int, step: int) -> Vector:
     """Lanes first, first + step, ... of two vectors laid end to end. Both must be constants."""

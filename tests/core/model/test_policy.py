@@ -6,6 +6,7 @@ from core.model.problem import Rules
 from core.policies.registry import POLICIES, solve
 from core.simulation.evaluate import evaluate
 from tests.core import brute_force
+from tests.core.random_problems import random_problem
 
 CHAIN = seeded_chain(2, 0, reviews=4)
 
@@ -56,3 +57,12 @@ def test_decide_is_the_policy_that_is_valued_under_a_limit_longer_than_the_seaso
     policy = solve(problem, "lookahead")
     followed = brute_force.season_value(problem, brute_force.asking(policy))
     assert evaluate(policy).mean == pytest.approx(followed, abs=1e-7)
+
+
+@pytest.mark.parametrize("name", POLICIES)
+def test_the_problem_s_own_figures_get_the_same_decision_in_any_form(name):
+    for seed in range(8):
+        problem = random_problem(seed, stores=2, rules=("price", "zone", "apart"))
+        policy, prices = solve(problem, name), [store.price for store in problem.stores]
+        stock = problem.opening_stock()
+        assert policy.decide(0, stock.tolist(), prices) == policy.decide(0, stock, tuple(prices))
