@@ -20,6 +20,7 @@ from core.bounds.lagrangian import bound_at, lagrangian_bound
 from core.model.network import network_of
 from core.model.problem import Problem
 from core.policies.lookahead import LookaheadPolicy
+from core.policies.one_market import OneMarketPolicy
 from core.policies.registry import solve
 from core.simulation.evaluate import Value, evaluate
 from core.simulation.simulator import simulate
@@ -183,6 +184,22 @@ def deep(_):
     print_table(header, map(row, (300, 1000, 3000)))
 
 
+def appraisal(_):
+    """What a run gives up by judging a large chain's plan with the best market alone."""
+
+    def row(stores, units):
+        figures = []
+        for problem in (seeded_chain(stores, seed, units=units) for seed in range(SEEDS)):
+            quick, full = OneMarketPolicy(problem), LookaheadPolicy(problem)
+            ours, theirs = (simulated(policy, 100)[0].mean for policy in (quick, full))
+            figures.append((quick.bound() / bound_at(problem, full.market_prices), ours / theirs))
+        bounds, values = np.transpose(figures) - 1
+        return stores, units, *(f"{x:+.3%}" for x in (bounds.mean(), bounds.max(), values.mean()))
+
+    header = "Stores | Units a store | Bound, mean | Bound, worst | Lookahead's value, mean"
+    print_table(header, (row(*size) for size in ((40, 3), (40, 25), (100, 25), (100, 100))))
+
+
 def seconds(work, rounds=9):
     def once():
         started = time.process_time()
@@ -221,7 +238,7 @@ def cost(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (reference, seeded, two, thin, deep, cost)}
+    parts = {part.__name__: part for part in (reference, seeded, two, thin, deep, appraisal, cost)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--chains", type=Path)

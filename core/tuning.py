@@ -48,6 +48,8 @@ class BoundTuning(_Tuning):
     most_passes: PositiveInt = 60
     tolerance: Share = 1e-7  # the search stops at a step that gains less of the bound
     near_enough: NonNegativeFloat = 0  # or once the slope promises less than this share of it
+    near_floor: NonNegativeFloat = 0  # or once an earlier slope shows that less is left
+    most_tail: Share = 1e-4  # of the bound: what a lower cap on a store's stock may add to it
     most_cells: PositiveFloat = 5e7  # past these three limits, the fluid bound stands in
     most_steps: PositiveFloat = 2e10
     most_free_price_steps: PositiveFloat = 3e8
@@ -226,6 +228,8 @@ POLICY_MARKET = BoundTuning(most_passes=30, tolerance=2e-5)  # a policy needs fe
 # Among many stores the bound is smooth, and its slope says how far off the best market is. On the
 # chain of `benchmarks.scale` this saves two passes in five, and loosens the bound by 0.006%.
 DEEP_MARKET = POLICY_MARKET.model_copy(update={"near_enough": 2e-4})
+# For `OneMarketPolicy`, whose decisions nobody carries out. `benchmarks.policies` measures it.
+APPRAISAL_MARKET = POLICY_MARKET.model_copy(update={"near_enough": 4e-4, "near_floor": 1e-3})
 LOOKAHEAD, EXACT, PRICE_GRID = LookaheadTuning(), ExactLimits(), PriceGridSize()
 QUICK_EXACT = ExactLimits(most_cells=30_000_000, most_steps=1e9)  # about 250 MB, and a second
 SIZED_HEUR1 = SizedTuning()

@@ -23,17 +23,18 @@ A sized problem has the bound of `sized.py`, and this one too if parcels are all
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.bounds.fluid import fluid_bound
 from core.bounds.market_search import MarketPrices, search_market
 from core.bounds.sized import sized_bound
 from core.bounds.zone_payments import better_payments
 from core.model.free_prices import highest_useful_prices, price_grid, without_price_rules
+from core.model.moves import Moves
 from core.model.network import Network, network_of
 from core.model.problem import Problem
 from core.store.free_price import FreePricing
 from core.store.grid import StockGrid
-from core.store.poisson import demand_ceiling
+from core.store.poisson import demand_ceiling, expected_sales
 from core.store.pricing import LadderPricing
 from core.tuning import BOUND, BoundTuning
 
@@ -109,7 +110,26 @@ def bound_at(problem: Problem, prices: MarketPrices, tuning: BoundTuning = BOUND
             bound = program.value(before, stock) + tail
     if grid.width > tuning.search_points or bound == np.inf:
         bound = min(bound, fluid_bound(pricing, network, highest))
-    return float(bound + _ROUNDING * abs(bound) - moves.override_fees.sum())
+    return net_bound(bound, moves)
+
+
+def tail_beyond(ladder: LadderPricing, network: Network, cap: Ints, prices: MarketPrices) -> float:
+    """The most that the stores' programs lose by holding no more than `cap`, [stores], which must
+    cover their opening stock and a change of price.
+
+    Each buyer beyond it would have been sold a unit bought at the last review's price or more.
+    """
+    problem = ladder.problem
+    capped = cap < network.within_reach(problem.opening_stock())
+    busiest, cost = ladder.open_means[capped].max(axis=1), prices.market(problem, network).buy[-1]
+    margins = np.fmax(ladder.moves.table.prices - cost[:, None], 0.0)[capped]
+    lost = margins * (busiest - expected_sales(busiest, cap[capped, None]))
+    return len(problem.periods) * float(lost.max(axis=1).sum())
+
+
+def net_bound(value: float, moves: Moves) -> float:
+    """The stores' values less the fees of overrides, and safe from rounding."""
+    return float(value + _ROUNDING * abs(value) - moves.override_fees.sum())
 
 
 def _outcomes(mean: Floats) -> Floats:

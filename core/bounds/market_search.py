@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from core.arrays import Floats
 from core.bounds.fluid import clearing_values
@@ -51,27 +51,42 @@ class _NearEnough(Exception):
 
 
 def search_market(
-    ladder: LadderPricing, network: Network, program: LadderProgram, tuning: BoundTuning
+    ladder: LadderPricing,
+    network: Network,
+    program: LadderProgram,
+    tuning: BoundTuning,
+    tables: tuple[Floats, Floats] | None = None,
 ) -> MarketPrices:
-    """The best market found for `program`, whose side payments stay as they are."""
+    """The best market found for `program`, whose side payments stay as they are.
+
+    `tables`, as `program.solve` takes them, are left solved in that market if any region trades.
+    """
     problem = ladder.problem
     reviews, stock = len(problem.periods), problem.opening_stock()
     if not network.regions:
         return MarketPrices(np.zeros(0), np.zeros((0, reviews - 1)), program.payments)
     start, scale = _first_guess(ladder, network, tuning)
-    after, before = program.table(reviews), program.table(1)
+    after, before = tables or (program.table(reviews), program.table(1))
     in_region = np.equal.outer(np.arange(network.regions), network.region).astype(np.float64)
     tried: list[tuple[float, Floats]] = []
+    floor = -np.inf  # no market's bound is lower, as far as the passes so far show
 
     def bound_and_slope(scaled: Floats) -> tuple[float, Floats]:
+        nonlocal floor
         point = scaled.reshape(scale.shape) / scale
         prices = MarketPrices(point[:, 0], point[:, 1:], program.payments)
         market = prices.market(problem, network)
         program.solve(market, after, before)
         bound = program.value(before, stock)
         tried.append((bound, point))
+        if max(bound - floor, 0) < tuning.near_floor * abs(bound):
+            raise _NearEnough
         sent = in_region @ program.gradient(market, after, stock).sent.T * prices.profile()
         slope = sent[:, ::-1].cumsum(axis=1)[:, ::-1]
+        if (slope[:, 0] > 0).all():
+            # The bound is convex, so it stays above its tangent all the way down to salvage. That
+            # ends the search in a glut, where the slope at salvage is steep but gains nothing.
+            floor = max(floor, bound - slope[:, 0] @ prices.margin)
         slope[:, 1:] *= -2 * prices.margin[:, None] * prices.decay
         slope /= scale
         # In the scaled terms the curvature is about 1, so this is about what is left to gain.
@@ -88,11 +103,14 @@ def search_market(
             (np.minimum(start, limits) * scale).ravel(),
             jac=True,
             method="L-BFGS-B",
-            bounds=[(0.0, limit) for limit in (limits * scale).ravel()],
+            bounds=Bounds(0.0, (limits * scale).ravel()),
             options=options,
         )
     _, best = min(tried, key=lambda trial: trial[0])
-    return MarketPrices(best[:, 0], best[:, 1:], program.payments, len(tried))
+    prices = MarketPrices(best[:, 0], best[:, 1:], program.payments, len(tried))
+    if tables and best is not tried[-1][1]:
+        program.solve(prices.market(problem, network), after, before)
+    return prices
 
 
 def _first_guess(

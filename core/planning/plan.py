@@ -9,12 +9,14 @@ from scipy.special import stdtrit
 from core.arrays import Floats
 from core.bounds.lagrangian import bound_at, lagrangian_bound
 from core.model.decision import Decision, Shipment, SizeShipment, shared_by_units
+from core.model.memo import memoising
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
 from core.planning.holding import Holding
 from core.planning.outcomes import Draws, Outcomes, Outlook
 from core.policies.committed import CommittedPolicy
 from core.policies.lookahead import LookaheadPolicy
+from core.policies.one_market import OneMarketPolicy, has_one_market
 from core.policies.registry import solve_dispatched
 from core.policies.sized import SizedPolicy
 from core.policies.target import PenalisedPolicy, Projected, misses_target, without_target
@@ -83,6 +85,7 @@ class ProductPlan:
     """In each draw of the fit's errors, if the plan was given an `Outlook`."""
 
 
+@memoising()
 def value_moves(problem: Problem, policy_name: str) -> StyleMoves:
     """A sized problem's possible moves under the named policy, for `choose_parcels`.
 
@@ -108,6 +111,7 @@ def decide_together(
     return [policy.opening.first() for policy in policies], parcels
 
 
+@memoising()
 def plan_product(
     problem: Problem,
     policy_name: str,
@@ -127,7 +131,7 @@ def plan_product(
     `outlook` adds the outcomes, and puts the fit's errors and overdispersion into the band.
     """
     policy = solved = solve_dispatched(problem, policy_name, dispatch)
-    paths = paths_for(problem)
+    gains, paths = policy.shipment_gains(), paths_for(problem)  # while its first table is at hand
     seasons = seasons_for(policy, paths, seed)
     draws = None if outlook is None else Draws(problem, outlook, seed)
     drawn = [draws.seasons_for(policy)] if draws else []
@@ -149,7 +153,7 @@ def plan_product(
             policy, seasons = holding.policy, seasons_for(holding.policy, paths, seed)
             drawn = [draws.seasons_for(policy)] if draws else []
             projection = project(policy, seasons, *drawn)
-            value = holding.on_the_same_luck(seasons, seed)
+            value, gains = holding.on_the_same_luck(seasons, seed), policy.shipment_gains()
         notes += remarks
 
     mean, lookahead_value, target_cost = holding.floor(value.mean), None, None
@@ -172,7 +176,7 @@ def plan_product(
             "the bound."
         )
 
-    made, gains, by_size = policy.opening.first(), policy.shipment_gains(), None
+    made, by_size = policy.opening.first(), None
     if isinstance(projection, SizedProjection) and isinstance(seasons, SizedSeasons):
         by_size = _by_size(projection, seasons, holding.values, made.size_shipments)
         projected = np.sum(projection.supply_by_size, axis=1)
@@ -241,6 +245,8 @@ def _band(simulated: Floats, projected: Floats) -> tuple[Floats, Floats]:
 
 def _lookahead(planned: BatchPolicy, dispatch: Dispatch | None) -> BatchPolicy | None:
     """None in the rare case that lookahead misses a sell-through target that the plan meets."""
+    if dispatch is None and has_one_market(planned):
+        return OneMarketPolicy(planned.problem)
     lookahead = solve_dispatched(planned.problem, "lookahead", dispatch)
     return None if misses_target(lookahead) and not misses_target(planned) else lookahead
 
@@ -261,8 +267,9 @@ def _value_beside(policy: BatchPolicy, played: RandomSeasons | SizedSeasons, see
     if isinstance(played, RandomSeasons):
         few = max(int(SIMULATION.rival_paths_share * len(theirs)), SIMULATION.fewest_rival_paths)
         value = _value(policy, seasons_for(policy, few, seed))
-        if value.standard_error <= (error := Value.of(theirs).standard_error):
-            return Value(value.mean, error)  # so few seasons may understate their own
+        error = Value.of(theirs).standard_error
+        if value.standard_error <= error or isinstance(policy, OneMarketPolicy):
+            return Value(value.mean, max(error, value.standard_error))  # so few may understate it
         return _value(policy, seasons_for(policy, len(theirs), seed))
     ours = simulate(policy, seasons_for(policy, len(theirs) // 2, seed)).revenue.sum(axis=1)
     return Value.of(theirs.mean() + ours - theirs[: len(ours)])
@@ -285,6 +292,8 @@ def _bound(problem: Problem, lookahead: BatchPolicy | None, leftover: float) -> 
         return min(bound, lagrangian_bound(problem)) if lookahead.penalty else bound
     if isinstance(lookahead, CommittedPolicy) and problem.is_plain and not lookahead.is_scheduled:
         lookahead = lookahead.later
+    if isinstance(lookahead, OneMarketPolicy):
+        return lookahead.bound()
     if isinstance(lookahead, LookaheadPolicy) and problem.ladder is not None:
         return bound_at(problem, lookahead.market_prices)
     return lagrangian_bound(problem)

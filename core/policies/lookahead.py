@@ -30,7 +30,8 @@ from core.bounds.lagrangian import find_market, search_ladder
 from core.bounds.market_search import MarketPrices
 from core.errors import SellthroughError
 from core.model.decision import Decisions
-from core.model.network import network_of
+from core.model.free_prices import is_continuous
+from core.model.network import Network, network_of
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
 from core.model.state import ChainState, costs_of
@@ -49,7 +50,6 @@ from core.tuning import (
     LOOKAHEAD_TABLES,
     POLICY_MARKET,
     QUICK_EXACT,
-    BoundTuning,
     TableSize,
 )
 
@@ -75,6 +75,35 @@ def _with_demand(problem: Problem, multiple: float) -> Problem:
     return problem.model_copy(update={"stores": stores, "level_error": 0.0})
 
 
+def is_deep(ladder: LadderPricing, network: Network) -> bool:
+    """Whether every region has so many stores, each pricing alone, that its bound is smooth."""
+    has_many = (np.diff(network.bounds) >= LOOKAHEAD.deep_stores).all()
+    return bool(has_many and not ladder.moves.zones and not _thin_regions(ladder, network).any())
+
+
+def _thin_regions(ladder: LadderPricing, network: Network) -> Flags:
+    """[regions]. Stores count by their share of demand, so a few large ones can make a long list
+    thin. A continuous price has no step large enough to move a market.
+    """
+    if is_continuous(ladder.problem) or len(ladder.problem.periods) == 1 or not network.regions:
+        return np.zeros(network.regions, bool)
+    demand, totals = ladder.means.sum(axis=1).max(axis=1), network.totals
+    thin = np.append(totals(demand) ** 2 < LOOKAHEAD.thin_stores * totals(demand**2), False)
+    for zone in ladder.moves.zones:
+        regions = np.unique(network.region[zone.stores])
+        thin[regions] &= len(regions) == 1  # a shared price cannot be judged region by region
+    return thin[:-1]
+
+
+def units_to_cover(policy: ValuePolicy, demand: Floats) -> Ints:
+    """How far the stores' tables must reach if each may stock up for this demand, [stores]."""
+    needed = np.ceil(demand + 3 * np.sqrt(demand)).astype(np.int64)
+    needed += 2 * (policy.problem.rules.min_shipment - 1)
+    needed = np.maximum(needed, policy.moves.least_stock)
+    units: Ints = np.clip(needed, policy.stock, policy.network.within_reach(policy.stock))
+    return units
+
+
 class LookaheadPolicy(ValuePolicy):
     """Its tables hold a copy of the values for each market of the family and, if any region is
     thin, a last copy for a closed market.
@@ -92,8 +121,12 @@ class LookaheadPolicy(ValuePolicy):
         ladder = self.pricing
         if not isinstance(ladder, LadderPricing):
             ladder = search_ladder(problem, POLICY_MARKET)
-        self._thin: Flags = scenario_of._thin if scenario_of else self._thin_regions(ladder.means)
-        best = self.market_prices = find_market(ladder, self.network, self._search())
+        self._thin: Flags = (
+            scenario_of._thin if scenario_of else _thin_regions(ladder, self.network)
+        )
+        is_smooth = not (self.free or self._thin.any()) and is_deep(ladder, self.network)
+        search = DEEP_MARKET if is_smooth else POLICY_MARKET
+        best = self.market_prices = find_market(ladder, self.network, search)
         self._closed: Flags = np.zeros_like(self._thin)
 
         reviews = len(problem.periods)
@@ -123,24 +156,6 @@ class LookaheadPolicy(ValuePolicy):
             others = _with_demand(problem, 1 - error), _with_demand(problem, 1 + error)
             self._scenarios = [LookaheadPolicy(other, size, self) for other in others]
 
-    def _search(self) -> BoundTuning:
-        is_deep = (np.diff(self.network.bounds) >= LOOKAHEAD.deep_stores).all()
-        is_smooth = not (self.free or self._thin.any() or self.moves.zones)
-        return DEEP_MARKET if is_deep and is_smooth else POLICY_MARKET
-
-    def _thin_regions(self, means: Floats) -> Flags:
-        """[regions]. Stores count by their share of demand, so a few large ones can make a long
-        list thin. A continuous price has no step large enough to move a market.
-        """
-        if self.free or len(self.problem.periods) == 1 or not self.network.regions:
-            return np.zeros(self.network.regions, bool)
-        demand, totals = means.sum(axis=1).max(axis=1), self.network.totals
-        thin = np.append(totals(demand) ** 2 < LOOKAHEAD.thin_stores * totals(demand**2), False)
-        for zone in self.moves.zones:
-            regions = np.unique(self.network.region[zone.stores])
-            thin[regions] &= len(regions) == 1  # a shared price cannot be judged region by region
-        return thin[:-1]
-
     def _market(self, prices: MarketPrices, price: float) -> Market:
         """A least shipment near a store's whole stock will seldom find a sender later in the
         season, so the market is then made dearer on both sides.
@@ -155,13 +170,8 @@ class LookaheadPolicy(ValuePolicy):
         """A store that can receive again at the next review needs only one period's stock. In a
         thin market it may take the whole season's at once.
         """
-        in_thin = self.network.by_store(self._thin)
-        demand = np.where(in_thin, means.sum(axis=1).max(axis=1), means.max(axis=(1, 2)))
-        needed = np.ceil(demand + 3 * np.sqrt(demand)).astype(np.int64)
-        needed += 2 * (self.problem.rules.min_shipment - 1)
-        needed = np.maximum(needed, self.moves.least_stock)
-        units: Ints = np.clip(needed, self.stock, self.network.within_reach(self.stock))
-        return units
+        season, period = means.sum(axis=1).max(axis=1), means.max(axis=(1, 2))
+        return units_to_cover(self, np.where(self.network.by_store(self._thin), season, period))
 
     def _close_where_it_pays(self) -> None:
         """Count on no later transfers in the thin regions where simulation says that earns more.

@@ -4,11 +4,12 @@ import pytest
 from benchmarks.policies import read_chains
 from benchmarks.seeded_chains import seeded_chain
 from core.bounds import lagrangian
-from core.bounds.lagrangian import bound_at, find_market, lagrangian_bound
+from core.bounds.lagrangian import bound_at, find_market, lagrangian_bound, tail_beyond
 from core.model.network import network_of
 from core.model.problem import Problem
 from core.policies.registry import POLICIES, solve
 from core.simulation.evaluate import evaluate
+from core.store.grid import StockGrid
 from core.store.pricing import LadderPricing
 from core.tuning import BOUND, DEEP_MARKET, POLICY_MARKET, BoundTuning
 from tests.core import brute_force
@@ -126,3 +127,19 @@ def test_among_many_stores_the_search_stops_sooner_at_nearly_the_same_bound():
         assert bound_at(problem, early) == pytest.approx(bound_at(problem, full), rel=3e-4)
         passes += early.passes, full.passes
     assert passes[0] < passes[1]
+
+
+def test_what_is_added_for_a_low_cap_covers_all_that_the_cap_loses():
+    binding = 0
+    for seed in range(40):
+        problem = random_problem(seed, stores=4, units=12, rules=("price", "transfer"))
+        ladder, network = LadderPricing(problem), network_of(problem)
+        prices, stock = find_market(ladder, network, BOUND), problem.opening_stock()
+        cap, values = np.maximum(stock, 1 + seed % 6), []
+        for units in (cap, np.maximum(cap, network.within_reach(stock))):
+            program = ladder.program(StockGrid.covering(units, 100))
+            program.solve(prices.market(problem, network), program.table(1), t := program.table(1))
+            values.append(program.value(t, stock))
+        assert values[1] <= values[0] + tail_beyond(ladder, network, cap, prices) + 1e-9, seed
+        binding += values[1] > values[0] + 1e-6
+    assert binding > 10
