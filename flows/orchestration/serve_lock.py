@@ -11,13 +11,14 @@ from filelock import FileLock, Timeout
 from core.errors import SellthroughError
 from db.home import write_private
 
+_LOCK_FILE = "serve.lock"
 _PATIENCE_SECONDS = 60
 
 
 class ServeLock:
     def __init__(self, home: Path) -> None:
         self._home = home
-        self._lock = FileLock(home / "serve.lock")
+        self._lock = FileLock(home / _LOCK_FILE)
         self._pid_file = home / "serve.pid"
 
     @contextlib.contextmanager
@@ -35,11 +36,17 @@ class ServeLock:
             self._lock.release()
 
     def is_held(self) -> bool:
-        """By the id on file, since trying the lock could make a starting `serve` give up."""
+        """By the id on file, since trying the lock could make a starting `serve` give up.
+
+        After a power cut that id may be any process's, but only `serve` has the lock open.
+        """
         try:
-            return psutil.pid_exists(int(self._pid_file.read_text(encoding="utf-8")))
-        except FileNotFoundError:
+            holder = psutil.Process(int(self._pid_file.read_text(encoding="utf-8")))
+            return any(Path(file.path).name == _LOCK_FILE for file in holder.open_files())
+        except (FileNotFoundError, psutil.NoSuchProcess):
             return False
+        except psutil.AccessDenied:  # another user's process, which may be `serve`
+            return True
 
     def was_killed(self) -> bool:
         """One that ends in good order takes its id off file."""
