@@ -76,6 +76,7 @@ nav:
       - monitoring.md
       - operations.md
       - recovery.md
+      - macos.md
   - Methods:
       - methods/demand.md
       - paper.md

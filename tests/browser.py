@@ -8,7 +8,13 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import Error, expect, sync_playwright
 
-_NAMES = ("chromium", "chromium-browser", "google-chrome")
+_NAMES = (
+    "chromium",
+    "chromium-browser",
+    "google-chrome",
+    "/Applications/Chromium.app/Contents/MacOS/Chromium",
+    "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
+)
 _OFFLINE = [
     "--disable-background-networking",
     "--no-proxy-server",
@@ -32,7 +38,7 @@ def chromium_page(*origins):
         except Error:
             if program:
                 raise
-            pytest.skip("needs Chromium on PATH, or `playwright install chromium`")
+            pytest.skip("needs Chrome or Chromium, or `playwright install chromium`")
         page = browser.new_page(viewport={"width": 1280, "height": 1000})
         page.context.route(re.compile(f"^(?!{allowed})"), lambda route: route.abort())
         page.set_default_timeout(PATIENCE_MS)
