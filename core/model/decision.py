@@ -1,8 +1,8 @@
 """What is decided at a review: prices, and the shipments that move the stock."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -27,18 +27,28 @@ class SizeShipment(NamedTuple):
     size: int
 
 
+def as_rows(shipments: Sequence[SizeShipment]) -> Ints:
+    """[shipments, 4]. NumPy by itself is slow to read named tuples."""
+    return np.fromiter(chain.from_iterable(shipments), np.int64).reshape(-1, 4)
+
+
+def _units_by_route(shipments: Iterable[SizeShipment]) -> dict[tuple[int, int], int]:
+    """In the order of the routes."""
+    totals: dict[tuple[int, int], int] = {}
+    for source, destination, units, _ in sorted(shipments):
+        totals[source, destination] = totals.get((source, destination), 0) + units
+    return totals
+
+
 def summed_over_sizes(shipments: Iterable[SizeShipment]) -> list[Shipment]:
-    units: Counter[tuple[int, int]] = Counter()
-    for each in shipments:
-        units[each.source, each.destination] += each.units
-    return sorted(Shipment(*route, total) for route, total in units.items())
+    return [Shipment(*route, units) for route, units in _units_by_route(shipments).items()]
 
 
 def shared_by_units(amounts: Sequence[float], shipments: Sequence[SizeShipment]) -> list[float]:
     """Share out among the shipments an amount for each of `summed_over_sizes(shipments)`."""
-    routes = zip(summed_over_sizes(shipments), amounts, strict=True)
-    a_unit = {route[:2]: amount / route.units for route, amount in routes}
-    return [a_unit[each[:2]] * each.units for each in shipments]
+    routes = zip(_units_by_route(shipments).items(), amounts, strict=True)
+    a_unit = {route: amount / units for (route, units), amount in routes}
+    return [a_unit[source, destination] * units for source, destination, units, _ in shipments]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ A move made now forgoes a better-informed one later. So while later moves remain
 unit and each parcel must earn a margin above its cost.
 """
 
+import math
 from functools import cached_property
 from typing import ClassVar
 
@@ -16,7 +17,7 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.errors import SellthroughError
-from core.model.decision import Decisions
+from core.model.decision import Decisions, as_rows
 from core.model.free_prices import price_grid
 from core.model.moves import allowed_moves
 from core.model.network import network_of
@@ -62,8 +63,8 @@ class SizedPolicy(BatchPolicy):
         if not self.dispatch:
             return None
         now = np.zeros_like(self._later_costs)
-        for each, cost in zip(self.dispatch.shipments, self.dispatch.parcel_costs, strict=True):
-            now[each.source, each.destination] += cost
+        source, destination, *_ = as_rows(self.dispatch.shipments).T
+        np.add.at(now, (source, destination), self.dispatch.parcel_costs)
         return np.stack([now, self._later_costs])
 
     @cached_property
@@ -82,9 +83,11 @@ class SizedPolicy(BatchPolicy):
         return moves
 
     def act(self, state: ChainState, *, quick: bool = False) -> Decisions:
-        price_state, review = self.price_state(state), state.review
-        stock, prices, rows = np.empty_like(state.stock), np.empty(state.stock.shape), []
-        for path in range(len(stock)):
+        assert state.sized is not None
+        price_state, review, (on_hand, due, _) = self.price_state(state), state.review, state.sized
+        kept, coming = np.empty((2, *on_hand.shape), np.int64)
+        prices, rows = np.empty(state.stock.shape), []
+        for path in range(len(prices)):
             moves = self._unmoved(state, price_state, path, quick)
             if review == 0 and self.dispatch:
                 moves.send(self.dispatch.shipments)
@@ -94,9 +97,13 @@ class SizedPolicy(BatchPolicy):
                     moves.allocate(self._tolls(moves))
                 else:
                     moves.send(choose_parcels([moves]).styles[0].shipments)
-            stock[path], units = moves.shelf_stock(), _supply(moves.held)
-            prices[path] = self._prices.worth_tickets(price_state[path], moves.prices(), units)
+            kept[path], coming[path] = moves.held.kept, moves.held.coming
+            prices[path] = moves.prices()
             rows.append(moves.rows())
+        step, landing = self.timeline.first[review], self.timeline.landing[review]
+        stock = np.einsum("ijk->ij", kept + due[:, :, step] + coming * (landing == step))
+        units = np.einsum("ijk->ij", kept + coming) + due.reshape(*stock.shape, -1).sum(axis=2)
+        prices = self._prices.worth_tickets(price_state, prices, units)
         shipments = np.zeros((len(rows), max(map(len, rows)), 4), np.int64)
         for padded, own in zip(shipments, rows, strict=True):
             padded[: len(own)] = own
@@ -141,7 +148,7 @@ class SizedPolicy(BatchPolicy):
         paths = PricePaths.of(self.moves, review, price_state[path], self._switches[review])
         terms = self._terms(review, state.prices[path], on_hand, came_from, quick)
         market = self._market(review, held, paths)
-        demand, zones = self._prices.narrow(paths, review, price_state[path], _supply(held))
+        demand, zones = self._prices.narrow(paths, review, price_state[path], held)
         return StyleMoves(self.store_ids, demand, held, market, paths, terms, zones)
 
     def _market(self, review: int, held: Holdings, paths: PricePaths) -> Market:
@@ -165,7 +172,7 @@ class SizedPolicy(BatchPolicy):
     ) -> Terms:
         rules, tuning, network = self.problem.rules, self.tuning, self.network
         may_move, price = self._may_move[review], float(prices.sum()) / len(prices)
-        if np.isnan(price):
+        if math.isnan(price):
             price = float(np.median(self.problem.scales()))
         chances = int(np.count_nonzero(self._may_move[review + 1 :]))
         waiting = min(chances / tuning.reviews_for_full_margin, 1.0)
@@ -213,15 +220,10 @@ class SizedPeriodic(SizedLookahead):
     transfers = False
 
 
-def _supply(held: Holdings) -> Ints:
-    """Each store's units, with all that is on its way, [stores]."""
-    return np.asarray((held.kept + held.coming).sum(axis=1) + held.due.sum(axis=(1, 2)))
-
-
 def _check_dispatch(problem: Problem, dispatch: Dispatch, timeline: Timeline) -> None:
     left = problem.opening_stock_by_size()
-    for source, _, units, size in dispatch.shipments:
-        left[source, size] -= units
+    source, _, units, size = as_rows(dispatch.shipments).T
+    np.subtract.at(left, (source, size), units)
     if (left < 0).any():
         store = problem.stores[np.argwhere(left < 0)[0, 0]].id
         raise SellthroughError(f"The shipments take more from store {store} than it has on hand.")

@@ -79,15 +79,15 @@ class SizedSeasons(_SizedWorld):
         on_hand, in_transit, _ = stock
         prices, buying = made.prices[:, :, None], self._buying(made.prices)
         shoppers_left = self._shoppers[:, review:].sum(axis=1, keepdims=True)
-        broken = np.zeros(made.prices.shape, np.bool_)
+        pace, broken = buying, np.zeros(made.prices.shape, np.bool_)
         for step in self._steps():
-            judged = (np.einsum("ijk->ij", in_transit[:, :, step]) > 0) | (
-                step == timeline.first[review]
-            )
-            on_hand += in_transit[:, :, step]
-            in_transit[:, :, step] = 0
-            broken = np.where(judged, range_is_broken(on_hand, self._key), broken)
-            pace = buying * (1 - problem.broken_range_loss * broken[:, :, None])
+            arriving = in_transit[:, :, step]
+            on_hand += arriving
+            if problem.broken_range_loss:
+                judged = (np.einsum("ijk->ij", arriving) > 0) | (step == timeline.first[review])
+                broken = np.where(judged, range_is_broken(on_hand, self._key), broken)
+                pace = buying * (1 - problem.broken_range_loss * broken[:, :, None])
+            arriving[...] = 0
             shoppers = self._shoppers[:, review, None] * timeline.share[step]
             luck = np.array([stream.random(on_hand.shape[1:]) for stream in self._streams])
             sales, expected = sell(shoppers * pace, on_hand, luck)
@@ -113,9 +113,12 @@ class SizedSeasons(_SizedWorld):
     def _pay(self, made: Decisions) -> None:
         assert made.shipments is not None
         state, stores = self.state, len(self._shares)
-        fees = state.costs(self.problem, made._replace(stock=state.stock))
-        self.revenue_by_size -= fees[:, :, None] * self._shares
+        if self.problem.rules.price_change_cost:
+            fees = state.costs(self.problem, made._replace(stock=state.stock))
+            self.revenue_by_size -= fees[:, :, None] * self._shares
         path, row = np.nonzero(made.shipments[:, :, 2])
+        if not len(path):
+            return
         source, to, units, size = made.shipments[path, row].T
         parcel = np.unique((path * stores + source) * stores + to, return_inverse=True)[1]
         share = units / np.bincount(parcel, units)[parcel]
@@ -169,8 +172,7 @@ class SizedProjection(_SizedWorld):
             self.left = np.clip(self._supply - expected_sales(self._buyers, self._supply), 0, stock)
             self.units_by_size[review] += stock - self.left
         self.supply_by_size.append(self._chain_supply())
-        shown = (np.floor(part.cumsum(axis=-1) + 0.5) for part in (self.left, self._due))
-        on_hand, due = (np.diff(part, prepend=0).astype(np.int64)[None] for part in shown)
+        on_hand, due = _in_whole_units(self.left)[None], _in_whole_units(self._due)[None]
         return SizedStock(on_hand, due, self._sent(made).came_from)
 
     def _send(self, made: Decisions) -> Floats:
@@ -196,3 +198,10 @@ class SizedProjection(_SizedWorld):
 
     def _chain_supply(self) -> Floats:
         return np.asarray(self.left.sum(axis=0) + self._due.sum(axis=(0, 1)))
+
+
+def _in_whole_units(expected: Floats) -> Ints:
+    """Rounded so that each running total over the sizes, the last axis, is the nearest."""
+    totals = (expected.cumsum(axis=-1) + 0.5).astype(np.int64)
+    totals[..., 1:] -= totals[..., :-1].copy()
+    return totals

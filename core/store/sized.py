@@ -78,8 +78,9 @@ class Holdings(NamedTuple):
 
     @classmethod
     def unmoved(cls, on_hand: Ints, due: Ints, step: int, landing: int) -> "Holdings":
-        any_due = np.einsum("ijk->ij", due) > 0
-        return cls(on_hand.copy(), np.zeros_like(on_hand), due, any_due, step, landing)
+        any_due = np.zeros(due.shape[:2], np.bool_)
+        any_due.put(np.flatnonzero(due > 0) // due.shape[2], True)  # quicker than `any` by size
+        return cls(on_hand.copy(), np.zeros(on_hand.shape, np.int64), due, any_due, step, landing)
 
 
 @by_reference
@@ -180,13 +181,15 @@ def value_trials(
     in_the_end = market.restocked[steps - 1] * trades
 
     # Steps are taken together until something changes: the stock, the range or the market.
-    count, review = 0, 0
+    count, review, may_land = 0, 0, demand.loss > 0
+    for size in range(sizes):  # trials that add a unit come before those that do not
+        may_land |= (held.coming[store, size] > 0) | (trials.change[start, size] > 0)
     for step in range(held.step + 1, steps):
         while demand.first[review] < step:
             review += 1
         cuts[count] = step
         count += (
-            (step == held.landing)
+            (may_land & (step == held.landing))
             | held.any_due[store, step]
             | ((demand.loss > 0) & (demand.first[review] == step))
             | (trades & (market.restocked[step] != market.restocked[step - 1]))

@@ -17,7 +17,7 @@ import numpy as np
 
 from core.arrays import Flags, Floats, Ints
 from core.compiled import by_reference, kernel
-from core.model.decision import SizeShipment, shared_by_units
+from core.model.decision import SizeShipment, as_rows, shared_by_units
 from core.transfers.style_moves import StyleMoves
 from core.transfers.style_search import likely_units
 
@@ -133,12 +133,13 @@ class _Chain:
             if hopes[source, to] <= 0.75 * hurdle + 1e-6:  # a rough figure, so near ones are tried
                 break
             untried[source, to] = False
-            ends = {k: self.own_place[k, [source, to]].tolist() for k in prospects.on(source, to)}
-            gains = {k: gain for k in ends if (gain := self.moving[k].fill(*ends[k]))}
+            own_ends = self.own_place.take([source, to], axis=1)
+            ends, promising = own_ends.tolist(), prospects.on(source, to)
+            gains = {k: gain for k in promising if (gain := self.moving[k].fill(*ends[k]))}
             if sum(gains.values()) > hurdle:
                 opened[source, to] = True
                 untried[source] &= opened[source].sum() < self.most
-                prospects.update(list(gains), source, to)
+                prospects.update(list(gains), own_ends, source, to)
             else:
                 for k in gains:
                     self.moving[k].withdraw(*ends[k])
@@ -201,8 +202,10 @@ class _Chain:
             for source, to, sent, size in shipments[k]:
                 route = places[source], places[to]
                 contents.setdefault(route, []).append(ParcelLine(self.numbers[k], size, sent))
-                units[route] += sent
-                costs[route] += sent * self.moving[k].terms.unit_cost
+            rows = as_rows(shipments[k])
+            routes = tuple(self.places[k][rows[:, :2].T])
+            np.add.at(units, routes, rows[:, 2])
+            np.add.at(costs, routes, rows[:, 2] * self.moving[k].terms.unit_cost)
 
         later = None
         if self.cost and contents and len(self.moving) > 1:
@@ -248,8 +251,8 @@ class _Prospects:
         shape = max(int(each.max()) for each in places) + 1, sum(sizes)
         figures = np.full(shape, -np.inf), np.full(shape, np.inf), np.zeros(shape)
         self._columns = _Columns(*figures, *np.zeros((3, *shape), np.int64))
-        for k in range(len(styles)):
-            self._copy(k)
+        for k, own in enumerate(places):
+            self._copy(k, np.arange(len(own)))
         self.hopes = np.zeros((shape[0], shape[0]))
         _add_hopes(self._columns, np.arange(shape[1]), np.ones(shape[0], np.bool_), 1.0, self.hopes)
 
@@ -259,32 +262,40 @@ class _Prospects:
         gains = (gain[destination] > loss[source]) & (region[destination] == region[source])
         return list(dict.fromkeys(self._style_of[gains].tolist()))
 
-    def update(self, styles: list[int], source: int, destination: int) -> None:
-        """These styles have moved stock between the two stores."""
-        columns = np.concatenate([np.arange(self._first[k], self._first[k + 1]) for k in styles])
+    def update(self, styles: list[int], own_ends: Ints, source: int, destination: int) -> None:
+        """These styles have moved stock between the two stores. `own_ends` is each style's own
+        numbers for the two, [all styles, 2].
+        """
+        columns = np.flatnonzero(np.isin(self._style_of, styles, kind="table"))
         ends = np.zeros(len(self.hopes), np.bool_)
         ends[[source, destination]] = True
         _add_hopes(self._columns, columns, ends, -1.0, self.hopes)
         for k in styles:
-            self._copy(k)
+            self._copy(k, own_ends[k])
         _add_hopes(self._columns, columns, ends, 1.0, self.hopes)
 
-    def _copy(self, k: int) -> None:
+    def _copy(self, k: int, stores: Ints) -> None:
         style, first = self._styles[k], int(self._first[k])
         search, held, terms = style.search, style.held, style.terms
         own = _Columns(search.gain, search.loss, search.buyers, held.kept, held.coming, held.kept)
         asked = terms.unit_cost + terms.unit_margin
-        _copy_columns(own, terms.region, asked, self._places[k], first, self._columns)
+        _copy_columns(own, terms.region, asked, stores, self._places[k], first, self._columns)
 
 
 @kernel
 def _copy_columns(
-    own: _Columns, region: Ints, asked: float, places: Ints, first: int, columns: _Columns
+    own: _Columns,
+    region: Ints,
+    asked: float,
+    stores: Ints,
+    places: Ints,
+    first: int,
+    columns: _Columns,
 ) -> None:
     """`own.supply` is only what is coming."""
-    for store, place in enumerate(places):
+    for store in stores:
         for size in range(own.gain.shape[1]):
-            at, to = (store, size), (place, first + size)
+            at, to = (store, size), (places[store], first + size)
             columns.gain[to], columns.loss[to] = own.gain[at] - asked, own.loss[at]
             columns.buyers[to], columns.region[to] = own.buyers[at], region[store]
             columns.kept[to], columns.supply[to] = own.kept[at], own.kept[at] + own.supply[at]

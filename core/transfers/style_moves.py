@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.arrays import Flags, Floats, Ints
-from core.model.decision import SizeShipment
+from core.model.decision import SizeShipment, as_rows
 from core.store.sized import Holdings, Market, StyleDemand, Trials
 from core.store.sized_paths import Outlook, PricePaths
 from core.transfers.style_search import Queue, allocate, load_or_unload, route_gains
@@ -74,10 +74,10 @@ class StyleMoves:
 
     def send(self, shipments: list[SizeShipment]) -> None:
         """Make moves that were chosen elsewhere."""
-        for source, destination, units, size in shipments:
-            self.held.kept[source, size] -= units
-            self.held.coming[destination, size] += units
-        self.search.rows[: len(shipments)] = np.reshape(shipments, (-1, 4))
+        rows = self.search.rows[: len(shipments)] = as_rows(shipments)
+        source, destination, units, size = rows.T
+        np.subtract.at(self.held.kept, (source, size), units)
+        np.add.at(self.held.coming, (destination, size), units)
         self.search.used[0] = len(shipments)
 
     def withdraw(self, source: int, destination: int) -> None:
@@ -110,12 +110,7 @@ class StyleMoves:
         return self.search.rows[: self.search.used[0]]
 
     def shipments(self) -> list[SizeShipment]:
-        return sorted(SizeShipment(*row) for row in self.rows().tolist())
-
-    def shelf_stock(self) -> Ints:
-        """What is on sale as the period opens, [stores]."""
-        kept, coming, due, _, step, landing = self.held
-        return np.asarray((kept + due[:, step] + coming * (landing == step)).sum(axis=1))
+        return list(map(SizeShipment._make, sorted(self.rows().tolist())))
 
     def prices(self) -> Floats:
         """Each store's best price for the stock that the moves leave it, [stores]."""

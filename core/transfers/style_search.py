@@ -11,6 +11,7 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.compiled import by_reference, kernel, subroutine
+from core.store.grid import larger
 from core.store.sized import Holdings
 from core.transfers.style_values import Search, Style, Terms, revalue, store_value
 
@@ -34,7 +35,8 @@ class Queue(NamedTuple):
     @classmethod
     def of(cls, stores: int, sizes: int) -> "Queue":
         failures, destinations = np.zeros((2, stores), np.int64)
-        return cls(np.empty(stores), failures, destinations, np.empty(sizes), np.empty(sizes))
+        unknown = np.full(sizes, np.nan)
+        return cls(np.empty(stores), failures, destinations, unknown, np.empty(sizes))
 
 
 @subroutine
@@ -163,7 +165,7 @@ def allocate(style: Style, tolls: Floats, queue: Queue) -> None:
         source, to = search.rows[row, 0], search.rows[row, 1]
         queue.destinations[source] += tolls[to, source] != _IN_USE
         tolls[to, source] = _IN_USE
-    _find_needs(search, terms, queue)
+    _find_needs(search, terms, queue, -1, -1)
     while True:
         to, most = -1, 0.0
         for store, need in enumerate(queue.need):
@@ -180,7 +182,7 @@ def allocate(style: Style, tolls: Floats, queue: Queue) -> None:
         if _fill(style, source, to, max(toll, 0.0), least, is_free) > 0:
             queue.destinations[source] += toll != _IN_USE
             tolls[to, source] = _IN_USE
-            _find_needs(search, terms, queue)
+            _find_needs(search, terms, queue, source, to)
         else:
             queue.failures[to] += 1
             tolls[to, source] = np.inf
@@ -192,17 +194,22 @@ def _is_free(toll: float, min_shipment: int) -> bool:
 
 
 @subroutine
-def _find_needs(search: Search, terms: Terms, queue: Queue) -> None:
+def _find_needs(search: Search, terms: Terms, queue: Queue, source: int, to: int) -> None:
+    """After a move between two stores. The others' needs change only if the least losses have."""
     (stores, sizes), asked = search.gain.shape, terms.unit_cost + terms.unit_margin
-    for store in range(stores):
-        queue.need[store] = 0.0
+    have_changed = False
     for size in range(sizes):
         least = np.inf
         for store in range(stores):
-            least = min(least, search.loss[store, size])
+            least = search.loss[store, size] if search.loss[store, size] < least else least
+        have_changed |= least != queue.least_loss[size]
         queue.least_loss[size] = least
-        for store in range(stores):
-            queue.need[store] = max(queue.need[store], search.gain[store, size] - least - asked)
+    for store in range(stores):
+        if have_changed or store in (source, to):
+            need = 0.0
+            for size in range(sizes):
+                need = larger(need, search.gain[store, size] - queue.least_loss[size] - asked)
+            queue.need[store] = need
 
 
 @subroutine
