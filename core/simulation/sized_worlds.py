@@ -202,6 +202,6 @@ class SizedProjection(_SizedWorld):
 
 def _in_whole_units(expected: Floats) -> Ints:
     """Rounded so that each running total over the sizes, the last axis, is the nearest."""
-    totals = (expected.cumsum(axis=-1) + 0.5).astype(np.int64)
+    totals: Ints = (expected.cumsum(axis=-1) + 0.5).astype(np.int64)
     totals[..., 1:] -= totals[..., :-1].copy()
     return totals

@@ -23,7 +23,7 @@ def held_values(
     `quick` values round differently, and so may break a tie between two stores the other way.
     """
     values = np.empty((*prices.shape, grid.width))
-    chances = np.empty(pmf_size(np.inf, grid.units.max()))
+    chances = np.empty(pmf_size(means.max(), grid.units.max()))
     _fill(prices, means, wanted, grid, float(salvage), quick, values, chances)
     return values
 

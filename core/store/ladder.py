@@ -77,9 +77,9 @@ class LadderProgram(NamedTuple):
     def build(cls, means: Floats, moves: Moves, grid: StockGrid, salvage: float) -> "LadderProgram":
         """`means` is the buyers expected, [stores, periods, levels]."""
         # A pmf's length is concave in its mean, so the average mean allows enough for all.
-        units = max(grid.units.tolist())
-        each = min(pmf_size(float(means.sum()) / means.size, units) + 3, grid.width) + LANES
-        chances = np.empty(means.size * each + pmf_size(np.inf, units))
+        units, total = max(grid.units.tolist()), float(means.sum())
+        each = min(pmf_size(total / means.size, units) + 3, grid.width) + LANES
+        chances = np.empty(means.size * each + pmf_size(total, units))
         places, payments = np.empty((3, *means.shape), np.int64), np.zeros(means.shape)
         pmfs = Pmfs(places[0], places[1], places[2], chances)
         _fill_pmfs(means, grid, pmfs)

@@ -114,7 +114,7 @@ def sell(means: Floats, stock: Ints, draws: Floats) -> tuple[Ints, Floats]:
     """
     shape, means, units = stock.shape, means.ravel(), stock.astype(np.float64).ravel()
     sales, expected = np.empty(len(means)), np.exp(-means)
-    chances = np.empty(pmf_size(np.inf, stock.max(initial=0)))
+    chances = np.empty(pmf_size(means.max(initial=0), stock.max(initial=0)))
     _sell(means, units, draws.ravel(), sales, expected, chances)
     return sales.astype(np.int64).reshape(shape), expected.reshape(shape)
 
