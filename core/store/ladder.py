@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.compiled import allocating_kernel, kernel
+from core.compiled import kernel
 from core.model.moves import Moves, MoveTable
 from core.model.price_states import BARRED
 from core.model.problem import Problem
@@ -104,7 +104,11 @@ class LadderProgram(NamedTuple):
 
     def gradient(self, market: Market, after: Floats, stock: Ints) -> Gradient:
         """Play a solved program forward from `stock` [stores], in a market with no least trade."""
-        return _forward(self, market, after, stock)
+        (reviews, stores, states, width), shape = after.shape, self.payments.shape
+        slopes = Gradient(np.zeros((reviews, stores)), np.zeros(shape))
+        room = np.zeros((2, states, width)), np.zeros((2, states)), np.empty(width)
+        _forward(self, market, after, stock, (*room, np.empty(width, np.int64)), slopes)
+        return slopes
 
 
 def ladder_means(problem: Problem, moves: Moves) -> Floats:
@@ -210,15 +214,20 @@ def best_over_moves(
             best[point] = held[point] if may_hold else -np.inf
 
 
-@allocating_kernel
-def _forward(program: LadderProgram, market: Market, after: Floats, stock: Ints) -> Gradient:
-    moves, start, grid, pmfs, _, payments, _ = program
-    (reviews, _, _, width), (_, stores, states, levels) = after.shape, moves.successor.shape
-    sent, at_level = np.zeros((reviews, stores)), np.zeros(payments.shape)
+@kernel
+def _forward(
+    program: LadderProgram,
+    market: Market,
+    after: Floats,
+    stock: Ints,
+    room: tuple[Floats, Floats, Floats, Ints],
+    slopes: Gradient,
+) -> None:
+    (moves, start, grid, pmfs, _, _, _), (sent, at_level) = program, slopes
+    reviews, (_, stores, states, levels) = len(after), moves.successor.shape
     # The chance of each state and stock before a review's decisions, and after them.
-    mass, kept = np.zeros((states, width)), np.zeros((states, width))
-    occupied, chosen = np.zeros(states), np.zeros(states)
-    curve, target = np.empty(width), np.empty(width, np.int64)
+    chances, flags, curve, target = room
+    mass, kept, occupied, chosen = chances[0], chances[1], flags[0], flags[1]
     for store in range(stores):
         step, points = grid.step[store], grid.top[store] + 1
         point, share = stock[store] // step, stock[store] % step / step
@@ -267,7 +276,6 @@ def _forward(program: LadderProgram, market: Market, after: Floats, stock: Ints)
                             mass[state, np.uint64(point - first - index)] += chance * pmf[index]
                             sold_out -= chance * pmf[index]
                         mass[state, 0] += sold_out
-    return Gradient(sent, at_level)
 
 
 @kernel

@@ -50,7 +50,6 @@ class Allocation(NamedTuple):
     """[paths, stores, 3]: rows of (sender, receiver, units), where stock does not imply them."""
 
 
-@allocating_kernel
 def allocate(
     curves: ValueCurves, grid: StockGrid, network: Network, stock: Ints, cost: float, effort: int
 ) -> Allocation:
@@ -58,10 +57,24 @@ def allocate(
 
     `effort` limits the steps of each knapsack. `cost` must be above 0, to break ties.
     """
-    paths, regions, values = len(stock), len(network.bounds) - 1, curves.values
-    after, unit_value, gaps = stock.copy(), np.zeros((paths, regions + 1)), np.zeros(paths)
-    effort *= max(grid.step) == 1  # the knapsack needs a value for every unit
-    for region in range(regions):
+    paths, effort = len(stock), effort * grid.is_exact  # the knapsack needs every unit's value
+    result = stock.copy(), np.zeros((paths, network.regions + 1)), np.zeros(paths)
+    _allocate(curves, grid, network, stock, cost, effort, result)
+    return Allocation(*result)
+
+
+@allocating_kernel
+def _allocate(
+    curves: ValueCurves,
+    grid: StockGrid,
+    network: Network,
+    stock: Ints,
+    cost: float,
+    effort: int,
+    result: tuple[Ints, Floats, Floats],
+) -> None:
+    paths, values, (after, unit_value, gaps) = len(stock), curves.values, result
+    for region in range(len(network.bounds) - 1):
         members = network.members[network.bounds[region] : network.bounds[region + 1]]
         work, best, guess = np.empty((8, len(members)), np.int64), np.empty(len(members)), np.nan
         for path in range(paths):
@@ -79,7 +92,6 @@ def allocate(
                 gaps[path] += _close_gap(values, work, cost, guess, best, gap, effort)
             for i in range(len(members)):
                 after[path, members[i]] = work[_PICK, i]
-    return Allocation(after, unit_value, gaps, None)
 
 
 @kernel
