@@ -229,7 +229,7 @@ POLICY_MARKET = BoundTuning(most_passes=30, tolerance=2e-5)  # a policy needs fe
 # chain of `benchmarks.scale` this saves two passes in five, and loosens the bound by 0.006%.
 DEEP_MARKET = POLICY_MARKET.model_copy(update={"near_enough": 2e-4})
 # For `OneMarketPolicy`, whose decisions nobody carries out. `benchmarks.policies` measures it.
-APPRAISAL_MARKET = POLICY_MARKET.model_copy(update={"near_enough": 4e-4, "near_floor": 1e-3})
+APPRAISAL_MARKET = DEEP_MARKET.model_copy(update={"near_floor": 1e-3})
 LOOKAHEAD, EXACT, PRICE_GRID = LookaheadTuning(), ExactLimits(), PriceGridSize()
 QUICK_EXACT = ExactLimits(most_cells=30_000_000, most_steps=1e9)  # about 250 MB, and a second
 SIZED_HEUR1 = SizedTuning()

@@ -12,7 +12,7 @@ m found, on every unit of stock. Why it stays valid:
 - m never rises from one review to the next and never falls below the salvage value. So a store
   gains nothing by buying more than it could sell before the next review, or needs for a change of
   price. Capping its stock there loses only the far tail of one period's demand, and what that tail
-  could earn is added back.
+  could earn is added back. `tail_beyond` works that out for a lower cap.
 - Zones are relaxed by payments that cancel within each. The least shipment and the sell-through
   target are dropped, which can only raise it.
 - Free prices are optimised continuously, without the rules that tie one price to the next.

@@ -81,11 +81,11 @@ def search_market(
         tried.append((bound, point))
         if max(bound - floor, 0) < tuning.near_floor * abs(bound):
             raise _NearEnough
-        sent = in_region @ program.gradient(market, after, stock).sent.T * prices.profile()
-        slope = sent[:, ::-1].cumsum(axis=1)[:, ::-1]
-        if (slope[:, 0] > 0).all():
-            # The bound is convex, so it stays above its tangent all the way down to salvage. That
-            # ends the search in a glut, where the slope at salvage is steep but gains nothing.
+        sent = in_region @ program.gradient(market, after, stock).sent.T
+        slope = (sent * prices.profile())[:, ::-1].cumsum(axis=1)[:, ::-1]
+        if (sent.cumsum(axis=1) >= 0).all():
+            # The bound is convex, and with a surplus at all times its tangent is lowest at salvage.
+            # That ends the search in a glut, where the slope at salvage is steep but gains nothing.
             floor = max(floor, bound - slope[:, 0] @ prices.margin)
         slope[:, 1:] *= -2 * prices.margin[:, None] * prices.decay
         slope /= scale

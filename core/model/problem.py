@@ -295,10 +295,8 @@ class Problem(_Stated):
 
 def _size_fault(store: Store, labels: list[str]) -> str | None:
     """What is wrong with the store's figures by size, starting with the field's name."""
-    for field, figures in (
-        ("stock_by_size", store.stock_by_size),
-        ("size_shares", store.size_shares),
-    ):
+    for field in ("stock_by_size", "size_shares"):
+        figures = getattr(store, field)
         if figures is not None and len(figures) != len(labels):
             return f"{field} has {len(figures)} figures. Give one for each of {len(labels)} sizes."
     if store.stock_by_size is None and store.stock and len(labels) > 1:
@@ -307,8 +305,8 @@ def _size_fault(store: Store, labels: list[str]) -> str | None:
         return f"stock_by_size sums to {sum(store.stock_by_size)}, but stock is {store.stock}."
     if store.size_shares and not any(store.size_shares):
         return "size_shares are all 0. Give at least one size a share."
-    for field, items in ("deliveries", store.deliveries), ("receipts", store.receipts):
-        for index, item in enumerate[Delivery | Receipt](items) if items else ():
+    for field in ("deliveries", "receipts"):
+        for index, item in enumerate(getattr(store, field)):
             if item.size not in labels and (item.size is not None or len(labels) > 1):
                 return f"{field}.{index}.size is {item.size!r}. Expected one of sizes, {labels}."
     return None

@@ -260,6 +260,7 @@ def _value(policy: BatchPolicy, seasons: RandomSeasons | SizedSeasons) -> Value:
 
 def _value_beside(policy: BatchPolicy, played: RandomSeasons | SizedSeasons, seed: int) -> Value:
     """Its value on the luck of the seasons `played`, or on fewer if they are as precise.
+    Among many stores, whose luck averages out, the fewer always serve.
 
     Sized seasons are slow, so that is their own value plus what `policy` adds on half of them.
     """

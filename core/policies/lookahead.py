@@ -121,10 +121,9 @@ class LookaheadPolicy(ValuePolicy):
         ladder = self.pricing
         if not isinstance(ladder, LadderPricing):
             ladder = search_ladder(problem, POLICY_MARKET)
-        self._thin: Flags = (
-            scenario_of._thin if scenario_of else _thin_regions(ladder, self.network)
-        )
-        is_smooth = not (self.free or self._thin.any()) and is_deep(ladder, self.network)
+        thin = scenario_of._thin if scenario_of else _thin_regions(ladder, self.network)
+        self._thin: Flags = thin
+        is_smooth = not (self.free or thin.any()) and is_deep(ladder, self.network)
         search = DEEP_MARKET if is_smooth else POLICY_MARKET
         best = self.market_prices = find_market(ladder, self.network, search)
         self._closed: Flags = np.zeros_like(self._thin)

@@ -163,7 +163,7 @@ def _backward(
                     save(values, n, units * revenue + (base + payments[at]))
                 chances = pmfs.chances[pmfs.offset[at] :]
                 add_convolution(values[pmfs.first[at] :], chances, pmfs.length[at], scratch)
-            may_extend = False
+            may_extend = False  # whether this state's best is the last one's, or else holding
             for state in range(states - 1, -1, -1):
                 if not moves.reachable[review, store, state]:
                     may_extend = False
@@ -223,7 +223,8 @@ def _forward(
     room: tuple[Floats, Floats, Floats, Ints],
     slopes: Gradient,
 ) -> None:
-    (moves, start, grid, pmfs, _, _, _), (sent, at_level) = program, slopes
+    moves, grid, pmfs, (sent, at_level) = program.moves, program.grid, program.pmfs, slopes
+    start = program.start
     reviews, (_, stores, states, levels) = len(after), moves.successor.shape
     # The chance of each state and stock before a review's decisions, and after them.
     chances, flags, curve, target = room
