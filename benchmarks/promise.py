@@ -4,7 +4,7 @@
 
 Each season is a new chain with a history of its own. The promise is made once, at the first review.
 The season is then played as in use: every week the demand is fitted again and HEUR1 plans again.
-The baselines meet the same shoppers. Seeds under 1000 were used while the method was designed.
+The baselines meet the same shoppers. Seeds under 2000 were used while the method was designed.
 """
 
 import argparse
@@ -83,10 +83,10 @@ class Trial:
             np.array([[p.opening_prices()] * len(p.periods) for p in self.problems])
         )
 
-    def earned(self, split):
+    def earned(self):
         """The figures of a `Promise`, and each style's stock at each review and at the end.
 
-        To `split` the gain, the season is played a second time, with no transfers.
+        To split the gain, the season is played a second time, with no transfers.
         """
         usual = np.array(
             [
@@ -95,7 +95,7 @@ class Trial:
             ]
         )
         revenue, stock = self.replanned(transfers=True)
-        prices = self.replanned(transfers=False)[0] if split else np.nan
+        prices = self.replanned(transfers=False)[0]
         calendar, held = self.scheduled(usual), self.held()
         gains = revenue - held, prices - held, revenue - prices, revenue - calendar
         return {"earned": [revenue, *gains, float(stock[:, -1].sum())], "stock": stock.tolist()}
@@ -150,7 +150,12 @@ class SizedTrial(Trial):
         return float(play(self.chain, lambda t: (prices[:, -t.weeks_left], NO_SHIPMENTS)).revenue)
 
 
-TRIALS = {"plain": PlainTrial, "sized": SizedTrial}
+TRIALS = {
+    "plain": PlainTrial,
+    "sized": SizedTrial,
+    "short": partial(PlainTrial, stores=4, products=6, weeks=7),
+    "informed": partial(PlainTrial, insight=1),
+}
 
 
 def share_held(low, high, outcomes):
@@ -169,8 +174,7 @@ def band_held(seasons):
 
 
 def figure_row(name, promised, earned):
-    known = ~np.isnan(earned)
-    (expected, low, high), earned = promised[known].T, earned[known]
+    expected, low, high = promised.T
     ratio = expected.mean() / earned.mean()
     error = (expected - ratio * earned).std(ddof=1) / np.sqrt(len(earned)) / earned.mean()
     means = f"{expected.mean():,.0f}", f"{earned.mean():,.0f}", f"{ratio:.2f} ± {error:.2f}"
@@ -197,9 +201,10 @@ def print_results(kind, seasons):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--plain", type=int, default=100, help="seasons without sizes")
-    parser.add_argument("--sized", type=int, default=30, help="with sizes, transit and parcels")
-    parser.add_argument("--split", type=int, default=25, help="of each, to play twice")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--sized", type=int, default=100, help="with sizes, transit and parcels")
+    parser.add_argument("--short", type=int, default=60, help="tiny, and with three weeks left")
+    parser.add_argument("--informed", type=int, default=25, help="whose allocators foresaw sales")
+    parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--keep", type=Path, help="a JSON file of results, to stop and resume")
     arguments = parser.parse_args()
     keep, first = arguments.keep, arguments.first_seed
@@ -209,9 +214,7 @@ def main():
         for seed, name in names.items():
             if name not in results:
                 trial = trial_of(seed)
-                results[name] = trial.promised() | trial.earned(
-                    split=seed < first + arguments.split
-                )
+                results[name] = trial.promised() | trial.earned()
                 if keep:
                     keep.write_text(json.dumps(results))
         if len(names) > 1:

@@ -125,6 +125,7 @@ def simulate_chain(
     weeks=14,
     traded=4,
     sizes=False,
+    insight=0.0,
 ):
     """One past season of `products`, and as many new ones that have sold only at full price.
 
@@ -132,10 +133,12 @@ def simulate_chain(
     how much the products of a category differ in their response to price and in their fading.
     Last season's `markdowns` are "varied", on the "same dates" for all, "reactive" to slow sales,
     or "missing" from the record. The choice changes nothing about the new season. With `sizes`,
-    last season's stock ran out size by size, which its rows do not show.
+    last season's stock ran out size by size, which its rows do not show. Allocators know each
+    store's traffic, and with an `insight` of 1 also how well each product will do there.
     """
     random = np.random.default_rng(seed)
-    assortment = list(_assortment(random, family, stores, units, variety, 2 * products, weeks))
+    design = family, stores, units, variety, 2 * products, weeks, insight
+    assortment = list(_assortment(random, *design))
     starts = np.repeat([AS_OF - 7 * (traded + 26), AS_OF - 7 * traded], products)
     catalogue = Catalogue(
         product_ids=tuple(f"P{n:05}" for n in range(len(assortment))),
@@ -159,7 +162,7 @@ def simulate_chain(
     return Chain(catalogue, assortment, history, products, traded)
 
 
-def _assortment(random, family, stores, units, variety, products, weeks):
+def _assortment(random, family, stores, units, variety, products, weeks, insight):
     traffic, wealth = units * random.lognormal(0, 0.4, stores), random.lognormal(0, 0.06, stores)
     categories = random.uniform([0.7, 0.3, 0.03], [0.95, 0.5, 0.08], (CATEGORIES, 3))
     for index in range(products):
@@ -169,12 +172,11 @@ def _assortment(random, family, stores, units, variety, products, weeks):
         kind = Kind(family, list_price, traffic, medians, spread, fade, weeks, variety)
         shoppers, chance = kind.draw(random)
         shoppers *= random.lognormal(0, PRODUCT_LEVELS)
-        world = TrueDemand(
-            shoppers * random.lognormal(0, PAIR_LEVELS, (stores, 1)), chance, DISPERSION
-        )
+        liking = random.lognormal(0, PAIR_LEVELS, stores)
+        world = TrueDemand(shoppers * liking[:, None], chance, DISPERSION)
         # Buyers miss the product's appeal, and allocators each store's share of it.
         bought = shoppers.sum(axis=1) * chance(list_price).mean() * random.lognormal(0.45, 0.3)
-        bought *= random.lognormal(0, 0.25, stores)
+        bought *= random.lognormal(0, 0.25, stores) * liking**insight
         yield Product(kind, list_price, world, np.ceil(bought).astype(np.int64))
 
 

@@ -160,7 +160,7 @@ class SimulationSize(_Tuning):
 class PromiseEffort(_Tuning):
     """Time limits on a plan's outcomes. Set by judgement; `benchmarks.promise` measures them."""
 
-    share_of_paths: Share = 1 / 3  # the draws that are played, for each season behind a value
+    share_of_paths: Share = 1 / 5  # the draws that are played, for each season behind a value
     fewest_played: Annotated[int, Field(ge=2)] = 3
     most_played: Annotated[int, Field(ge=2)] = 24
     store_groups: PositiveInt = 6  # in the rough model that stands in for the other draws

@@ -26,7 +26,7 @@ SELECT x.outcomes, x.value, f.usual_calendar IS NOT NULL AS has_calendar
 FROM plan_runs r
 JOIN product_plans x ON x.first_run_id = r.first_run_id AND x.replaced_by IS NULL
 JOIN product_fits f ON (f.run_id, f.product_id) = (x.first_run_id, x.product_id)
-WHERE r.run_id = :run AND x.value IS NOT NULL ORDER BY x.product_id
+WHERE r.run_id = :run AND x.value IS NOT NULL ORDER BY x.product_id COLLATE "C"
 """
 
 

@@ -79,6 +79,11 @@ class Assumptions(Parameters):
     tails: Annotated[float, Field(gt=2)] = 4.0
     """Degrees of freedom of the Student's t that products' and weeks' departures follow."""
 
+    wider_priors: Annotated[float, Field(ge=1)] = 2.0
+    """A promise is centred where the fit would be if the `chain` deviations above were so many
+    times as wide. It changes no forecast or plan. Of 2 and 4, tried on seeds under 100 of
+    `benchmarks.promise`, 4 overshot in the sized chains."""
+
     measured_share: Share = 0.5
     """A burst stays as assumed until the sales cut its variance to this share."""
     burst_errors: Positive = 2.0

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Floats
+from core.demand.allocation import measured_insight
 from core.demand.arrowhead import diagonals
 from core.demand.ascent import NUMERICAL_FAULTS, find_mode, maximise_evidence
 from core.demand.block import Block, in_blocks
@@ -214,4 +215,5 @@ def _prior_of(
         store_variance=diagonals(fit.store_posterior[0]).copy(),
         health=_health(fit, fault),
         sizes=sizes,
+        insight=measured_insight(fit.fits),
     )

@@ -34,7 +34,7 @@ class Category(NamedTuple):
     own_covariance: Floats  # [terms, terms]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Prior:
     trading: Trading
     terms: Terms
@@ -51,6 +51,7 @@ class Prior:
     store_variance: Floats  # [stores, store terms] of the error in those
     health: Health
     sizes: SizePrior
+    insight: float  # how far stock was placed by what each store would sell: 0 is not, 1 is fully
 
     def category(self, name: str | None) -> Category:
         """One that has not been seen is like the chain."""
@@ -75,6 +76,22 @@ class Prior:
     def calendar(self, weeks: Ints) -> Floats:
         """What each week adds to the log demand of every product."""
         return np.asarray(self.calendar_covariance(weeks, self.weeks) @ self._calendar_weights)
+
+    @cached_property
+    def shrinkage(self) -> Floats:
+        """How far `shared` would move if the priors of the chain's terms were `wider_priors` times
+        as wide. The posterior is taken as normal. The optional terms keep theirs, and so does the
+        level, whose prior is all but flat.
+        """
+        terms, assumed = self.terms, self.terms.assumed
+        precision, mean = np.zeros((2, len(self.shared)))
+        for place in np.flatnonzero(~terms.named("level", *terms.optional)):
+            term = getattr(assumed, terms.names[place])
+            precision[place], mean[place] = term.chain**-2, term.mean
+        released = self.covariance * precision * (1 - assumed.wider_priors**-2)
+        return np.asarray(
+            np.linalg.solve(np.eye(len(mean)) - released, released @ (self.shared - mean))
+        )
 
     @cached_property
     def covariance_root(self) -> Floats:

@@ -9,22 +9,28 @@ seasons played correct its level and its slope, and what they leave unexplained 
 Each style plays other draws, so these corrections' own errors average out over a chain.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.model.decision import Decisions
 from core.model.policy import BatchPolicy
 from core.model.problem import Problem
 from core.model.uncertainty import Uncertainty
 from core.planning.usual_practice import usual_prices
 from core.policies.committed import ScheduledPolicy
-from core.policies.registry import solve_dispatched
-from core.policies.target import PenalisedPolicy, without_target
-from core.simulation.drawn_worlds import DrawnDemand, DrawnSeasons, DrawnSizedSeasons, error_in_lift
+from core.policies.heur1 import Heur1Policy
+from core.policies.unmoved import UnmovedHeur1, without_transfers
+from core.simulation.drawn_worlds import (
+    Books,
+    DrawnDemand,
+    DrawnSeasons,
+    DrawnSizedSeasons,
+    error_in_lift,
+)
 from core.simulation.simulator import simulate
 from core.simulation.worlds import paths_for
-from core.transfers.parcels import Dispatch
 from core.tuning import PROMISE
 
 Played = DrawnSeasons | DrawnSizedSeasons
@@ -62,33 +68,53 @@ class Draws:
 
     def seasons_for(self, policy: BatchPolicy) -> Played:
         """Not yet played, so that they can share each review's work with other seasons."""
-        if self._problem.is_plain:
-            return DrawnSeasons(self._demand)
-        return DrawnSizedSeasons(self._demand, policy.parcel_costs())
+        if self._demand.opening.sized:
+            return DrawnSizedSeasons(self._demand, policy.parcel_costs())
+        if isinstance(policy, Heur1Policy) and policy.network.regions:
+            return _BothWays(self._demand, policy)
+        return DrawnSeasons(self._demand)
 
     def outcomes(self, policy: BatchPolicy, name: str, planned: Played) -> tuple[Outcomes, Floats]:
         """From the policy's finished seasons. Also gives its stock, [reviews + 1, draws]."""
         problem, (errors, list_price, calendar), draws = self._problem, self._outlook, self._played
-        unmoved = planned
-        if planned.units_moved.any():
-            unmoved = self._play(_without_transfers(problem, policy, name))
+        plan = unmoved = planned.books()
+        if plan.moved and isinstance(planned, _BothWays):
+            unmoved = planned.unmoved.books()
+        elif plan.moved:
+            unmoved = self._play(without_transfers(problem, policy, name))
         usual = usual_prices(problem, list_price, calendar)
         schedules = usual, np.broadcast_to(self._today, usual.shape)
-        seasons = [planned, unmoved, *(self._play(ScheduledPolicy(problem, s)) for s in schedules)]
+        books = [plan, unmoved, *map(self._follow, schedules)]
 
-        models = (_rough(s, self._demand, errors, self._level, self._response) for s in seasons)
+        models = (_rough(b, self._demand, errors, self._level, self._response) for b in books)
         revenues, (stock, *_) = zip(*models, strict=True)
-        left = np.transpose(planned.chain_stock)
         # A policy that reacts leaves less than fixed prices would, and what it leaves varies less.
-        stock *= np.minimum(left.sum(axis=0) / np.maximum(stock[draws].sum(axis=0), 1e-9), 1)
+        stock *= np.minimum(plan.stock.sum(axis=0) / np.maximum(stock[draws].sum(axis=0), 1e-9), 1)
         rough = np.column_stack([*revenues, stock])
-        played = np.column_stack([*(each.revenue.sum(axis=1) for each in seasons), left])
+        played = np.column_stack([*(each.revenue for each in books), plan.stock])
         features = np.column_stack([revenues[-1], stock[:, -1]])
         figures = (rough + _corrections(features, draws, played - rough[draws], self._random)).T
-        return Outcomes._make([*figures[: len(seasons)], figures[-1]]), figures[len(seasons) :]
+        return Outcomes._make([*figures[: len(books)], figures[-1]]), figures[len(books) :]
 
-    def _play(self, policy: BatchPolicy) -> Played:
-        return simulate(policy, self.seasons_for(policy))
+    def _play(self, policy: BatchPolicy) -> Books:
+        return simulate(policy, self.seasons_for(policy)).books()
+
+    def _follow(self, prices: Floats) -> Books:
+        if self._demand.opening.sized:
+            return self._play(ScheduledPolicy(self._problem, prices))
+        return DrawnSeasons(self._demand).follow(prices)
+
+
+class _BothWays(DrawnSeasons):
+    """HEUR1's seasons, with the same seasons without transfers played in step."""
+
+    def __init__(self, demand: DrawnDemand, policy: Heur1Policy) -> None:
+        super().__init__(demand)
+        self._twin, self.unmoved = UnmovedHeur1(policy), DrawnSeasons(demand)
+
+    def trade(self, made: Decisions) -> Ints:
+        simulate(self._twin, self.unmoved, reviews=1)
+        return super().trade(made)
 
 
 def _draws_to_play(problem: Problem, level: Floats, random: np.random.Generator) -> Ints:
@@ -101,44 +127,41 @@ def _draws_to_play(problem: Problem, level: Floats, random: np.random.Generator)
     )
 
 
-def _without_transfers(problem: Problem, policy: BatchPolicy, policy_name: str) -> BatchPolicy:
-    """It keeps the policy's penalty on leftovers, and any prices that a budget has settled."""
-    free = without_target(problem, policy.penalty if isinstance(policy, PenalisedPolicy) else 0.0)
-    changes: dict[str, object] = {"rules": free.rules.model_copy(update={"transfers": False})}
-    if not (problem.is_plain or problem.sizes):  # it stays sized, to meet the same shoppers
-        changes["sizes"] = ["one size"]
-    return solve_dispatched(free.model_copy(update=changes), policy_name, Dispatch([], []))
-
-
 def _rough(
-    season: Played, demand: DrawnDemand, errors: Uncertainty, level: Floats, response: Floats
+    books: Books, demand: DrawnDemand, errors: Uncertainty, level: Floats, response: Floats
 ) -> tuple[Floats, Floats]:
     """Revenue [draws] and the chain's stock [draws, reviews + 1], if each store had the mean prices
     and supply of the seasons played. Stores with like cover are taken together.
     """
-    problem, prices, supply = demand.problem, np.mean(season.prices, axis=1), season.supply.mean(0)
-    buyers, lift = demand.believed(slice(None), prices)
+    problem, supply, reviews = demand.problem, books.supply, len(books.prices)
+    buyers, lift = demand.believed(slice(None), books.prices)
     buyers += 1e-12
     order = np.argsort(supply / buyers.sum(axis=0), kind="stable")
-    starts = np.unique(np.arange(PROMISE.store_groups) * len(order) // PROMISE.store_groups)
-
-    def by_group(figures: Floats) -> Floats:
-        return np.asarray(np.add.reduceat(figures[..., order], starts, axis=-1))
-
-    wanted, units = by_group(buyers), by_group(supply) + 1e-9
-    lift, prices = by_group(buyers * lift) / wanted, by_group(buyers * prices) / wanted
-    surprise = np.exp(level[:, :, None] + error_in_lift(response[:, None, None], lift))
-    asked = np.minimum((wanted * surprise).cumsum(axis=1) / units, 1e3)
+    groups = min(PROMISE.store_groups, len(order))
+    member = np.zeros((len(order), groups))
+    member[order, np.arange(len(order)) * groups // len(order)] = 1
+    wanted, units = buyers @ member, supply @ member + 1e-9
+    lift, prices = ((buyers * each) @ member / wanted for each in (lift, books.prices))
+    shelves = np.sign(supply) @ member * len(problem.sizes or "1")
+    variance = shelves / units + errors.store_level**2 + errors.dispersion / reviews
     # A smooth minimum of demand and supply. Where they are equal it loses 0.4 of demand's standard
     # deviation, as a normal demand would.
-    shelves = by_group(np.sign(supply)) * len(problem.sizes or "1")
-    variance = shelves / units + errors.store_level**2 + errors.dispersion / len(prices)
     sharpness = np.clip(np.log(2) / (0.4 * np.sqrt(variance + 1e-9)), 1, 20)
-    sold = units * asked / (1 + asked**sharpness) ** (1 / sharpness)
-    sold = np.pad(sold, ((0, 0), (1, 0), (0, 0)))
-    stock = supply.sum() - sold.sum(axis=2)
-    takings = (np.diff(sold, axis=1) * prices).sum(axis=(1, 2))
-    return takings + problem.salvage * stock[:, -1], stock
+
+    # Tables are [reviews, groups, draws]. Single precision is ample, and several times as fast.
+    pace, lift, level, response, sharpness = (
+        cast(Floats, each.astype(np.float32))
+        for each in (wanted / units, lift, level.T[:, None], response, sharpness[:, None])
+    )
+    asked = pace[..., None] * np.exp(level + error_in_lift(response, lift[..., None]))
+    excess = np.log(asked.cumsum(axis=0) + 1e-30)
+    lost = np.log(1 + np.exp(-np.minimum(sharpness * np.abs(excess), 20))) / sharpness
+    sold = units[:, None] * np.exp(np.minimum(excess, 0) - lost)  # so far
+    stock = np.full((reviews + 1, len(response)), supply.sum())
+    stock[1:] -= sold.sum(axis=1)
+    prices[:-1] -= prices[1:]  # so that what is sold so far can be priced
+    takings = prices.ravel() @ sold.reshape(prices.size, -1)
+    return takings + problem.salvage * stock[-1], stock.T
 
 
 def _corrections(

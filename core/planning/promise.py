@@ -17,7 +17,9 @@ class Range(NamedTuple):
 
     @classmethod
     def of(cls, draws: Floats) -> "Range":
-        low, high = np.quantile(draws, [0.1, 0.9], method="median_unbiased").tolist()
+        # NumPy's "median_unbiased" quantiles, in a tenth of its time.
+        below = (np.arange(len(draws)) + 2 / 3) / (len(draws) + 1 / 3)
+        low, high = np.interp([0.1, 0.9], below, np.sort(draws)).tolist()
         return cls(float(draws.mean()), low, high)
 
 

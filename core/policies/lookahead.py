@@ -208,7 +208,11 @@ class LookaheadPolicy(ValuePolicy):
         """With a copy for each path, since each table may use another market on each."""
         (paths, stores), states = tables[0].first_row.shape, np.arange(self.moves.states)
         store = np.arange(stores)[:, None, None]
-        values = np.mean([t.values[store, t.first_row.T[..., None] + states] for t in tables], 0)
+        # A table has no figure for a state that cannot be reached, or past a store's last point.
+        filled = np.arange(self.grid.width) <= self.grid.top[:, None, None, None]
+        filled = filled & self.moves.table.reachable[1, :, None, :, None]
+        copies = [table.values[store, table.first_row.T[..., None] + states] for table in tables]
+        values = np.where(filled, copies, 0.0).mean(axis=0)
         first_row = np.repeat(len(states) * np.arange(paths)[:, None], stores, axis=1)
         values = np.ascontiguousarray(values.reshape(stores, paths * len(states), -1))
         return tables[0]._replace(values=values, first_row=first_row)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from core.backtest.world import Shoppers, Stress, fitted_world
+from core.model.problem import Problem, Store
 from tests.core.demand.known_chain import AS_OF, LIST_PRICE, known_chain, lift, planned_units
 
 STORES, WEEKS = np.arange(10), np.arange(6)
@@ -31,6 +32,16 @@ def test_the_burst_is_learned_and_reaches_the_solvers(demand):
     found = planned_units(demand, 0, SHARE, WEEKS).mean(axis=0)
     np.testing.assert_allclose(found, 10 * lift(SHARE) * fading(WEEKS), rtol=0.1)
     np.testing.assert_allclose(planned_units(demand, 0, 1.0, WEEKS).mean(axis=0), 10, rtol=0.1)
+
+
+def test_the_promise_is_told_of_a_burst_that_the_sales_show(demand):
+    stores = [
+        Store(id=str(n), stock=9, price=LIST_PRICE, arrival_rate=9, shape=2, scale=50)
+        for n in STORES
+    ]
+    errors = demand.uncertainty(0, STORES, Problem(periods=[1] * 4, stores=stores), seed=0)
+    whole = demand.burst(0, STORES, AS_OF).strength.sum()
+    assert 0.5 * whole < sum(errors.bursts.strength) <= whole
 
 
 def test_an_earlier_cut_has_no_second_burst(demand):

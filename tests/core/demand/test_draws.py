@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from core.demand import History, fit_demand
+from core.demand import DemandSettings, History, fit_demand
+from core.demand.assumptions import Assumptions
 from core.demand.draws import draw_errors, elasticity_variance
 from core.demand.uncertainty import UNKNOWNS
 from core.model.problem import Problem, Store
@@ -117,3 +118,41 @@ def test_however_sure_the_fit_is_products_share_the_least_errors_allowed(demand,
     first, second = (uncertainty(demand, product, 1.0).draws() for product in (0, 1))
     assert np.cov(first[0][:, 0], second[0][:, 0])[0, 1] == pytest.approx(0.5**2, rel=0.15)
     assert np.cov(first[1], second[1])[0, 1] == pytest.approx(0.7**2, rel=0.15)
+
+
+def test_later_cuts_get_no_burst_that_the_sales_did_not_show(demand):
+    assumed = known_chain(np.full((3, 6, 4), 20.0)).fit()
+    assert assumed.burst(0, STORES, AS_OF).strength.any()
+    assert uncertainty(assumed, 0, 1.0).bursts is None
+    assert uncertainty(demand, 0, 1.0).bursts is None
+
+
+def test_the_errors_are_centred_on_a_fit_under_wider_priors():
+    """Late cuts, in so few products that the priors have a say in fading and in the response."""
+    age = np.arange(8)
+    shares = np.where(age >= np.array([4, 5, 6, 8])[:, None, None], 0.6, 1.0) * np.ones((6, 1))
+    chain = known_chain(20 * np.exp(-0.2 * age) * lift(shares), shares)
+    assumed = Assumptions()
+    wider = {
+        name: term._replace(chain=assumed.wider_priors * term.chain)
+        for name in ("elasticity", "fade", "trend", "bend")
+        for term in [getattr(assumed, name)]
+    }
+    narrow, wide = chain.fit(), chain.fit(DemandSettings(assumptions=Assumptions(**wider)))
+    at_list, cut = (
+        np.log([planned_units(fit, 3, share, WEEKS).sum(axis=0) for fit in (narrow, wide)])
+        for share in (1.0, 0.6)
+    )
+    errors, moved, lifts = uncertainty(narrow, 3, 1.0), at_list[1] - at_list[0], cut - at_list
+    assert abs(moved[-1]) > 0.02
+    assert errors.level_shift == pytest.approx(moved, abs=0.003)
+    assert errors.response_shift == pytest.approx(lifts[1].sum() / lifts[0].sum() - 1, rel=0.2)
+    level, response = errors.draws()
+    assert np.log(np.exp(level).mean(axis=0)) == pytest.approx(errors.level_shift)
+    assert response.mean() == pytest.approx(errors.response_shift)
+
+
+def test_the_centre_of_the_errors_counts_on_no_growth():
+    growing = known_chain(20 * np.exp(0.2 * np.arange(5)) * np.ones((4, 6, 1))).fit()
+    shift = uncertainty(growing, 0, 1.0).level_shift
+    assert max(shift) <= shift[0] + 0.01

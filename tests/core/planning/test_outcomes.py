@@ -3,17 +3,21 @@
 import numpy as np
 import pytest
 
-from benchmarks.promise import PlainTrial, band_held, share_held
+from benchmarks.promise import TRIALS, band_held, share_held
 from benchmarks.seeded_chains import LIST_PRICE, seeded_chain
+from core.demand import Burst
 from core.model.problem import Problem, Store
 from core.model.state import ChainState
-from core.model.uncertainty import Uncertainty
+from core.model.uncertainty import Bursts, Uncertainty
 from core.planning.fulfilment import plan_with_fulfilment
 from core.planning.outcomes import Outcomes, Outlook
 from core.planning.plan import plan_product
 from core.planning.promise import Range, promise_of
+from core.policies.committed import ScheduledPolicy
 from core.policies.hold import HoldPolicy
 from core.policies.registry import solve
+from core.policies.unmoved import UnmovedHeur1, without_transfers
+from core.simulation.drawn_worlds import DrawnDemand, DrawnSeasons, DrawnSizedSeasons
 from core.simulation.simulator import simulate
 from core.store.poisson import sell
 from tests.core.random_problems import random_problem, sized_style
@@ -137,6 +141,69 @@ def test_any_rules_give_finite_outcomes_and_leave_the_plan_as_it_was():
         assert (plan.stock_low >= 0).all()
 
 
+def drawn(problem, paths=20, scale=1.0, **changes):
+    errors = outlook(problem, scale).uncertainty.model_copy(update=changes)
+    return DrawnDemand(problem, problem.opening_prices(), errors, np.arange(paths), seed=0)
+
+
+def assert_same_books(ours, theirs):
+    for own, other in zip(ours, theirs, strict=True):
+        assert own == pytest.approx(other)
+
+
+BURSTS = Bursts(strength=[0.8, 0.3], retention=[0.35, 0.85], regular_price=LIST_PRICE, shape=2)
+
+
+def test_a_schedule_played_at_once_earns_what_it_does_week_by_week():
+    problem = seeded_chain(5, 0, reviews=4)
+    rules = problem.rules.model_copy(update={"price_change_cost": 3.0})
+    problem = problem.model_copy(update={"rules": rules, "salvage": 2.0})
+    demand, prices = drawn(problem, bursts=BURSTS), np.outer([1, 0.7, 0.7, 0.5], [LIST_PRICE] * 5)
+    weekly = simulate(ScheduledPolicy(problem, prices), DrawnSeasons(demand)).books()
+    assert_same_books(DrawnSeasons(demand).follow(prices), weekly)
+    assert 0 < weekly.stock[:, -1].mean() < weekly.stock[0, 0] / 2  # so some stores sell out
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_heur1_on_its_own_values_without_moving_is_heur1_solved_without_transfers(seed):
+    problem = random_problem(seed, stores=4, rules=("price", "transfer", "zone"))
+    stores = [s.model_copy(update={"price": s.price or problem.ladder[0]}) for s in problem.stores]
+    problem = problem.model_copy(update={"stores": stores})
+    policy, demand = solve(problem), drawn(problem)
+    simulate(policy, DrawnSeasons(demand))
+    twins = UnmovedHeur1(policy), without_transfers(problem, policy, "heur1")
+    ours, theirs = (simulate(twin, DrawnSeasons(demand)).books() for twin in twins)
+    assert_same_books(ours, theirs)
+    assert not ours.moved
+
+
+@pytest.mark.parametrize("sizes", [None, ["one size"]])
+def test_a_later_cut_gets_a_whole_burst_of_its_own(sizes):
+    """The problem has a burst that fades from the first review, as a fit states it."""
+    burst = Burst(np.array([0.8, 0.3]), np.array([0.35, 0.85]), np.zeros((2, 1)), LIST_PRICE, 2)
+    prices, true, stated = LIST_PRICE * np.array([[0.9], [0.9], [0.6], [0.6], [0.5]]), [], []
+    at_first = burst
+    for week, price in enumerate(prices):
+        true.append(burst.lift(price)[0])
+        burst, held = burst.after(price), at_first
+        for _ in range(week):
+            held = held.after(price)
+        stated.append(held.lift(price)[0])
+    store = Store(id="A", stock=10**6, arrival_rate=4000, price=LIST_PRICE, shape=2, scale=1e9)
+    problem = Problem(periods=[1] * 5, stores=[store], sizes=sizes)
+    demand = drawn(problem, scale=0, bursts=BURSTS)
+    seasons = DrawnSizedSeasons(demand, None) if sizes else DrawnSeasons(demand)
+    sold = -np.diff(simulate(ScheduledPolicy(problem, prices), seasons).books().stock.mean(axis=0))
+    assert sold == pytest.approx(4000 * np.divide(true, stated), rel=0.02)
+    assert sold[2] > 1.2 * sold[1]
+
+
+def test_a_range_has_numpy_s_quantiles():
+    draws = np.random.default_rng(0).lognormal(size=100)
+    ends = np.quantile(draws, [0.1, 0.9], method="median_unbiased")
+    assert Range.of(draws) == pytest.approx((draws.mean(), *ends))
+
+
 def test_a_web_shop_s_own_price_counts_in_the_outcomes():
     curve = {"shape": 2, "scale": 35}
     shop = Store(id="Shop", stock=1500, arrival_rate=600, price=40, **curve)
@@ -158,10 +225,13 @@ def test_a_promise_splits_the_gain_and_its_interval_holds_the_fitted_value():
 
 
 @pytest.mark.slow
-def test_a_few_small_chains_that_are_fitted_and_replanned_weekly_earn_what_was_promised():
-    """`benchmarks.promise` in small. So few seasons can show only a gross fault."""
+@pytest.mark.parametrize(("kind", "count"), [("plain", 12), ("short", 30)])
+def test_small_chains_that_are_fitted_and_replanned_weekly_earn_what_was_promised(kind, count):
+    """`benchmarks.promise` in small. So few seasons can show only a gross fault. The short chains
+    need more of them, since one whose fit is far out can outweigh ten others.
+    """
     seasons = []
-    for trial in map(PlainTrial, range(1000, 1006)):
+    for trial in map(TRIALS[kind], range(1000, 1000 + count)):
         revenue, stock = trial.replanned(transfers=True)
         earned = [revenue, revenue - trial.held()]
         seasons.append(trial.promised() | {"earned": earned, "stock": stock})

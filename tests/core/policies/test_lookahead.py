@@ -1,14 +1,19 @@
+from itertools import cycle
+
+import numpy as np
 import pytest
 
 from benchmarks.policies import on_points
 from benchmarks.seeded_chains import COARSE_LADDER, seeded_chain
 from core.bounds.lagrangian import lagrangian_bound
+from core.model.state import ChainState
 from core.planning.plan import plan_product
 from core.policies.lookahead import LookaheadPolicy
 from core.policies.registry import solve
 from core.simulation.evaluate import evaluate
 from core.simulation.simulator import simulate
 from core.simulation.worlds import RandomSeasons
+from core.store.ladder import LadderProgram
 from tests.core.random_problems import ladder_store, one_store, one_zone_in_lots, random_problem
 from tests.core.rule_checker import broken_by_plan
 
@@ -111,6 +116,18 @@ def test_unsure_of_demand_it_takes_the_price_that_is_best_over_both_scenarios():
         assert unsure == ladder[worth.index(max(worth))]
         higher += unsure > sure
     assert higher
+
+
+def test_unsure_of_demand_it_reads_no_cell_that_was_never_filled(monkeypatch):
+    problem = seeded_chain(3, 0, reviews=3).model_copy(update={"level_error": 0.3})
+    expected = solve(problem, "lookahead").opening.first()
+    empty, litter = LadderProgram.table, cycle([np.inf, np.inf, -np.inf, -np.inf])
+    monkeypatch.setattr(LadderProgram, "table", lambda *of: np.full_like(empty(*of), next(litter)))
+    policy = solve(problem, "lookahead")
+    state = ChainState.opening(problem)
+    with np.errstate(invalid="raise"):
+        assert np.isfinite(policy.values(0, state.stock, policy.price_state(state), False)[1]).all()
+    assert policy.opening.first() == expected
 
 
 @pytest.mark.parametrize("seed", range(10))
