@@ -71,6 +71,7 @@ services:
       SELLTHROUGH_DATABASE_URL: postgresql://sellthrough:${POSTGRES_PASSWORD}@postgres:5432/sellthrough
       PREFECT_API_URL: http://prefect:4200/api
       PREFECT_API_AUTH_STRING: ${PREFECT_SERVER_API_AUTH_STRING}
+      PREFECT_UI_URL: ${PREFECT_UI_URL:-http://127.0.0.1:4200} # for the links in messages
       SELLTHROUGH_WORKBENCH_URL: ${SELLTHROUGH_WORKBENCH_URL:-http://127.0.0.1:8000}
     ports:
       - 127.0.0.1:8000:8000

@@ -87,18 +87,18 @@ def about_outage(since: datetime, settings: ScheduleSettings, standing: Standing
 
 def as_text(quoted: str | None) -> str:
     """Text that may hold users' names for things, as one line that no service reads as markup."""
-    line = one_line(quoted).translate(_LOOKALIKES)
-    line = re.sub(r"\](?=\()|\{(?=\{)", r"\g<0> ", line)  # a Markdown link, a block's placeholder
-    return line if len(line) <= _MOST_CHARACTERS_QUOTED else f"{line[:_MOST_CHARACTERS_QUOTED]}…"
+    line = one_line(quoted, _MOST_CHARACTERS_QUOTED).translate(_LOOKALIKES)
+    return re.sub(r"\](?=\()|\{(?=\{)", r"\g<0> ", line)  # a Markdown link, a block's placeholder
 
 
-def one_line(text: str | None) -> str:
+def one_line(text: str | None, most_characters: int | None = None) -> str:
     """Without secrets, line breaks or control characters."""
     shown = (
         " " if unicodedata.category(character) in ("Cc", "Cf", "Cs") else character
         for character in without_secrets(text or "")
     )
-    return " ".join("".join(shown).split())
+    line = " ".join("".join(shown).split())
+    return line if line[:most_characters] == line else f"{line[:most_characters]}…"
 
 
 def _unpublished(event: Event, settings: ScheduleSettings) -> tuple[str, str, str]:

@@ -110,7 +110,7 @@ class Deployment(BaseModel):
     work_pool_name: str | None = None
     schedules: list[Schedule]
     runs: list[WeeklyRun] = []
-    """Those that are due by now, the latest first."""
+    """Those that are due by now or were started early, the latest due first."""
 
     @property
     def is_active(self) -> bool:
@@ -142,11 +142,15 @@ def read_deployment(
     found = _get(request, f"/deployments/{which}" if which else f"/deployments/name/{WEEKLY}")
     if found is None:
         return None
-    wanted = {
-        "deployment_id": {"any_": [found["id"]]},
-        "expected_start_time": {"before_": (now + _CLOCKS_DIFFER_BY).isoformat()},
+    body = {
+        "deployments": {"id": {"any_": [found["id"]]}},
+        "flow_runs": {
+            "operator": "or_",
+            "expected_start_time": {"before_": (now + _CLOCKS_DIFFER_BY).isoformat()},
+            "start_time": {"is_null_": False},
+        },
+        "sort": "EXPECTED_START_TIME_DESC",
     }
-    body = {"flow_runs": wanted, "sort": "EXPECTED_START_TIME_DESC"}
     runs = request("POST", "/flow_runs/filter", json=body).raise_for_status().json()
     return Deployment.model_validate(found | {"runs": runs[:_RUNS_READ]})
 

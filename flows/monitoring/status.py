@@ -16,7 +16,7 @@ from flows.monitoring.timetable import Timetable, next_time_of_day, on_the_clock
 from flows.wording import counted
 
 _BETWEEN_REVIEWS = timedelta(weeks=1)
-_MOST_CHARACTERS_QUOTED = 300
+_MOST_QUOTED = 300  # characters of a run's message
 
 
 class Level(IntEnum):
@@ -31,6 +31,9 @@ class Level(IntEnum):
 class Line(NamedTuple):
     level: Level
     detail: str
+
+
+_NOT_READ = Line(Level.UNKNOWN, "The database was not read.")
 
 
 @dataclass(frozen=True)
@@ -137,7 +140,7 @@ def _schedule(seen: Seen, scheduled: bool) -> Line:
 
 def _plan(seen: Seen, scheduled: bool, last_run: LastRun | None) -> Line:
     if (standing := seen.database.standing) is None:
-        return Line(Level.UNKNOWN, "The database was not read.")
+        return _NOT_READ
     plan, zone = standing.plan, seen.settings.zone
     why = f" {last_run.words}" if last_run and (last_run.went_wrong or last_run.awaits_feed) else ""
     if plan is None:
@@ -184,12 +187,12 @@ def _last_run(seen: Seen) -> LastRun | None:
     if run and not (stored and stored.started_at > run.state.timestamp):
         review, outcome = run.review(seen.settings.zone), outcome_of(run)
         if run.state.name == AWAITING_FEED:
-            return LastRun(review, _shortened(run.state.message), awaits_feed=True)
+            return LastRun(review, one_line(run.state.message, _MOST_QUOTED), awaits_feed=True)
         if outcome is None:
             return LastRun(review, f"The scheduled run for {review} is in progress.")
         if stored is None or outcome not in (Kind.PUBLISHED, Kind.HELD):
             ended = f"The scheduled run for {review} ended as {run.state.name}."
-            words = f"{ended} {_shortened(run.state.message)}"
+            words = f"{ended} {one_line(run.state.message, _MOST_QUOTED)}"
             return LastRun(review, words, went_wrong=outcome is not Kind.PUBLISHED)
     if stored is None:
         return None
@@ -197,7 +200,7 @@ def _last_run(seen: Seen) -> LastRun | None:
         "published": "was published.",
         "running": "is in progress.",
         "held": f"was held back by the checks {', '.join(standing.failed_checks)}.",
-        "failed": f"failed. {_shortened(stored.error)}",
+        "failed": f"failed. {one_line(stored.error, _MOST_QUOTED)}",
     }[stored.status]
     words = f"Run {stored.run_id}, for {stored.as_of}, {how}"
     return LastRun(stored.as_of, words, went_wrong=stored.status in ("held", "failed"))
@@ -212,14 +215,14 @@ def _about_last_run(seen: Seen, last_run: LastRun | None) -> Line:
         is_well = not (last_run.went_wrong or last_run.awaits_feed)
         return Line(Level.OK if is_well else Level.WARNING, last_run.words)
     if seen.database.standing is None:
-        return Line(Level.UNKNOWN, "The database was not read.")
+        return _NOT_READ
     return Line(Level.OK, "There has been no run.")
 
 
 def _data(seen: Seen) -> Line:
     """Sales are naturally a week old just before a run, so only the plan's own date can tell."""
     if (standing := seen.database.standing) is None:
-        return Line(Level.UNKNOWN, "The database was not read.")
+        return _NOT_READ
     if standing.sales_until is None:
         return Line(Level.WARNING, "No sales have been loaded.")
     zone = seen.settings.zone
@@ -251,8 +254,3 @@ def _messages(seen: Seen) -> Line:
     if told := [f"{name} gets no messages: {faults[name]}." for name in names if name in faults]:
         return Line(Level.WARNING, " ".join(told))
     return Line(Level.OK, f"Messages go to {', '.join(names)}.")
-
-
-def _shortened(said: str | None) -> str:
-    line = one_line(said)
-    return line if len(line) <= _MOST_CHARACTERS_QUOTED else f"{line[:_MOST_CHARACTERS_QUOTED]}…"

@@ -8,7 +8,7 @@ from prefect import get_run_logger
 
 from db.engine import open_database
 from db.home import home
-from db.runs import last_day_of_sales, latest_as_of, published_for, run_record
+from db.runs import current_run, last_day_of_sales, latest_as_of, run_record
 from flows.config import Config
 from flows.config.schedule import CONFIG_VARIABLE
 from flows.ingest.flow import ingest
@@ -41,10 +41,12 @@ def newest_plan() -> date:
 
 @patient_task
 def planned_since(review: date, moment: datetime) -> bool:
-    """Whether a plan for this review has been made since then. An override makes none."""
+    """Whether this review or a later one has been planned since then. An override makes none."""
     with open_database().connect() as connection:
-        plan = published_for(connection, review)
-        return bool(plan and run_record(connection, plan.first_run_id).finished_at >= moment)
+        plan = current_run(connection)
+        if plan is None or plan.as_of < review:
+            return False
+        return bool(run_record(connection, plan.first_run_id).finished_at >= moment)
 
 
 @patient_task

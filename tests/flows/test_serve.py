@@ -34,6 +34,7 @@ appraise = false
 [schedule]
 cron = "0 {FAR_HOUR} * * *"
 inbox = "inbox"
+notify = ["slack-webhook/absent"]
 """
 
 
@@ -74,6 +75,7 @@ def test_a_scheduled_run_fires_when_due_loads_the_inbox_and_publishes(service):
     assert set(map(str, decided.review_date)) == {day}
     assert (service.home / "reports" / "run-1.html").exists()
     eventually(lambda: "weekly-markdown: Completed. Published" in service.said())
+    eventually(lambda: "slack-webhook/absent will get no messages" in service.said())
 
 
 def test_runs_never_overlap_and_sigterm_ends_one_without_harm_to_the_schedule(service):

@@ -3,6 +3,7 @@ import contextlib
 import pytest
 from prefect import get_client
 
+from flows.weekly import flow, publication, scheduled_steps
 from tests.flows.monitoring.site import Site
 from tests.receiver import Receiver
 
@@ -23,6 +24,11 @@ def receiver():
 @pytest.fixture
 def site(prefect_server, own_home, receiver, tmp_path, monkeypatch):
     monkeypatch.setenv("SELLTHROUGH_CONFIG", str(tmp_path / "sellthrough.toml"))
+    # The plan's own subflows and its report are tested elsewhere, and take most of a run's time.
+    for name in ("estimate", "plan"):
+        monkeypatch.setattr(flow, name, getattr(flow, name).fn)
+    monkeypatch.setattr(scheduled_steps, "ingest", scheduled_steps.ingest.fn)
+    monkeypatch.setattr(publication, "write_run_report", lambda *_: None)
     with get_client(sync_client=True) as client:
         site = Site(client, tmp_path, receiver.block())
         yield site

@@ -1,5 +1,6 @@
 """The weekly deployment on the tests' Prefect server, with the test in the runner's place."""
 
+import contextlib
 import json
 import os
 from datetime import UTC, datetime, time, timedelta
@@ -8,11 +9,13 @@ from prefect.client.schemas.actions import DeploymentScheduleCreate
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.client.schemas.sorting import FlowRunSort
+from prefect.exceptions import ObjectNotFound
 from prefect.flow_engine import run_flow
 from prefect.states import Pending, Scheduled
 
 from flows.config import served_config
 from flows.monitoring.notifying import send_owed
+from flows.monitoring.record import WEEKLY
 from flows.scheduled import weekly_markdown
 from sellthrough.demo import write_demo_chain
 
@@ -32,6 +35,8 @@ class Site:
         self.file, self.inbox = folder / "sellthrough.toml", folder / "inbox"
         self.inbox.mkdir()
         self.configure()
+        with contextlib.suppress(ObjectNotFound):  # another test's, with its runs
+            client.delete_deployment(client.read_deployment_by_name(WEEKLY).id)
         self.deploy()
 
     def configure(self, **schedule):

@@ -92,7 +92,6 @@ def test_a_feed_that_comes_in_parts_is_awaited_in_silence_and_planned_when_whole
     (site.inbox / "sales.csv").write_text(whole)
     site.settle()
     assert site.run(next_try(site)).name == "Completed"
-    site.send_owed(due + 3 * HOUR)
     assert stored(engine) == [(due.date(), "held"), (due.date(), "published")]
     assert receiver.subjects == [f"the plan for {due.date()} is published"]
     assert site.waiting(now() + WEEK) == []
@@ -105,7 +104,6 @@ def test_a_feed_that_never_comes_is_reported_once_at_the_hour(engine, site, rece
         assert site.run(first).name == "AwaitingFeed"
     assert (next_try(site).expected_start_time, receiver.subjects) == (due + HOUR, [])
     assert site.run(next_try(site)).is_failed()
-    site.send_owed(due + HOUR)
     assert receiver.subjects == [f"the run for {due.date()} failed"]
     assert f"waited for a late feed until {due + HOUR:%Y-%m-%d %H:%M} UTC" in receiver.bodies[0]
     assert site.waiting(now() + WEEK) == []
@@ -118,7 +116,6 @@ def test_the_wait_blocks_no_other_run_and_ends_if_one_plans_the_week(engine, sit
     with sole_run(engine, wait=False) as guard, drafting(guard, "published", **record):
         pass
     assert site.run(next_try(site)).name == "AlreadyPlanned"
-    site.send_owed(due + HOUR)
     assert (len(stored(engine)), len(receiver.subjects)) == (1, 1)
 
 

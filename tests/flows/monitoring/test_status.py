@@ -4,6 +4,7 @@ import socket
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from alembic import command
 from prefect.states import Completed, Failed, Running
 from sqlalchemy import inspect, text
 from typer.testing import CliRunner
@@ -12,6 +13,7 @@ from db.embedded import EmbeddedServer
 from db.engine import engine_for
 from db.home import free_port, home
 from db.runs import drafting, sole_run
+from db.schema import alembic_config, revision
 from flows.config.schedule import ScheduleSettings
 from flows.monitoring.notes import changing_notes
 from flows.monitoring.probes import look
@@ -148,6 +150,14 @@ def test_a_locked_table_hangs_nothing(planned, by_hand):
     with planned.begin() as connection:
         connection.execute(text("LOCK plan_runs"))
         assert verdict(MIDWEEK, 0.2).startswith("CRITICAL")
+
+
+def test_the_released_schema_is_read_as_it_is(planned, by_hand):
+    with planned.begin() as connection:
+        command.downgrade(alembic_config(connection), "0003")
+    assert verdict(MIDWEEK) == CURRENT
+    with planned.connect() as connection:
+        assert revision(connection) == "0003"
 
 
 @pytest.mark.slow
