@@ -65,7 +65,6 @@ def uncertainty_of(
     mean = weights @ errors
     level = path + (levels @ weights)[:, None] + mean[:, terms.covariate_features] @ covariates.T
     level += mean[:, terms.bursts] * ((cut - burst.used_to) @ weights) @ left
-
     response = responses @ weights
 
     # Like a forecast, the shift never counts on growth. It may only take back a decline.
