@@ -69,6 +69,7 @@ def _engine(url: URL, settings: Mapping[str, str], **pool_options: Any) -> Engin
         **pool_options,
     )
     settings = {**asked_for, **transactions.STANDARD, **settings}
+    event.listen(engine, "first_connect", transactions.require_an_answer)
     event.listen(engine, "begin", lambda connection: transactions.begin(connection, settings))
     return engine
 

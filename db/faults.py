@@ -8,7 +8,7 @@ from db.transactions import PoolExhausted
 
 _BAD_LOGIN = ("password authentication failed", "no password supplied", "SASL authentication")
 _POOL_SIZE = (
-    "A run needs 4 connections at once, and each other command 1 more. Raise the pooler's "
+    "A run needs up to 5 connections at once, and each other command 1 more. Raise the pooler's "
     "pool_size, or connect to Postgres directly."
 )
 # PgBouncer gives all its refusals one error code, so they are told apart by their words.

@@ -57,6 +57,13 @@ def begin(connection: Connection, settings: Mapping[str, str]) -> None:
         connection.exec_driver_sql(_APPLY, (list(known), list(known.values())))
 
 
+def require_an_answer(raw: psycopg.Connection, _: object) -> None:
+    """Ahead of SQLAlchemy's own first queries, which would wait for a pooler without limit."""
+    with _unless_the_pool_is_exhausted(raw):
+        raw.execute("SELECT")
+        raw.rollback()
+
+
 @contextmanager
 def _unless_the_pool_is_exhausted(raw: psycopg.Connection) -> Iterator[None]:
     """A pooler keeps a first query waiting until it has a server connection to lend.
@@ -77,7 +84,7 @@ def _unless_the_pool_is_exhausted(raw: psycopg.Connection) -> Iterator[None]:
     timer.start()
     try:
         yield
-    except DBAPIError as error:
+    except (DBAPIError, psycopg.Error) as error:
         if not gave_up.is_set():
             raise
         cause = PoolExhausted(f"no answer in {POOL_PATIENCE_SECONDS:g} seconds")

@@ -110,9 +110,11 @@ def test_a_pool_that_is_too_small_ends_in_a_message(
         eventually(lambda: psql(libpq_url(url), "SELECT 1") == "1")  # the pool has its connection
         with sole_run(pooled):
             monkeypatch.setattr(transactions, "POOL_PATIENCE_SECONDS", our_patience)
-            with pytest.raises(DBAPIError) as failure, pooled.begin():
-                pass
-    assert "Raise the pooler's pool_size" in explain(failure.value)
+            # The second is as a worker's, which has never connected.
+            for each in (pooled, engine_for(url.update_query_dict({"sslmode": "disable"}))):
+                with pytest.raises(DBAPIError) as failure, each.begin():
+                    pass
+                assert "Raise the pooler's pool_size" in explain(failure.value)
 
 
 def test_statement_mode_ends_in_a_message(engine):
