@@ -18,10 +18,11 @@ from core.planning.reporting import StoreTotals, who_reported
 from core.planning.tickets import PriceHints, ticket_path
 from db.embedded import EmbeddedServer
 from db.engine import engine_for
+from db.models.plans import ProductFit
 from db.schema import upgrade
 from flows.config import parse_config
 from flows.ingest.load import load_folder
-from flows.weekly.fitting import fit_products
+from flows.weekly.fitting import fit_batch, prepare_chain, read_batch
 from flows.weekly.planning import plan_one
 
 CONFIG = parse_config({"compute": {"workers": 1}}, "benchmark")
@@ -31,11 +32,12 @@ PAIR = ["store_id", "product_id"]
 def stated_problems(engine, as_of, config):
     """What a run would plan from: each product's problem and notes, and the run's facts."""
     with engine.connect() as connection:
-        fits = fit_products(connection, as_of, config)
-        parts = [part for rows in fits for part in rows._parts["product_fits"]]
-    rows = [row for part in parts for row in part.to_pylist() if row.get("problem")]
+        chain, batches = prepare_chain(connection, as_of, config)
+        fits = [fit_batch(chain, read_batch(chain, connection, batch)) for batch in batches]
+    rows = [row for own, _ in fits for row in own.table(ProductFit).to_pylist()]
+    rows, facts = [row for row in rows if row.get("problem")], chain.facts_with(x for _, x in fits)
     problems = {row["product_id"]: Problem.model_validate_json(row["problem"]) for row in rows}
-    return problems, {row["product_id"]: row["notes"] for row in rows}, fits.facts
+    return problems, {row["product_id"]: row["notes"] for row in rows}, facts
 
 
 def planned_pairs(engine, folder):

@@ -1,4 +1,4 @@
-"""How a load and a default run grow with the chain, and what more cores cannot share.
+"""How a load and a default run grow with the chain, and the space that they take.
 
     python -m benchmarks.growth [--products 2000] [--stores 100]
 
@@ -6,26 +6,16 @@ It plans the national chain with a tenth of its products, with a tenth of its st
 """
 
 import argparse
-import functools
 import multiprocessing
-import time
 from concurrent.futures import ProcessPoolExecutor
 
 from sqlalchemy import func, insert, literal, select, text
 
-from benchmarks.national_chain import AS_OF, WEEKS, bare_copy, write_national_chain
+from benchmarks.national_chain import WEEKS, bare_copy, write_national_chain
 from benchmarks.tables import print_table
 from benchmarks.timed_run import load_and_run, own_servers
 from db.engine import open_database
-from db.history import read_catalogue, read_history
 from db.models.plans import Run
-from db.plans import count_stores, products_with_problems, read_problems
-from flows.batches import in_batches, map_batches
-from flows.config import Config
-from flows.config.compute import ComputeSettings
-from flows.estimate import demand_settings
-from flows.weekly.fitting import fit_products
-from flows.weekly.planning import plan_batch
 
 RUN_TABLES = (
     "product_fits",
@@ -35,7 +25,6 @@ RUN_TABLES = (
     "store_plans",
     "shipments",
 )
-REPEATS = 10
 
 
 def measure_chain(home, products, stores):
@@ -52,53 +41,15 @@ def generate(folder, products, stores):
         return pool.submit(write_national_chain, folder, products, stores).result()
 
 
-def planned_alone(connection, products):
-    return [(stored, None) for stored in read_problems(connection, 1, products)]
-
-
-def two_cores_against_one(engine):
-    """Solve run 1's problems with one worker and with two. Reading and writing are left out."""
+def print_space(engine, products, stores):
     with engine.connect() as connection:
-        batches = in_batches(products_with_problems(connection, 1), count_stores(connection))
-        jobs = [planned_alone(connection, batch) for batch in batches]
-    work = functools.partial(plan_batch, "heur1", 0, True)
-    seconds, plans = [], []
-    for workers in (1, 2):
-        started = time.perf_counter()
-        compute = ComputeSettings(workers=workers)
-        plans.append(list(map_batches(work, jobs, compute, f"Solving on {workers}", len(jobs))))
-        seconds.append(time.perf_counter() - started)
-    verdict = "identical" if plans[0] == plans[1] else "DIFFERENT"
-    print(f"Two cores against one: {seconds[0] / seconds[1]:.2f} times as fast, {verdict} plans")
-
-
-def costs_that_no_cluster_shares(engine, products, stores):
-    """The flow's own reads and writes, for one batch repeated, and the space that rows take."""
-    config = Config(compute=ComputeSettings(workers=1))
-    with engine.connect() as connection:
-        catalogue, batch = read_catalogue(connection), in_batches(range(products), stores)[0]
-        fits = next(fit_products(connection, AS_OF, config))
-        problems = planned_alone(connection, catalogue.product_ids[: len(batch)])
-        plans = plan_batch("heur1", 0, True, problems)
 
         def size(*tables):
             return sum(connection.scalar(select(func.pg_total_relation_size(t))) for t in tables)
 
-        runs = connection.scalar(select(func.count()).select_from(Run))
         per_row = size("sales") / (products * stores * WEEKS)
-        per_pair = size(*RUN_TABLES) / (products * stores * runs)
-        started = time.perf_counter()
-        for _ in range(REPEATS):
-            run_id = another_run(connection)
-            read_history(connection, catalogue, batch, AS_OF, demand_settings(config.demand))
-            fits.write(connection, run_id)
-            read_problems(connection, run_id, catalogue.product_ids[: len(batch)])
-            plans.write(connection, run_id)
-        seconds = (time.perf_counter() - started) / (REPEATS * len(batch) * stores)
-    print(
-        f"A run reads and writes for {1e6 * seconds:.0f} microseconds a pair, and stores "
-        f"{per_pair:,.0f} bytes a pair. A sale takes {per_row:.0f} bytes."
-    )
+        per_pair = size(*RUN_TABLES) / (products * stores)
+    print(f"A run stores {per_pair:,.0f} bytes a pair. A sale takes {per_row:.0f} bytes.")
 
 
 def another_run(connection):
@@ -188,8 +139,7 @@ def main():
             engines[size], results[size] = measure_chain(home, *size)
         print_stages(results)
         print_ratios(results)
-        two_cores_against_one(engines[products, stores])
-        costs_that_no_cluster_shares(engines[products, stores], products, stores)
+        print_space(engines[products, stores], products, stores)
         reads_with_a_year_of_runs(engines[products // 10, stores])
 
 

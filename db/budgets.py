@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, insert, select, text, update
+from sqlalchemy import Connection, delete, insert, select, text, update
 
 from core.model.problem import Commitment
 from db.models.budgets import BudgetChoice, BudgetLimit
@@ -127,6 +127,10 @@ def store_limits(connection: Connection, run_id: int, limits: Sequence[dict[str,
         connection.execute(insert(BudgetLimit).values(run_id=run_id, position=position, **columns))
     connection.execute(text(_COUNT_CHANGES), {"run": run_id})
     connection.execute(text("ANALYZE budget_limits"))
+
+
+def discard_limits(connection: Connection, run_id: int) -> None:
+    connection.execute(delete(BudgetLimit).filter_by(run_id=run_id))
 
 
 def store_choice(

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
-from sqlalchemy import Connection, Row, func, select, text, union_all, update
+from sqlalchemy import Connection, Row, delete, func, select, text, union_all, update
 
 from core.model.problem import Problem
 from core.model.uncertainty import Uncertainty
@@ -18,7 +18,7 @@ from core.planning.outcomes import Outlook
 from db.bulk import copy_in
 from db.decisions import read_standing
 from db.models.base import Base
-from db.models.inputs import Store
+from db.models.inputs import Product, Store
 from db.models.plans import DemandFit, ProductFit, ProductPlan, Run, Shipment, StorePlan, StyleSize
 from db.runs import run_record
 
@@ -66,33 +66,44 @@ WHERE z.run_id = :run ORDER BY z.product_id, z.position
 """
 
 
-@dataclass
 class Rows:
-    """Rows bound for a run's tables, gathered by column. Workers make them; they pickle."""
+    """Rows bound for a run's tables. Workers make them, and they pickle. NaN is stored as null."""
 
-    _parts: dict[str, list[pa.Table]] = field(default_factory=lambda: defaultdict(list))
+    def __init__(self) -> None:
+        self._blocks: dict[type[Base], list[pa.Table]] = defaultdict(list)
+        # An Arrow table costs as much for one row as for a hundred, so single rows wait.
+        self._singles: dict[type[Base], list[dict[str, Any]]] = defaultdict(list)
 
     def add_one(self, model: type[Base], product_id: str, **values: Any) -> None:
-        self.add(model, product_id, **{name: [value] for name, value in values.items()})
+        self._singles[model].append({"product_id": product_id, **values})
 
     def add(self, model: type[Base], product_id: str, **columns: Any) -> None:
-        """NaN is stored as null, and a row of a two-dimensional array as an array."""
-        table = pa.table({name: _column(values) for name, values in columns.items()})
-        keyed = table.append_column("product_id", pa.repeat(product_id, len(table)))
-        self._parts[model.__tablename__].append(keyed)
+        """A row of a two-dimensional array is stored as an array."""
+        arrays = [_column(values) for values in columns.values()]
+        keys = pa.array([product_id] * len(arrays[0]), pa.string())
+        self._blocks[model].append(pa.Table.from_arrays([*arrays, keys], [*columns, "product_id"]))
 
-    def joined(self) -> Self:
-        for parts in self._parts.values():
-            parts[:] = [pa.concat_tables(parts, promote_options="permissive").combine_chunks()]
-        return self
+    def extend(self, other: Self) -> None:
+        for model in _PARTS_OF_A_RUN:
+            self._blocks[model] += other._blocks[model]
+            self._singles[model] += other._singles[model]
+
+    def table(self, model: type[Base]) -> pa.Table | None:
+        blocks = list(self._blocks[model])
+        if singles := self._singles[model]:
+            names = dict.fromkeys(name for row in singles for name in row)
+            blocks.append(pa.table({n: _column([row.get(n) for row in singles]) for n in names}))
+        if not blocks:
+            return None
+        return pa.concat_tables(blocks, promote_options="permissive").combine_chunks()
 
     def write(self, connection: Connection, run_id: int, first_run_id: int | None = None) -> None:
         """`first_run_id` is the weekly run, if these rows revise one."""
         for model in _PARTS_OF_A_RUN:
-            for part in self._parts[model.__tablename__]:
-                keyed = part.append_column("run_id", pa.repeat(run_id, len(part)))
+            if (table := self.table(model)) is not None:
+                keyed = table.append_column("run_id", pa.repeat(run_id, len(table)))
                 if model is ProductPlan:
-                    first = pa.repeat(first_run_id or run_id, len(part))
+                    first = pa.repeat(first_run_id or run_id, len(table))
                     keyed = keyed.append_column("first_run_id", first)
                 copy_in(connection, model.__tablename__, keyed)
 
@@ -147,12 +158,10 @@ def record_category_lowest_prices(connection: Connection, run_id: int, limits: F
     connection.execute(text(_CATEGORY_LOWEST), {"run": run_id, **parameters})
 
 
-def products_with_problems(connection: Connection, run_id: int) -> Sequence[str]:
-    return connection.scalars(
-        select(ProductFit.product_id)
-        .where(ProductFit.run_id == run_id, ProductFit.problem.is_not(None))
-        .order_by(ProductFit.product_id)
-    ).all()
+def products_with_problems(connection: Connection, run_id: int) -> list[str]:
+    """Sorted here, so that the order does not depend on the server's collation."""
+    styles = select(ProductFit.product_id).filter_by(run_id=run_id)
+    return sorted(connection.scalars(styles.where(ProductFit.problem.is_not(None))))
 
 
 def read_problems(
@@ -209,10 +218,9 @@ def read_shipments(connection: Connection, run_id: int, product_id: str) -> Sequ
     return connection.execute(shipments).all()
 
 
-def styles_without_a_plan(connection: Connection, run_id: int) -> dict[str, str]:
-    """The reason of each style that had a problem and could not be planned."""
-    failed = select(ProductPlan.product_id, ProductPlan.reason).filter_by(run_id=run_id, value=None)
-    return {product_id: reason or "" for product_id, reason in connection.execute(failed)}
+def discard_plans(connection: Connection, run_id: int) -> None:
+    """Of a run in the making, which will plan again from the same fits."""
+    connection.execute(delete(ProductPlan).filter_by(run_id=run_id))
 
 
 def record_later_parcels(connection: Connection, run_id: int, later: dict[str, Any] | None) -> None:
@@ -253,6 +261,10 @@ def refresh_statistics(connection: Connection) -> None:
     connection.execute(text("ANALYZE style_sizes (size_id, position)"))
     # Too small for autovacuum to notice, but every view of a run joins it.
     connection.execute(text("ANALYZE plan_runs (run_id, first_run_id)"))
+
+
+def count_products(connection: Connection) -> int:
+    return connection.scalars(select(func.count()).select_from(Product)).one()
 
 
 def count_stores(connection: Connection) -> int:

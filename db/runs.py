@@ -15,6 +15,7 @@ from sqlalchemy.exc import DBAPIError
 from core.errors import SellthroughError
 from db import locks
 from db.faults import explain
+from db.models.drafts import PendingBatch
 from db.models.inputs import Load, Sale
 from db.models.plans import ProductFit, ReviewAction, Run
 
@@ -105,6 +106,8 @@ def drafting(guard: Connection, outcome: str, **record: Any) -> Iterator[Draft]:
 def _fail(connection: Connection, which: Any, **record: Any) -> None:
     failed = update(Run).where(which).values(status="failed", **record).returning(Run.run_id)
     run_ids = connection.scalars(failed).all()
+    # This waits for any batch that is being stored, and keeps out all that come later.
+    connection.execute(delete(PendingBatch).where(PendingBatch.run_id.in_(run_ids)))
     connection.execute(delete(ProductFit).where(ProductFit.run_id.in_(run_ids)))
     connection.execute(delete(ReviewAction).where(ReviewAction.first_run_id.in_(run_ids)))
 

@@ -76,7 +76,7 @@ def _plan_batch(
         planned = plan_stored(stored, problem, policy, seed, appraise, dispatch)
         add_plan(rows, stored, problem, *planned)
         problems[stored.product_id] = problem.model_dump(exclude_defaults=True)
-    return problems, rows.joined()
+    return problems, rows
 
 
 def _moves_within(

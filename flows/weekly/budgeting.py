@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 from sqlalchemy import Connection
 
@@ -29,23 +29,15 @@ from core.planning.budget.styles import Style, Unbudgeted, seed_for
 from core.planning.budget.table import Group
 from core.transfers.parcels import Dispatch
 from db import budgets as stored
-from db.models import plans as tables
-from db.plans import (
-    Rows,
-    StoredProblem,
-    count_stores,
-    fitted_products,
-    read_problems,
-    refresh_statistics,
-)
-from flows.batches import in_batches, map_batches
+from db.plans import StoredProblem, fitted_products, refresh_statistics
 from flows.config import Config
 from flows.config.budget import BudgetSettings
 from flows.terms import require_known
-from flows.weekly.isolation import reason_for
 from flows.weekly.plan_rows import tickets_of
+from flows.weekly.stored_styles import StoredStyles
 
-StorePlans = Callable[[Sequence[str], Mapping[str, Dispatch], Mapping[str, Commitment]], None]
+StorePlans = Callable[[Mapping[str, Dispatch], Mapping[str, Commitment]], None]
+_Member = tuple[stored.StyleFacts, Dispatch | None]
 
 
 def check_budget_names(budget: BudgetSettings, catalogue: Catalogue) -> None:
@@ -70,48 +62,57 @@ def check_budget_names(budget: BudgetSettings, catalogue: Catalogue) -> None:
 
 
 def plan_within_budget(
-    reading: Connection,
-    writing: Connection,
-    run_id: int,
+    styles: StoredStyles,
     config: Config,
-    styles: Sequence[str],
     dispatches: Mapping[str, Dispatch],
     store_plans: StorePlans,
-) -> None:
+) -> Allocation:
     """Store the styles' plans, and what each limit cost.
 
     Keeping one limit can break another that the styles' own plans kept. So the stored plan is
     measured in the views, and chosen again if need be: with those limits too, and then with all.
     """
+    reading, writing, run_id = styles.access.reading, styles.access.writing, styles.access.run_id
     limits, groups = config.budget.limits(), _groups(reading, run_id, config.budget)
-    workers = _Workers(reading, run_id, config, dispatches)
     grouped = {style for group in groups.values() for style in group}
-    facts = workers.facts
-    covered = [
-        s for s in styles if s in grouped or any(x.covers(facts[s].category) for x in limits)
-    ]
+    facts = stored.style_facts(reading, run_id)
+
+    def workers(
+        work: Callable[[Sequence[Style], Asked], Answer],
+        jobs: Mapping[Group, Asked],
+        description: str,
+    ) -> dict[Group, Answer]:
+        with_members = {
+            group: ([(facts[style], dispatches.get(style)) for style in group], asked)
+            for group, asked in jobs.items()
+        }
+        on_styles = functools.partial(_on_styles, work, config.policy, config.seed)
+        return styles.each(on_styles, with_members, description)
+
     # Those that share parcels may have to pay for the others' part in them.
-    alone = plan_each_alone(styles if dispatches else covered, workers)
+    concerned = [
+        style
+        for style in styles.remaining()
+        if dispatches or style in grouped or any(x.covers(facts[style].category) for x in limits)
+    ]
+    alone = plan_each_alone(concerned, workers)
     binding = broken_alone(limits, alone)
     for tries_left in (2, 1, 0):
         with _no_standard_output():
             allocation = allocate(alone, limits, binding, groups, workers, own_plans=tries_left > 0)
-        with writing.begin_nested() as attempt:
-            planned = [style for style in styles if style not in workers.failures]
-            store_plans(planned, {**dispatches, **allocation.dispatches}, allocation.commitments)
-            refresh_statistics(writing)
-            stored.store_limits(writing, run_id, [_row(each, alone, allocation) for each in limits])
-            standing = zip(limits, stored.read_budgets(writing, run_id), strict=True)
-            broken = {limit for limit, row in standing if row.met is False and not row.out_of_reach}
-            if not (broken and tries_left):
-                break
-            attempt.rollback()
+        store_plans({**dispatches, **allocation.dispatches}, allocation.commitments)
+        refresh_statistics(writing)
+        stored.store_limits(writing, run_id, [_row(each, alone, allocation) for each in limits])
+        standing = zip(limits, stored.read_budgets(writing, run_id), strict=True)
+        broken = {limit for limit, row in standing if row.met is False and not row.out_of_reach}
+        if not broken:
+            break
         binding |= broken if tries_left > 1 else set(limits)
+    return allocation
 
-    rows = Rows()
-    for style, reason in workers.failures.items():
-        rows.add_one(tables.ProductPlan, style, reason=reason)
-    rows.write(writing, run_id)
+
+def store_allocation(writing: Connection, run_id: int, allocation: Allocation) -> None:
+    """Once the plans that follow from it are known to stand."""
     stored.store_commitments(writing, run_id, allocation.commitments)
     if (curve := allocation.curve) is not None:
         at = stored.planned_point(writing, run_id, curve.measure.key)
@@ -166,77 +167,25 @@ def _row(limit: Limit, alone: Mapping[str, Unbudgeted], allocation: Allocation) 
     }
 
 
-class _Stored(NamedTuple):
-    problem: StoredProblem
-    facts: stored.StyleFacts
-    dispatch: Dispatch | None
-
-
-class _Workers:
-    """The run's batches, as `allocation.Workers`. A group that fails gets no plan."""
-
-    def __init__(
-        self, reading: Connection, run_id: int, config: Config, dispatches: Mapping[str, Dispatch]
-    ) -> None:
-        self._reading, self._run_id, self._config = reading, run_id, config
-        self._dispatches, self.facts = dispatches, stored.style_facts(reading, run_id)
-        self.failures: dict[str, str] = {}
-
-    def __call__(
-        self,
-        work: Callable[[Sequence[Style], Asked], Answer],
-        jobs: Mapping[Group, Asked],
-        description: str,
-    ) -> dict[Group, Answer]:
-        def read(batch: Sequence[Group]) -> list[tuple[list[_Stored], Asked]]:
-            problems = read_problems(self._reading, self._run_id, [s for g in batch for s in g])
-            found = {
-                (s := each.product_id): _Stored(each, self.facts[s], self._dispatches.get(s))
-                for each in problems
-            }
-            return [([found[style] for style in group], jobs[group]) for group in batch]
-
-        config, batches = self._config, in_batches(list(jobs), count_stores(self._reading))
-        each_batch = functools.partial(_work_through, work, config.policy, config.seed)
-        results = map_batches(
-            each_batch, map(read, batches), config.compute, description, len(batches)
-        )
-        answers: dict[Group, Answer] = {}
-        for done, failed in results:
-            answers |= done
-            self.failures |= failed
-        return answers
-
-
-def _work_through(
+def _on_styles(
     work: Callable[[Sequence[Style], Asked], Answer],
     policy: str,
     seed: int,
-    batch: Sequence[tuple[Sequence[_Stored], Asked]],
-) -> tuple[dict[Group, Answer], dict[str, str]]:
-    answers: dict[Group, Answer] = {}
-    failures: dict[str, str] = {}
-    for members, asked in batch:
-        group = tuple(member.problem.product_id for member in members)
-        try:
-            answers[group] = work([_style(member, policy, seed) for member in members], asked)
-        except Exception as error:
-            failures |= dict.fromkeys(group, reason_for("planned", error))
-    return answers, failures
-
-
-def _style(member: _Stored, policy: str, seed: int) -> Style:
-    name, problem = (
-        member.problem.product_id,
-        Problem.model_validate_json(member.problem.problem_json),
-    )
-    return Style(
-        name,
-        problem,
-        *member.facts,
-        policy=policy,
-        seed=seed_for(name, seed),
-        tickets=tickets_of(member.problem, problem),
-        dispatch=member.dispatch,
-        constraints=member.problem.constraints,
-    )
+    group: Sequence[StoredProblem],
+    job: tuple[Sequence[_Member], Asked],
+) -> Answer:
+    (members, asked), styles = job, []
+    for each, (facts, dispatch) in zip(group, members, strict=True):
+        problem = Problem.model_validate_json(each.problem_json)
+        style = Style(
+            each.product_id,
+            problem,
+            *facts,
+            policy=policy,
+            seed=seed_for(each.product_id, seed),
+            tickets=tickets_of(each, problem),
+            dispatch=dispatch,
+            constraints=each.constraints,
+        )
+        styles.append(style)
+    return work(styles, asked)

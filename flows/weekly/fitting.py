@@ -1,7 +1,7 @@
 """Fitting batches of styles, and stating each one's problem."""
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
@@ -26,28 +26,34 @@ from core.planning.track_record import track_record
 from core.policies.registry import with_level_error
 from db.advice import read_advice, read_routes
 from db.catalogue import read_chain
+from db.drafts import RunAccess
 from db.history import read_history
 from db.models import plans as tables
-from db.plans import Rows
-from flows.batches import in_batches, map_batches
+from db.plans import Rows, count_products, count_stores
+from flows.batches import Workers, in_batches
 from flows.config import Config
 from flows.estimate import demand_settings, learn_prior
+from flows.run_batches import Step, work_through
 from flows.terms import hold_unreported, read_terms
 from flows.weekly.budgeting import check_budget_names
+from flows.weekly.checks import Estimate
 from flows.weekly.holdouts import holdout_reasons
 from flows.weekly.isolation import reason_for
 from flows.weekly.labels import style_labels
 from flows.weekly.summary_facts import last_season_columns, last_season_days, stock_columns
 
+# By the catalogue's index of each of some whole styles' products.
+Batch = Mapping[int, Terms | None]
 
-class Job(NamedTuple):
-    """A batch of whole styles. `terms` and `routes` are by the catalogue's index of a product."""
+
+class Inputs(NamedTuple):
+    """What is known of a batch."""
 
     history: History
     advice: PriceChanges
-    terms: Mapping[int, Terms | None]
+    terms: Batch
     routes: Mapping[int, Sequence[tuple[str, str]]]
-    """The senders and receivers of its recent transfers."""
+    """The senders and receivers of each product's recent transfers."""
 
 
 @dataclass(frozen=True)
@@ -67,59 +73,60 @@ class Chain:
     policy: str
     holdouts: Mapping[int, str]
     """The styles that a trial holds out, each with its reason for having no plan."""
+    transfer_days: int
+
+    def facts_with(self, left_out: Iterable[LeftOut]) -> RunFacts:
+        """The facts in full, given what every batch left out."""
+        total = sum(left_out, LeftOut.none(len(self.outlets)))
+        return replace(self.facts, left_out=total.stores(self.outlets))
 
 
-class Fits(Iterator[Rows]):
-    """Each batch's rows. `facts` is complete once they have all been drawn."""
-
-    def __init__(self, chain: Chain, batches: Iterator[tuple[Rows, LeftOut]]) -> None:
-        self.prior, self._chain, self._batches = chain.prior, chain, batches
-        self._left_out = LeftOut.none(len(chain.outlets))
-
-    def __next__(self) -> Rows:
-        rows, left_out = next(self._batches)
-        self._left_out += left_out
-        return rows
-
-    @property
-    def facts(self) -> RunFacts:
-        return replace(self._chain.facts, left_out=self._left_out.stores(self._chain.outlets))
+def fit_products(access: RunAccess, workers: Workers, as_of: date, config: Config) -> Estimate:
+    """Store every style's demand, and its problem or the reason that it has none."""
+    pairs = count_products(access.reading) * count_stores(access.reading)
+    workers.prepare_for(pairs, __name__, "flows.weekly.planning")
+    chain, batches = prepare_chain(access.reading, as_of, config)
+    read, fit = functools.partial(read_batch, chain), functools.partial(fit_batch, chain)
+    left_out = work_through(Step("Fitting demand", read, fit), batches, access, workers)
+    return Estimate(chain.facts_with(left_out), chain.prior.health)
 
 
-def fit_products(connection: Connection, as_of: date, config: Config) -> Fits:
+def prepare_chain(connection: Connection, as_of: date, config: Config) -> tuple[Chain, list[Batch]]:
+    """Learn what the batches share, and divide the styles among them."""
     (catalogue, facts), settings = read_chain(connection, as_of), demand_settings(config.demand)
     if not (catalogue.product_ids and catalogue.store_ids):
         raise SellthroughError("There is nothing to plan. Load files with `sellthrough ingest`.")
     terms, outlets = read_terms(connection, catalogue, config.rules)
     check_budget_names(config.budget, catalogue)
     outlets, facts = hold_unreported(outlets, facts, config.rules)
-    prior = learn_prior(connection, catalogue, as_of, settings)
-    labels, last_season = style_labels(catalogue), last_season_days(as_of, catalogue, terms)
-    holdouts, asked = holdout_reasons(connection, catalogue, as_of), (config.seed, config.policy)
     chain = Chain(
-        as_of, catalogue, outlets, prior, settings, facts, labels, last_season, *asked, holdouts
+        as_of=as_of,
+        catalogue=catalogue,
+        outlets=outlets,
+        prior=learn_prior(connection, catalogue, as_of, settings),
+        settings=settings,
+        facts=facts,
+        labels=style_labels(catalogue),
+        last_season=last_season_days(as_of, catalogue, terms),
+        seed=config.seed,
+        policy=config.policy,
+        holdouts=holdout_reasons(connection, catalogue, as_of),
+        transfer_days=config.rules.transfer_days,
     )
-    batches = in_batches(catalogue.styles, len(outlets))
+    return chain, [
+        {product: terms[product] for style in styles for product in style}
+        for styles in in_batches(catalogue.styles, len(outlets))
+    ]
 
-    def job(styles: Sequence[Sequence[int]]) -> Job:
-        batch, days = (
-            sorted(product for style in styles for product in style),
-            config.rules.transfer_days,
-        )
-        history = read_history(connection, catalogue, batch, as_of, settings, transfer_days=days)
-        # The paper's model takes no account of where stock has been, so it is spared the query.
-        is_plain = len(batch) == len(styles) and not len(history.deliveries)
-        is_plain &= not any(_slow_or_in_parcels(terms[product]) for product in batch)
-        return Job(
-            history,
-            read_advice(connection, catalogue, batch, as_of),
-            {product: terms[product] for product in batch},
-            {} if is_plain else read_routes(connection, catalogue, batch, as_of),
-        )
 
-    jobs = map(job, batches)
-    work = functools.partial(fit_batch, chain)
-    return Fits(chain, map_batches(work, jobs, config.compute, "Fitting demand", len(batches)))
+def read_batch(chain: Chain, connection: Connection, batch: Batch) -> Inputs:
+    catalogue, products = chain.catalogue, sorted(batch)
+    wanted = connection, catalogue, products, chain.as_of
+    history = read_history(*wanted, chain.settings, transfer_days=chain.transfer_days)
+    # The paper's model takes no account of where stock has been, so it is spared the query.
+    has_sizes = len(np.unique(catalogue.style_of[products])) < len(products)
+    is_sized = has_sizes or len(history.deliveries) or any(map(_slow_or_in_parcels, batch.values()))
+    return Inputs(history, read_advice(*wanted), batch, read_routes(*wanted) if is_sized else {})
 
 
 def _slow_or_in_parcels(terms: Terms | None) -> bool:
@@ -129,11 +136,11 @@ def _slow_or_in_parcels(terms: Terms | None) -> bool:
     return bool(rules.transfer_days or rules.shipment_cost or rules.max_destinations is not None)
 
 
-def fit_batch(chain: Chain, job: Job) -> tuple[Rows, LeftOut]:
+def fit_batch(chain: Chain, inputs: Inputs) -> tuple[Rows, LeftOut]:
     catalogue, today = chain.catalogue, day_number(chain.as_of)
-    demand = fit_demand(catalogue, job.history, chain.prior, today, chain.settings)
+    demand = fit_demand(catalogue, inputs.history, chain.prior, today, chain.settings)
     rows, all_left_out = Rows(), LeftOut.none(len(chain.outlets))
-    for history, terms, sales, position in _positions(chain, job):
+    for history, terms, sales, position in _positions(chain, inputs):
         style, first = history.products, history.products[0]
         left_out = LeftOut.of(today, sales, position, chain.outlets)
         columns: dict[str, object] = {
@@ -145,7 +152,7 @@ def fit_batch(chain: Chain, job: Job) -> tuple[Rows, LeftOut]:
         try:
             columns |= _add_demand(rows, chain, demand, first, position)
             step = "planned"
-            routes = [job.routes.get(product, ()) for product in style]
+            routes = [inputs.routes.get(product, ()) for product in style]
             columns |= _state_problem(
                 chain, demand, first, terms, position, sales, left_out, routes
             )
@@ -156,24 +163,27 @@ def fit_batch(chain: Chain, job: Job) -> tuple[Rows, LeftOut]:
             columns["reason"] = reason_for(step, error)
         stored_under = catalogue.product_ids[first]
         rows.add_one(tables.ProductFit, stored_under, label=chain.labels.get(first), **columns)
-        rows.add(
-            tables.StyleSize,
-            stored_under,
-            position=range(1, len(style) + 1),
-            size_id=[catalogue.product_ids[product] for product in style],
-            style_id=[catalogue.style_ids and catalogue.style_ids[product] for product in style],
-            size=[catalogue.sizes and catalogue.sizes[product] for product in style],
-        )
+        for place, product in enumerate(style, start=1):
+            rows.add_one(
+                tables.StyleSize,
+                stored_under,
+                position=place,
+                size_id=catalogue.product_ids[product],
+                style_id=catalogue.style_ids and catalogue.style_ids[product],
+                size=catalogue.sizes and catalogue.sizes[product],
+            )
         if terms and terms.season_end >= chain.as_of:
             all_left_out += left_out
-    return rows.joined(), all_left_out
+    return rows, all_left_out
 
 
-def _positions(chain: Chain, job: Job) -> Iterator[tuple[History, Terms | None, Sales, Position]]:
+def _positions(
+    chain: Chain, inputs: Inputs
+) -> Iterator[tuple[History, Terms | None, Sales, Position]]:
     catalogue, today = chain.catalogue, day_number(chain.as_of)
-    for history in by_style(catalogue, job.history):
+    for history in by_style(catalogue, inputs.history):
         style = history.products
-        terms, advice = job.terms[style[0]], job.advice[np.isin(job.advice.product, style)]
+        terms, advice = inputs.terms[style[0]], inputs.advice[np.isin(inputs.advice.product, style)]
         ladder = terms.rules.ladder(catalogue.list_price[style[0]]) if terms else []
         hints = PriceHints(ladder, terms.current_price if terms else None, advice)
         position = style_position(today, catalogue, history, chain.settings, hints)

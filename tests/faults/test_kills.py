@@ -85,7 +85,7 @@ def test_the_next_command_restarts_a_postgres_that_was_killed(installation):
 def test_a_publication_that_is_killed_leaves_the_last_plan_current(installation, kill):
     plan = query(installation.engine, "SELECT * FROM current_schedule ORDER BY 2, 3, 4")
     with ExitStack() as last_step:
-        with installation.holding("LOCK product_plans IN SHARE MODE"):
+        with installation.holding("LOCK store_plans IN SHARE MODE"):
             run = installation.start_run()
             installation.wait_for_blocked("COPY", run)
             doomed = installation.value("SELECT max(run_id) FROM runs")

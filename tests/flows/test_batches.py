@@ -1,19 +1,49 @@
 import os
 import subprocess
 import sys
-import threading
-import time
+from concurrent.futures import ThreadPoolExecutor
 
+import httpx
 import pandas as pd
 import pytest
 from distributed import Client
+from sqlalchemy import URL
 
 from core.errors import SellthroughError
+from db.drafts import RunAccess, WorkerAccess
 from db.home import free_port
 from flows import batches, cluster
-from flows.batches import in_batches, map_batches
+from flows.batches import in_batches, map_batches, workers_for
 from flows.config.compute import ComputeSettings
-from tests.planned_chain import run, schedule
+from tests.planned_chain import query, run, schedule
+from tests.waiting import eventually
+
+TABLES = "product_fits", "style_sizes", "demand_fits", "product_plans", "store_plans", "shipments"
+BLOCKED = """SELECT pid FROM pg_stat_activity
+             WHERE datname = current_database() AND wait_event_type = 'Lock'"""
+
+
+def assert_second_run_stored_the_same(engine):
+    for table in TABLES:
+        first, second = (
+            query(
+                engine,
+                f"""SELECT (to_jsonb(t) - 'run_id' - 'first_run_id')::text FROM {table} t
+                    WHERE run_id = {run_id} ORDER BY 1""",
+            )
+            for run_id in (1, 2)
+        )
+        assert len(first)
+        pd.testing.assert_frame_equal(first, second)
+    assert query(engine, "TABLE pending_batches").empty
+
+
+@pytest.fixture
+def stored_by_the_run(monkeypatch):
+    """The batches that this process has written itself."""
+    stored, store = [], RunAccess.store
+    monkeypatch.setattr(RunAccess, "store", lambda *given: stored.append(store(*given)))
+    return stored
 
 
 @pytest.mark.parametrize(("products", "stores"), [(0, 5), (1, 1), (28, 77), (2000, 100), (3, 9000)])
@@ -23,31 +53,37 @@ def test_batches_hold_every_product_once_and_are_bounded(products, stores):
     assert all(len(batch) == 1 or len(batch) * stores <= batches.PAIRS_A_BATCH for batch in split)
 
 
-def test_worker_processes_give_the_identical_plan(planned, monkeypatch):
-    monkeypatch.setattr(batches, "WORTH_WORKERS_SECONDS", 0)
+def test_worker_processes_store_the_identical_plan(planned, stored_by_the_run, monkeypatch, caplog):
+    monkeypatch.setattr(batches, "WORTH_WORKERS_PAIRS", 0)
     run(compute={"workers": 2})
-    pd.testing.assert_frame_equal(schedule(planned, 1), schedule(planned, 2), check_exact=True)
+    assert_second_run_stored_the_same(planned)
+    assert len(stored_by_the_run) <= 8  # of 12: the other process has each step's first two
+    assert "cannot use the database" not in caplog.text
 
 
-def test_work_is_shared_with_another_process_and_comes_back_in_order(monkeypatch):
+def test_work_is_shared_with_one_other_process_throughout_and_comes_back_in_order(monkeypatch):
     monkeypatch.setattr(batches, "WORTH_WORKERS_SECONDS", 0)
-    jobs = [f"{n}, __import__('os').getpid()" for n in range(12)]
-    numbers, processes = zip(
-        *map_batches(eval, jobs, ComputeSettings(workers=2), "", 12), strict=True
+    jobs, compute = (
+        [f"{n}, __import__('os').getpid()" for n in range(12)],
+        ComputeSettings(workers=2),
     )
-    assert numbers == tuple(range(12))
+    with workers_for(compute):
+        results = [each for _ in range(2) for each in map_batches(eval, jobs, compute, "", 12)]
+    numbers, processes = zip(*results, strict=True)
+    assert numbers == 2 * tuple(range(12))
     assert len(set(processes) | {os.getpid()}) == len(set(processes)) == 2
 
 
-@pytest.fixture
-def dask(prefect_server, tmp_path):
-    """A scheduler and two workers on loopback: a client, and the workers' processes by id."""
-    address = f"tcp://127.0.0.1:{free_port()}"
-    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+@pytest.fixture(scope="module")
+def dask(prefect_server, tmp_path_factory):
+    """A scheduler and two workers on loopback: its settings, the workers, and the log of all."""
+    address, folder = f"tcp://127.0.0.1:{free_port()}", tmp_path_factory.mktemp("dask")
+    quiet, log = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"], folder / "log"
 
     def start(*arguments):
         command = [sys.executable, "-m", "dask", *arguments, *quiet]
-        return subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+        with log.open("a") as file:
+            return subprocess.Popen(command, cwd=folder, stderr=file)
 
     scheduler = start("scheduler", "--host", address)
     options = ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny"]
@@ -55,35 +91,56 @@ def dask(prefect_server, tmp_path):
     try:
         with Client(address, timeout=60, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
-            yield client, {worker.pid: worker for worker in workers}
+        yield {"dask_scheduler": address}, workers, log
     finally:
         for process in (*workers, scheduler):
             process.kill()
             process.wait()
 
 
-def test_dask_gives_the_identical_plan_also_when_a_worker_is_killed(planned, dask):
-    client, workers = dask
-    compute = {"dask_scheduler": client.scheduler.address}
-    run(compute=compute)
-    pd.testing.assert_frame_equal(schedule(planned, 1), schedule(planned, 2), check_exact=True)
+def test_the_run_reads_and_writes_for_dask_workers_that_cannot(planned, dask, monkeypatch, caplog):
+    """Only the run's process has the password."""
+    without = planned.url._replace(password=None)
+    monkeypatch.setenv("SELLTHROUGH_DATABASE_URL", without.render_as_string())
+    monkeypatch.setenv("PGPASSWORD", planned.url.password)
+    run(compute=dask[0])
+    assert_second_run_stored_the_same(planned)
+    assert caplog.text.count("A worker cannot use the database") == 1
+    assert "no password supplied" in caplog.text
 
-    processes = client.run(os.getpid)
-    killed = []
 
-    def kill_a_busy_worker():
-        deadline = time.monotonic() + 60
-        while not killed and time.monotonic() < deadline:
-            for address in [address for address, tasks in client.processing().items() if tasks][:1]:
-                workers[processes[address]].kill()
-                killed.append(address)
+def test_dask_stores_the_identical_plan_though_a_worker_is_killed_as_it_writes(
+    planned, dask, stored_by_the_run, prefect_server
+):
+    compute, workers, log = dask
+    with ThreadPoolExecutor(1) as thread:
+        with planned.begin() as holder:
+            # Each worker stops here with its styles' values written, and their schedules to come.
+            holder.exec_driver_sql("LOCK store_plans IN SHARE MODE")
+            running = thread.submit(run, compute=compute)
+            eventually(lambda: running.done() or len(query(planned, BLOCKED)) == 2)
+            workers[0].kill()
+            workers[0].wait()
+            assert set(query(planned, "SELECT run_id FROM current_schedule").run_id) == {1}
+            assert schedule(planned, 2).empty
+        assert running.result().headlines.status == "published"
+    assert_second_run_stored_the_same(planned)
+    assert not stored_by_the_run
 
-    killer = threading.Thread(target=kill_a_busy_worker)
-    killer.start()
-    run(compute=compute)
-    killer.join()
-    assert len(killed) == len(client.nthreads()) == 1
-    pd.testing.assert_frame_equal(schedule(planned, 1), schedule(planned, 3), check_exact=True)
+    newest = {"task_runs": "EXPECTED_START_TIME_DESC", "logs": "TIMESTAMP_DESC"}
+    shown = [
+        httpx.post(
+            f"{prefect_server}/{kind}/filter", json={"sort": sort}, trust_env=False, timeout=60
+        )
+        for kind, sort in newest.items()
+    ]
+    for text in (log.read_text(), *(answer.raise_for_status().text for answer in shown)):
+        assert planned.url.password not in text
+
+
+def test_what_is_sent_to_dask_does_not_print_the_password():
+    access = WorkerAccess(1, URL.create("postgresql", "me", "hush"), "snapshot")
+    assert "hush" not in f"{access!r} {cluster.Sealed(print, access)!r}"
 
 
 def test_a_scheduler_that_is_not_there_is_named(planned, monkeypatch):
