@@ -37,7 +37,7 @@ LATERAL (
            json_object_agg(store_id, size_prices) FILTER (WHERE size_prices IS NOT NULL)
     FROM demand_fits d WHERE (d.run_id, d.product_id) = (f.run_id, f.product_id)) AS stores
 WHERE f.run_id = :run AND f.product_id = ANY (:products)
-ORDER BY f.product_id
+ORDER BY f.product_id COLLATE "C"
 """
 _CATEGORY_LOWEST = """
 WITH seen AS MATERIALIZED (

@@ -19,8 +19,10 @@ from flows.ingest.load import check_folder, load_folder
 from flows.review import Signature, override_price
 from sellthrough.demo import write_demo_chain
 from tests.db.servers import IN_ODD_SCHEMA, OLDER_PROGRAMS, make_unusual, needs_older_postgres, psql
+from tests.flows.review import chain
 from tests.flows.review.chain import sellthrough
-from tests.planned_chain import AS_OF, execute, query, run, schedule
+from tests.flows.weekly.test_sizes import write_chain
+from tests.planned_chain import AS_OF, execute, query, run, schedule, select_database
 
 pytestmark = [needs_older_postgres, pytest.mark.slow]
 
@@ -75,6 +77,25 @@ def test_it_gives_the_same_plan_as_the_embedded_server(select_new, planned_templ
         schedule(outside, 1), schedule(planned_template, 1), check_exact=True
     )
     assert override_price(outside, "AW-001", [], 9, Signature("analyst", "a test")).run_id == 2
+
+
+def test_the_servers_order_of_names_does_not_move_a_budget(
+    select_new, new_database, tmp_path, monkeypatch
+):
+    write_chain(tmp_path)
+    for file in tmp_path.glob("*.csv"):
+        renamed = file.read_text().replace("COAT", "coat").replace("BAG", "Äbag")
+        file.write_text(renamed.replace("DRESS", "Z10").replace("KNIT", "Z9"), encoding="utf-8")
+    engines = select_new(BY_LANGUAGE), new_database()
+    for engine in engines:
+        select_database(monkeypatch, engine)
+        load_folder(open_database(), tmp_path, Config().input)
+        chain.run(chain.RULES["shared"], budget={"markdown": 1500})
+    for statement in (
+        "SELECT * FROM current_budget_curve ORDER BY markdown_spend",
+        'SELECT * FROM current_recommendations ORDER BY product_id COLLATE "C", store_id',
+    ):
+        pd.testing.assert_frame_equal(*(query(e, statement) for e in engines), check_exact=True)
 
 
 def test_the_analysts_url_works_in_psql_once_the_owner_may_make_roles(select_new, administer):
