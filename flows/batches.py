@@ -62,12 +62,13 @@ class Workers:
         self._others = 0 if alone else self.cores - 1
         self._pool: ProcessPoolExecutor | None = None
         self._cluster: Cluster | None = None
+        self._first_jobs: list[Future[object]] = []
         self._endings = ExitStack()
 
     def start(self, first: Callable[[], object], processes: int) -> None:
         """Start up to so many processes now, each with `first`, which nobody waits for."""
         for _ in range(min(self._others, processes)):
-            self._processes().submit(first)
+            self._first_jobs.append(self._processes().submit(first))
 
     def prepare_for(self, pairs: int, *modules: str) -> None:
         """If the chain is sure to repay them, have processes import the modules in good time."""
@@ -94,6 +95,10 @@ class Workers:
         return track(results, description, total)
 
     def close(self) -> None:
+        # Python would wait for a first job before it exits, however long that takes.
+        if self._pool and not all(job.done() for job in self._first_jobs):
+            for process in list((self._pool._processes or {}).values()):
+                process.terminate()
         self._endings.close()
 
     def _on_the_cluster(
