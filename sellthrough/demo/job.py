@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from db.demo import holds_users_data, mark_as_simulated
+from db.embedded import EmbeddedServer
 from db.engine import open_database
-from db.home import home
+from db.home import Settings, home
 from flows.config import load_config
 from flows.config.schedule import CONFIG_VARIABLE
 from flows.config.starter import STARTER, write_starter
 from flows.orchestration import connecting_prefect, stop_own_servers
-from flows.warm_up import compiling_sized_solvers
+from flows.warm_up import compile_the_rest, workers_compiling_solvers
 from sellthrough.demo.files import write_demo_chain
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 _STYLES = 30
 _BACKTEST_WEEKS = 4
-_BACKTEST_CATEGORY = "Dresses"
+_BACKTEST_SEASONS = 3
 
 log = logging.getLogger("sellthrough")
 
@@ -43,18 +44,20 @@ class DemoOutcome:
 
 def run_demo() -> DemoOutcome:
     with (
-        compiling_sized_solvers(),
+        workers_compiling_solvers(),
         _away_from_users_data() as own_home,
         # A user may have added files of their own to the templates, so a fresh copy is loaded.
         tempfile.TemporaryDirectory() as fresh,
     ):
         with connecting_prefect():
-            # Prefect reads its settings on import, so these must come after the line above.
+            # All this is done while Prefect's server starts. Prefect reads its settings on import,
+            # so these must come after the line above.
             from prefect.logging.handlers import APILogWorker
 
             from flows.backtest.flow import backtest
             from flows.ingest.files import find_files
             from flows.ingest.flow import ingest
+            from flows.report import pictures  # noqa: F401  (matplotlib first lists the fonts)
             from flows.weekly.flow import weekly_markdown
 
             log.info(
@@ -62,9 +65,11 @@ def run_demo() -> DemoOutcome:
                 "last season and half of this one."
             )
             chain = write_demo_chain(fresh, products=_STYLES, sizes=True)
+            engine = open_database()
+            compile_the_rest()
 
         ingest(fresh)
-        with open_database().begin() as connection:
+        with engine.begin() as connection:
             mark_as_simulated(connection, (f.digest for f in find_files(Path(fresh))[0]))
         templates = home() / "demo-input"
         if not templates.exists():
@@ -75,7 +80,7 @@ def run_demo() -> DemoOutcome:
         os.environ[CONFIG_VARIABLE] = str(STARTER)
         end = chain.last_season_end
         start = end - timedelta(weeks=_BACKTEST_WEEKS, days=-1)
-        replay = backtest(start, end, category=_BACKTEST_CATEGORY)
+        replay = backtest(start, end, seasons=_BACKTEST_SEASONS)
         APILogWorker.drain_all()  # the server may be about to stop
     return DemoOutcome(plan, replay, templates, own_home)
 
@@ -83,9 +88,7 @@ def run_demo() -> DemoOutcome:
 @contextmanager
 def _away_from_users_data() -> Iterator[Path | None]:
     """An empty database will do, since a user's first load removes the demo from it."""
-    with open_database().connect() as connection:
-        taken = holds_users_data(connection)
-    if not taken:
+    if not _database_is_taken():
         yield None
         return
     own_home = home() / "demo"
@@ -98,3 +101,10 @@ def _away_from_users_data() -> Iterator[Path | None]:
             yield deeper or own_home
     finally:
         stop_own_servers(own_home)
+
+
+def _database_is_taken() -> bool:
+    if not Settings().database_url and not EmbeddedServer(home()).data.exists():
+        return False  # and its tables can be made later, while Prefect's server starts
+    with open_database().connect() as connection:
+        return holds_users_data(connection)

@@ -9,6 +9,7 @@ import pytest
 
 from core.errors import SellthroughError
 from db import demo
+from db.embedded import EmbeddedServer
 from flows.config import Config
 from flows.ingest.files import find_files
 from flows.ingest.load import load_folder
@@ -21,15 +22,28 @@ OWN = {
     "products": "product_id,list_price\nAW-001,20\n",
     "sales": "date,store_id,product_id,units,price\n2024-01-01,S001,AW-001,3,20\n",
 }
-SMALL_DEMO = """
+DEMO = """
+import sys
 from functools import partial
 from sellthrough.own_packages import claim_package_names
 claim_package_names()
+from sellthrough.cli import main
 from sellthrough.demo import job
-job.write_demo_chain = partial(job.write_demo_chain, stores=2)
-job._STYLES = 2
-job.run_demo()
+job.write_demo_chain, job._STYLES = partial(job.write_demo_chain, stores={stores}), {styles}
+job._BACKTEST_WEEKS, job._BACKTEST_SEASONS = 1, 2
+sys.argv[1:] = ["demo"]
+main()
 """
+
+
+def run_demo(home, stores=12, styles="job._STYLES"):
+    """The command, with the shortest backtest. Gives the lines that it printed."""
+    command = [sys.executable, "-c", DEMO.format(stores=stores, styles=styles)]
+    env = os.environ | {"SELLTHROUGH_HOME": str(home)}
+    done = subprocess.run(command, env=env, capture_output=True, encoding="utf-8")
+    assert done.returncode == 0, done.stderr
+    assert "Traceback" not in done.stderr
+    return done.stdout.splitlines()
 
 
 def load_own(engine, folder, *kinds):
@@ -46,13 +60,12 @@ def counts(engine):
 
 
 def test_the_demo_gives_way_to_a_users_data_and_then_runs_apart_from_it(
-    cli, engine, prefect_server, tmp_path
+    engine, prefect_server, tmp_path
 ):
-    env = {"SELLTHROUGH_HOME": str(tmp_path / "home")}
-    first = cli("demo", env=env).stdout
-    pages = [Path(line.partition(": ")[2]) for line in first.splitlines()[-5:-3]]
+    first = run_demo(tmp_path / "home")
+    pages = [Path(line.partition(": ")[2]) for line in first[-5:-3]]
     assert [page.name for page in pages] == ["run-1.html", "backtest-1.html"]
-    home, program, *arguments = shlex.split(first.splitlines()[-1])
+    home, program, *arguments = shlex.split(first[-1])
     assert home == f"SELLTHROUGH_HOME={tmp_path / 'home'}"
     assert shutil.which(program)
     assert arguments[:3] == ["serve", "--config", f"{tmp_path}/home/demo-input/sellthrough.toml"]
@@ -68,10 +81,12 @@ def test_the_demo_gives_way_to_a_users_data_and_then_runs_apart_from_it(
     load_own(engine, tmp_path / "own", *OWN)
     assert counts(engine) == [1, 1, 1, 0, 0]
 
-    subprocess.run([sys.executable, "-c", SMALL_DEMO], env=os.environ | env, check=True)
+    second = run_demo(tmp_path / "home", stores=2, styles=2)
+    assert f"SELLTHROUGH_HOME={tmp_path / 'home' / 'demo'}" in shlex.split(second[-1])
     assert counts(engine) == [1, 1, 1, 0, 0]
     assert (tmp_path / "home" / "demo" / "reports" / "run-1.html").exists()
     assert LocalServer(tmp_path / "home" / "demo").running() is None
+    assert EmbeddedServer(tmp_path / "home" / "demo").postmaster() is None
 
 
 @pytest.fixture
