@@ -14,7 +14,7 @@ from core.model.policy import BatchPolicy
 from core.model.problem import Problem
 from core.planning.holding import Holding
 from core.planning.outcomes import Draws, Outcomes, Outlook
-from core.policies.committed import CommittedPolicy
+from core.policies.committed import CommittedPolicy, committed_policy
 from core.policies.lookahead import LookaheadPolicy
 from core.policies.one_market import OneMarketPolicy, has_one_market
 from core.policies.registry import solve_dispatched
@@ -245,10 +245,19 @@ def _band(simulated: Floats, projected: Floats) -> tuple[Floats, Floats]:
 
 def _lookahead(planned: BatchPolicy, dispatch: Dispatch | None) -> BatchPolicy | None:
     """None in the rare case that lookahead misses a sell-through target that the plan meets."""
-    if dispatch is None and has_one_market(planned):
+    if dispatch is None and has_one_market(_deciding_later(planned)):
+        if isinstance(planned, CommittedPolicy):
+            return committed_policy(planned.problem, None, lambda free, _: OneMarketPolicy(free))
         return OneMarketPolicy(planned.problem)
     lookahead = solve_dispatched(planned.problem, "lookahead", dispatch)
     return None if misses_target(lookahead) and not misses_target(planned) else lookahead
+
+
+def _deciding_later(policy: BatchPolicy) -> BatchPolicy:
+    """The one that decides after the first review, where a budget has settled only that."""
+    if isinstance(policy, CommittedPolicy) and policy.problem.is_plain and not policy.is_scheduled:
+        return policy.later
+    return policy
 
 
 def _value(policy: BatchPolicy, seasons: RandomSeasons | SizedSeasons) -> Value:
@@ -269,7 +278,7 @@ def _value_beside(policy: BatchPolicy, played: RandomSeasons | SizedSeasons, see
         few = max(int(SIMULATION.rival_paths_share * len(theirs)), SIMULATION.fewest_rival_paths)
         value = _value(policy, seasons_for(policy, few, seed))
         error = Value.of(theirs).standard_error
-        if value.standard_error <= error or isinstance(policy, OneMarketPolicy):
+        if value.standard_error <= error or isinstance(_deciding_later(policy), OneMarketPolicy):
             return Value(value.mean, max(error, value.standard_error))  # so few may understate it
         return _value(policy, seasons_for(policy, len(theirs), seed))
     ours = simulate(policy, seasons_for(policy, len(theirs) // 2, seed)).revenue.sum(axis=1)
@@ -291,10 +300,10 @@ def _bound(problem: Problem, lookahead: BatchPolicy | None, leftover: float) -> 
         inner, allowed = lookahead.inner, float(max(problem.rules.max_leftover or 0.0, leftover))
         bound = _bound(inner.problem, inner, leftover) + lookahead.penalty * allowed
         return min(bound, lagrangian_bound(problem)) if lookahead.penalty else bound
-    if isinstance(lookahead, CommittedPolicy) and problem.is_plain and not lookahead.is_scheduled:
-        lookahead = lookahead.later
-    if isinstance(lookahead, OneMarketPolicy):
+    lookahead = lookahead and _deciding_later(lookahead)
+    # Under a commitment its tables start after the first shipments, whose cost they leave out.
+    if isinstance(lookahead, OneMarketPolicy) and problem.commitment is None:
         return lookahead.bound()
-    if isinstance(lookahead, LookaheadPolicy) and problem.ladder is not None:
+    if isinstance(lookahead, LookaheadPolicy | OneMarketPolicy) and problem.ladder is not None:
         return bound_at(problem, lookahead.market_prices)
     return lagrangian_bound(problem)

@@ -42,10 +42,10 @@ class OneMarketPolicy(ValuePolicy):
         program = ladder.program(self.grid)
         tables = self._after, before = program.table(reviews), program.table(1)
         if self.grid.top.mean() <= APPRAISAL_MARKET.search_points:
-            self._market = search_market(ladder, network, program, APPRAISAL_MARKET, tables)
+            self.market_prices = search_market(ladder, network, program, APPRAISAL_MARKET, tables)
         else:
-            self._market = find_market(ladder, network, APPRAISAL_MARKET)  # on a coarser grid
-            program.solve(self._market.market(problem, network), *tables)
+            self.market_prices = find_market(ladder, network, APPRAISAL_MARKET)  # on a coarser grid
+            program.solve(self.market_prices.market(problem, network), *tables)
         self._value = program.value(before, self.stock)
 
     def values(self, review: int, stock: Ints, state: Ints, quick: bool) -> ValueTable:
@@ -55,7 +55,7 @@ class OneMarketPolicy(ValuePolicy):
     def bound(self) -> float:
         """No policy can expect more."""
         if self.grid.is_exact:
-            tail = tail_beyond(self.pricing, self.network, self.grid.top, self._market)
+            tail = tail_beyond(self.pricing, self.network, self.grid.top, self.market_prices)
             if tail <= APPRAISAL_MARKET.most_tail * abs(self._value):
                 return net_bound(self._value + tail, self.moves)
-        return bound_at(self.problem, self._market)
+        return bound_at(self.problem, self.market_prices)

@@ -2,7 +2,7 @@ import pytest
 
 from benchmarks.seeded_chains import seeded_chain
 from core.bounds.lagrangian import lagrangian_bound
-from core.model.problem import Rules
+from core.model.problem import Commitment, Rules
 from core.planning.plan import plan_product
 from core.policies.one_market import OneMarketPolicy, has_one_market
 from core.policies.registry import solve
@@ -50,6 +50,22 @@ def test_it_earns_almost_what_lookahead_does():
         plan = plan_product(problem, name, 0, appraise=True)
         assert plan.value < plan.lookahead_value <= plan.bound
         assert plan.lookahead_value == pytest.approx(theirs, rel=1e-2)
+
+
+def test_beside_a_budgeted_plan_it_gives_almost_lookahead_s_value_and_bound():
+    problem = CHAINS["usual"]
+    own = solve(problem).opening.first()
+    settled = Commitment(
+        prices=[[store.price] for store in problem.stores],
+        shipments=[(*shipment, 0) for shipment in own.shipments],
+    )
+    budgeted = problem.model_copy(update={"commitment": settled})
+    quick, full = (
+        plan_product(budgeted, name, 0, appraise=True) for name in ("heur1", "lookahead")
+    )
+    assert own.shipments
+    assert quick.lookahead_value == pytest.approx(full.value, rel=1e-2)
+    assert quick.bound == pytest.approx(full.bound, rel=2e-3)
 
 
 @pytest.mark.parametrize(
