@@ -98,10 +98,10 @@ def read_history(
 
 
 def _read_sales(connection: Connection, covariates: list[str], parameters: dict[str, Any]) -> Sales:
-    figures = ["days", "units", "price", "on_hand"]
-    figures += ["nullif(returned, 0)", "ticket_price", "invalid_stock"]
+    rare = ["nullif(returned, 0)", "ticket_price", "invalid_stock"]
+    figures = ["days", "units", "price", "on_hand", *rare]
     extra = [f"covariates -> %({key})s::text" for key in covariates]
-    keys, table = _read(connection, "sales", figures + extra, _ENDED, parameters)
+    keys, table = _read(connection, "sales", figures + extra, _ENDED, parameters, rare)
     days, units, price, on_hand = (table[:, column].copy() for column in range(4))
     optional = (_optional(table[:, column]) for column in range(4, len(figures)))
     values = table[:, len(figures) :].copy()
@@ -137,9 +137,17 @@ def _read(
     figures: Sequence[str],
     complete: str,
     parameters: dict[str, Any],
+    rare: Sequence[str] = (),
 ) -> tuple[tuple[Ints, Ints, Ints], Floats]:
-    """The product, store and day number, and [rows, figures], with NaN for null."""
-    fields = " || ".join(f"float8send(coalesce(({figure})::float8, 'NaN'))" for figure in figures)
+    """The product, store and day number, and [rows, figures], with NaN for null.
+
+    `rare` is a run of the figures that most rows lack. Postgres then sends them as one constant.
+    """
+    fields = _packed(figures)
+    if rare:
+        absent = _packed(["NULL"] * len(rare))
+        either = f"CASE WHEN num_nonnulls({', '.join(rare)}) = 0 THEN {absent} ELSE {_packed(rare)}"
+        fields = fields.replace(_packed(rare), f"{either} END")
     query = _PACKED.format(table=table, fields=fields, complete=complete)
     with driver(connection).cursor(binary=True) as cursor:
         packed = [row for row in cursor.execute(query.encode(), parameters) if row[1]]
@@ -152,6 +160,10 @@ def _read(
         rows["day"].astype(np.int64) + _POSTGRES_EPOCH,
     )
     return keys, rows["figures"].astype(np.float64)
+
+
+def _packed(figures: Sequence[str]) -> str:
+    return " || ".join(f"float8send(coalesce(({figure})::float8, 'NaN'))" for figure in figures)
 
 
 def covariate_names(connection: Connection, wanted: Sequence[str]) -> list[str]:

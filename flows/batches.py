@@ -54,12 +54,10 @@ class Workers:
 
     def __init__(self, compute: ComputeSettings) -> None:
         self.compute = compute
-        self.cores = compute.workers or _cores()
-        """How many of this machine's may be used."""
         self.use_database = True
         """False once one of them has found that it cannot."""
         alone = compute.dask_scheduler or multiprocessing.current_process().daemon
-        self._others = 0 if alone else self.cores - 1
+        self._others = 0 if alone else (compute.workers or _cores()) - 1
         self._pool: ProcessPoolExecutor | None = None
         self._cluster: Cluster | None = None
         self._first_jobs: list[Future[object]] = []

@@ -24,8 +24,12 @@ def reasons(problem: Problem, plan: ProductPlan) -> list[str]:
         sent[source] += units
         received[destination] += units
     broken = range_is_broken(problem.opening_stock_by_size(), key_sizes(problem))
+    # Python's own numbers are several times as quick to compare and format one by one.
+    before, after, visits = today.tolist(), plan.prices[0].tolist(), shoppers.sum(axis=1).tolist()
+    values, held, is_broken = plan.store_values.tolist(), plan.hold_values.tolist(), broken.tolist()
+    paces = (weekly_units * (1 - problem.broken_range_loss * broken)).tolist()
     for i, store in enumerate(problem.stores):
-        action = _action(today[i], plan.prices[0, i], store.fixed_price is not None)
+        action = _action(before[i], after[i], store.fixed_price is not None)
         action += _move("send", sent[i]) + _move("receive", received[i])
         if store.hold_reason and store.fixed_price is None:
             lines.append(f"{action}: {store.hold_reason}.")
@@ -34,20 +38,19 @@ def reasons(problem: Problem, plan: ProductPlan) -> list[str]:
             situation = f"it sells the stock of {store.fulfilled_from}"
         elif served[store.id]:
             situation = f"its stock also serves {', '.join(served[store.id])}"
-        elif not shoppers[i].any():
+        elif not visits[i]:
             situation = "it holds stock without selling"
         elif store.stock == 0:
             situation = "sold out"
         else:
-            pace = weekly_units[i] * (1 - problem.broken_range_loss * broken[i])
-            situation = f"{_cover(store.stock, pace)} of cover with {weeks_left} left"
-            situation += ", and key sizes out" if broken[i] else ""
+            situation = f"{_cover(store.stock, paces[i])} of cover with {weeks_left} left"
+            situation += ", and key sizes out" if is_broken[i] else ""
         if due := sum(delivery.units for delivery in store.deliveries):
             situation += f", with {due:,} due"
         # A store that sends stock, or shares a zone's price, gives way for the chain's sake.
-        gives_way = plan.store_values[i] < plan.hold_values[i] - 0.005
+        gives_way = values[i] < held[i] - 0.005
         gives_way |= store.fulfilled_from is not None or bool(served[store.id])
-        worth = chain if gives_way else _worth("store", plan.store_values[i], plan.hold_values[i])
+        worth = chain if gives_way else _worth("store", values[i], held[i])
         lines.append(f"{action}: {situation}; {worth}.")
     return lines
 

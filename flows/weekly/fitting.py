@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from core.demand import Catalogue, Demand, DemandSettings, History, Prior, day_number, fit_demand
 from core.demand.data import WEEK, PriceChanges, Sales
 from core.errors import SellthroughError
+from core.model.memo import memoising
 from core.model.problem import Problem, Receipt
 from core.planning.build_problem import Outlet, Terms, build_problem, review_periods
 from core.planning.facts import RunFacts
@@ -153,9 +154,10 @@ def fit_batch(chain: Chain, inputs: Inputs) -> tuple[Rows, LeftOut]:
             columns |= _add_demand(rows, chain, demand, first, position)
             step = "planned"
             routes = [inputs.routes.get(product, ()) for product in style]
-            columns |= _state_problem(
-                chain, demand, first, terms, position, sales, left_out, routes
-            )
+            with memoising():
+                columns |= _state_problem(
+                    chain, demand, first, terms, position, sales, left_out, routes
+                )
             if terms and (days := chain.last_season.get(first)):
                 outcome = outcome_of(days, catalogue, history, terms, chain.settings)
                 columns |= last_season_columns(terms, outcome, sales)

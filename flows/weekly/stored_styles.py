@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from sqlalchemy import Connection
 
+from core.model.memo import memoising
 from core.planning.budget.table import Group
 from db.drafts import RunAccess
 from db.plans import Rows, StoredProblem, count_stores, products_with_problems, read_problems
@@ -64,7 +65,8 @@ def _work_on_each(
     for members, asked in batch:
         group = tuple(member.product_id for member in members)
         try:
-            answer = work(members, asked)
+            with memoising():
+                answer = work(members, asked)
         except Exception as error:
             failures |= dict.fromkeys(group, reason_for("planned", error))
             continue
