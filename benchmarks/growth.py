@@ -121,8 +121,6 @@ def print_ratios(results):
             f"{stage}: {full[stage] / full['bare COPY']:.1f} bare COPYs; ten times the products "
             f"and ten times the stores take {growth} times as long"
         )
-    own_work = sum(full[stage] for stage in ("fit", "plan", "report"))
-    print(f"Prefect, the checks and publishing: {1 - own_work / full['whole run']:.1%} of a run")
 
 
 def main():

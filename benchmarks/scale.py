@@ -1,6 +1,7 @@
-"""Time and peak memory of a load and a default run on a simulated national chain.
+"""Time, peak memory and serial share of a load and a run on a simulated national chain.
 
     python -m benchmarks.scale [--products 2000] [--stores 100] [--release CHECKOUT]
+    python -m benchmarks.scale [--sized] [--markdown BUDGET]
 
 With `--release`, the code in that folder loads and plans the same files too. Each side has a
 process, a database and a Prefect server of its own, and warms up on a tiny chain.
@@ -20,14 +21,16 @@ from benchmarks.tables import print_table
 PROJECT = Path(__file__).resolve().parents[1]
 WARM_UP = 4, 7  # products and stores
 STAGES = "load", "fit", "plan", "report", "whole run"
+SERIAL_STAGES = "catalogue", "prior", "parcels", "checks", "report"
+PARCELS = {"transfer_days": 7, "shipment_cost": 12, "max_destinations": 4}
 
 
-def measure(checkout, folders):
+def measure(checkout, folders, settings):
     result = folders[-1].parent / "result.json"
     command = [sys.executable, "-P", PROJECT / "benchmarks" / "timed_run.py", result, str(AS_OF)]
     environment = os.environ | {"PYTHONPATH": str(checkout)}
     # Ctrl-C reaches the child too, which is left to stop its servers.
-    with subprocess.Popen([*command, *folders], env=environment) as child:
+    with subprocess.Popen([*command, json.dumps(settings), *folders], env=environment) as child:
         try:
             child.wait()
         except KeyboardInterrupt:
@@ -59,12 +62,35 @@ def print_results(results):
         print(f"A run is {elapsed:.2f} times as fast as the release's, and {cpu:.2f} by CPU time")
 
 
+def print_serial_share(result):
+    """Elapsed time is the wait that no cluster shortens. CPU time holds up on a busy machine."""
+    threads, total = result["thread_seconds"], result["cpu_seconds"]["whole run"]
+    handing_out = threads["batches"] - threads["own batches"]
+    columns = []
+    for times in (result["seconds"], result["cpu_seconds"]):
+        parts = {stage: times[stage] for stage in SERIAL_STAGES if stage in times}
+        rest = times["whole run"] - times["batches"] - sum(parts.values())
+        parts |= {"handing out batches": handing_out, "all else outside batches": rest}
+        columns.append(parts | {"all that is serial": sum(parts.values())})
+    rows = ([part, *(f"{each[part]:.1f} s" for each in columns)] for part in columns[0])
+    print_table("serial part | elapsed | CPU", rows)
+    elapsed, cpu = (each["all that is serial"] / total for each in columns)
+    print(f"\nAgainst {total:.0f} s of CPU in all: {elapsed:.1%} elapsed, or {cpu:.1%} by CPU")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--products", type=int, default=2000)
     parser.add_argument("--stores", type=int, default=100)
     parser.add_argument("--release", type=Path, help="a checkout of the release to compare with")
+    parser.add_argument("--sized", action="store_true", help="five sizes, transit and parcels")
+    parser.add_argument("--markdown", type=float, help="a budget for this review's markdowns")
     arguments = parser.parse_args()
+    settings = {"rules": PARCELS} if arguments.sized else {}
+    if arguments.markdown is not None:
+        settings["budget"] = {"markdown": arguments.markdown}
+    if settings and arguments.release:
+        parser.error("the release has neither sizes nor budgets")
     checkouts = {"now": PROJECT}
     if release := arguments.release:
         if not (release / "flows" / "weekly" / "flow.py").is_file():
@@ -74,8 +100,13 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         print("Writing the chain's files", file=sys.stderr, flush=True)
         sizes = {"warm_up": WARM_UP, "chain": (arguments.products, arguments.stores)}
-        folders = [write_national_chain(Path(folder, n), *size).folder for n, size in sizes.items()]
-        print_results({name: measure(checkout, folders) for name, checkout in checkouts.items()})
+        folders = [
+            write_national_chain(Path(folder, name), *size, sized=arguments.sized).folder
+            for name, size in sizes.items()
+        ]
+        results = {name: measure(code, folders, settings) for name, code in checkouts.items()}
+    print_results(results)
+    print_serial_share(results["now"])
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ import pyarrow.csv
 
 from benchmarks.cpu_time import cpu_seconds
 from benchmarks.national_chain import AS_OF, WEEKS, write_national_chain
+from benchmarks.scale import PARCELS
 from benchmarks.tables import print_table
 from benchmarks.temporary_home import temporary_home
 from benchmarks.timed_run import Stages
@@ -28,7 +29,6 @@ from flows.ingest.load import load_folder
 from flows.orchestration import connect_prefect
 from flows.weekly import planning
 
-PARCELS = {"transfer_days": 7, "shipment_cost": 12.0, "max_destinations": 4}
 PAIRS_A_COPY = 10_000
 STARTED = time.perf_counter()
 

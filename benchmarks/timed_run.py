@@ -10,9 +10,11 @@ import sys
 import tempfile
 import threading
 import time
-from dataclasses import asdict, dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
+from unittest.mock import patch
 
 import psutil
 
@@ -23,10 +25,13 @@ from flows.orchestration import connect_prefect, stop_own_servers
 
 @dataclass
 class Stages:
-    """By stage: wall time, and the CPU time and peak memory of this process and its workers."""
+    """By stage, summed over its calls: elapsed time, the CPU time of this process, its workers and
+    Postgres, that of this thread alone, and the peak memory of this process and its workers.
+    """
 
-    seconds: dict[str, float] = field(default_factory=dict)
-    cpu_seconds: dict[str, float] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    cpu_seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    thread_seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     gigabytes: dict[str, float] = field(default_factory=dict)
 
     @contextlib.contextmanager
@@ -40,29 +45,45 @@ class Stages:
             self.gigabytes[stage] = max(self.gigabytes.get(stage, 0), resident / 1e9)
 
         def watch():
-            while not done.wait(0.25):
+            while not done.wait(0.5):
                 look()
 
         watcher, started = threading.Thread(target=watch, daemon=True), time.perf_counter()
+        postgres = postgres_seconds()
         watcher.start()
         try:
-            yield
-            self.seconds[stage] = time.perf_counter() - started
+            with self.timing_the_thread(stage):
+                yield
+            self.seconds[stage] += time.perf_counter() - started
         finally:
             done.set()
         watcher.join()
         look()
-        self.cpu_seconds[stage] = sum(latest.values()) - sum(before.values())
+        self.cpu_seconds[stage] += sum(latest.values()) - sum(before.values())
+        self.cpu_seconds[stage] += postgres_seconds() - postgres
         print(f"  {stage}: {self.seconds[stage]:.1f} s", file=sys.stderr, flush=True)
 
     @contextlib.contextmanager
+    def timing_the_thread(self, stage):
+        started = time.thread_time()
+        yield
+        self.thread_seconds[stage] += time.thread_time() - started
+
     def measuring_calls(self, stage, owner, name):
-        original = getattr(owner, name)
-        setattr(owner, name, self.measuring(stage)(original))
-        try:
-            yield
-        finally:
-            setattr(owner, name, original)
+        return wrapped(owner, name, self.measuring(stage))
+
+
+def wrapped(owner, name, context):
+    return patch.object(owner, name, context(getattr(owner, name)))
+
+
+def postgres_seconds():
+    """A backend that has ended counts among its postmaster's children's time."""
+    postmaster, total = EmbeddedServer(Path(os.environ["SELLTHROUGH_HOME"])).postmaster(), 0.0
+    for process in (*postmaster.children(), postmaster):
+        with contextlib.suppress(psutil.Error):
+            total += sum(process.cpu_times()[:4])
+    return total
 
 
 def usage():
@@ -94,7 +115,30 @@ def own_servers():
             stop_own_servers(home)
 
 
-def load_and_run(home, folder, as_of):
+@contextlib.contextmanager
+def measuring_what_is_serial(stages):
+    """It is what lies outside the batches. Release 0.1.0 has other parts, so it is left alone."""
+    from flows.weekly import flow as weekly
+
+    if not hasattr(weekly, "workers_for"):
+        yield
+        return
+    from flows import run_batches
+    from flows.weekly import fitting, planning, stored_styles
+
+    with (
+        stages.measuring_calls("catalogue", fitting, "read_chain"),
+        stages.measuring_calls("prior", fitting, "learn_prior"),
+        stages.measuring_calls("batches", fitting, "work_through"),
+        stages.measuring_calls("batches", stored_styles, "work_through"),
+        wrapped(run_batches, "_in_the_run", stages.timing_the_thread("own batches")),
+        stages.measuring_calls("parcels", planning, "choose_parcels"),
+        stages.measuring_calls("checks", weekly, "check_plan"),
+    ):
+        yield
+
+
+def load_and_run(home, folder, as_of, config=None):
     """In a new database named after the folder, which stays the current one."""
     from flows.ingest.flow import ingest
     from flows.weekly import flow as weekly
@@ -109,19 +153,21 @@ def load_and_run(home, folder, as_of):
         stages.measuring_calls("fit", weekly.estimate, "fn"),
         stages.measuring_calls("plan", weekly.plan, "fn"),
         stages.measuring_calls("report", weekly, "summarise"),
+        measuring_what_is_serial(stages),
     ):
-        summary = weekly.weekly_markdown(as_of, Config())
+        summary = weekly.weekly_markdown(as_of, config or Config())
     assert not summary.unplanned, summary.unplanned
     return stages, summary.headlines
 
 
-def main(result, as_of, *folders):
+def main(result, as_of, settings, *folders):
     """Store the last folder's figures as JSON. Those before it compile and load the kernels."""
+    config = Config.model_validate_json(settings)
     with own_servers() as home:
         for folder in folders:
-            stages, headlines = load_and_run(home, Path(folder), date.fromisoformat(as_of))
+            stages, headlines = load_and_run(home, Path(folder), date.fromisoformat(as_of), config)
     totals = {"value": float(headlines.value), "bound": float(headlines.bound)}
-    Path(result).write_text(json.dumps(asdict(stages) | totals))
+    Path(result).write_text(json.dumps(vars(stages) | totals))
 
 
 if __name__ == "__main__":
