@@ -3,6 +3,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import Client
 
 from core.backtest import strategies
 from core.errors import SellthroughError
@@ -230,13 +231,14 @@ def test_a_request_that_cannot_be_met_says_why(planned, asked, message):
 
 
 def test_dask_gives_the_identical_backtest(stored, dask, monkeypatch, tmp_path):  # noqa: F811
-    client, _ = dask
+    address = dask[0]["dask_scheduler"]
     config = tmp_path / "dask.toml"
-    config.write_text(f'[compute]\ndask_scheduler = "{client.scheduler.address}"')
+    config.write_text(f'[compute]\ndask_scheduler = "{address}"')
     monkeypatch.setenv(CONFIG_VARIABLE, str(config))
     select_database(monkeypatch, stored)
     backtest(START, END, seasons=2)
-    assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 5
+    with Client(address, timeout=60, set_as_default=False) as client:
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 5
     rows = query(stored, "SELECT * FROM backtest_product_results").set_index("backtest_id")
     execute(stored, "DELETE FROM backtests WHERE backtest_id = 2")
     pd.testing.assert_frame_equal(

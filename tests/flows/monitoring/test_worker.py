@@ -3,6 +3,7 @@
 import asyncio
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -45,9 +46,10 @@ def test_a_run_that_is_killed_under_a_worker_is_told_once(planned, site, receive
         working = thread.submit(asyncio.run, work())
         (port,) = eventually(lambda: list(query(planned, waiting).client_port) or working.done())
         for child in psutil.Process().children(recursive=True):
-            if any(each.laddr.port == port for each in child.net_connections("tcp")):
-                child.kill()
-                break
+            with suppress(psutil.NoSuchProcess):  # another test's may end meanwhile
+                if any(each.laddr.port == port for each in child.net_connections("tcp")):
+                    child.kill()
+                    break
     working.result()
 
     assert site.client.read_flow_run(run.id).state.is_crashed()
