@@ -23,7 +23,7 @@ from db.models import backtests as tables
 from flows.backtest.replaying import Replayed
 from flows.backtest.request import Request
 from flows.config import Config
-from flows.wording import named
+from flows.wording import counted, named
 
 RECORDED = "recorded"
 _POOR_MATCH = 0.1
@@ -211,7 +211,7 @@ def _notes(request: Request, config: Config, done: Replayed, trust: Values) -> l
     }
     notes = [remark for remark, applies in remarks.items() if applies]
     for reason, count in Counter(done.left_out.values()).most_common(5):
-        notes.append(f"Left out, {count:,} product{'s' * (count != 1)}: {reason}")
+        notes.append(f"{counted(count, 'product')} left out, with the reason: {reason}")
     for policy, seasons in done.ledgers.items():
         faults = [fault for season in seasons for ledger in season for fault in ledger.faults]
         if faults:
