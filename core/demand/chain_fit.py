@@ -4,19 +4,19 @@ One Newton step moves the shared vector, the categories and the products all tog
 matters: price and age are nearly collinear, and updating them in turn would crawl.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.demand.arrowhead import Arrowhead, invert, sum_by, times
 from core.demand.block import Block
 from core.demand.chain_model import ChainModel
 from core.demand.evidence import ProductEvidence, better_scales, pooled_evidence, product_evidence
-from core.demand.objective import BlockFit, Point
+from core.demand.objective import BlockFit, BlockModel, Point
 from core.demand.variances import Variances, evidence, mackay
 
 
@@ -28,7 +28,7 @@ class ChainFit:
     ) -> None:
         self.model, self.shared, self.departures = model, shared, departures
         means = model.product_means(shared, departures)
-        self.fits = [BlockFit(*each) for each in zip(model.parts, points, means, strict=True)]
+        self.fits = model.threads.map(BlockFit, model.parts, points, means)
         self.products = max(sum(len(block.records) for block in model.blocks), 1)
         away = shared - model.shared_mean
         self.gradient = model.shared_prior[0] @ away
@@ -40,7 +40,7 @@ class ChainFit:
         shared = model.shared_mean
         departures = np.zeros((categories, len(model.chain_mean)))
         means = model.product_means(shared, departures)
-        points = [part.start(mean) for part, mean in zip(model.parts, means, strict=True)]
+        points = model.threads.map(BlockModel.start, model.parts, means)
         return cls(model, shared, departures, points)
 
     def under(self, model: ChainModel) -> Self:
@@ -79,7 +79,7 @@ class ChainFit:
     def newton_step(self) -> tuple[Callable[[float], "ChainFit"], float]:
         model, n = self.model, self.departures.shape[1]
         by_category, by_shared = np.zeros_like(self.departures), -self.gradient
-        found = [fit.step_to_mode for fit in self.fits]
+        found = model.threads.map(lambda fit: fit.step_to_mode, self.fits)
         steps = [step for step, _ in found]
         for fit, step, categories in zip(self.fits, steps, model.categories, strict=True):
             gradient = fit.gradient + times(fit.precision, step.own)
@@ -95,15 +95,12 @@ class ChainFit:
         )
 
         def after(size: float) -> "ChainFit":
+            def point(fit: BlockFit, step: Point, change: Floats) -> Point:
+                whole, longest = step.plus(fit.follow(change)), model.tolerances.longest_step
+                return fit.point.plus(fit.shortened(whole, longest / size), size)
+
             changes = model.product_means(shared, departures)
-            whole = (
-                (fit, step.plus(fit.follow(change)))
-                for fit, step, change in zip(self.fits, steps, changes, strict=True)
-            )
-            points = [
-                fit.point.plus(fit.shortened(step, model.tolerances.longest_step / size), size)
-                for fit, step in whole
-            ]
+            points = model.threads.map(point, self.fits, steps, changes)
             moved = self.shared + size * shared, self.departures + size * departures
             return type(self)(model, *moved, points)
 
@@ -112,7 +109,7 @@ class ChainFit:
     def variance_step(self) -> Callable[[float], "ChainFit"]:
         model, weight = self.model, self.model.terms.assumed.guess_weight
         guess, old = Variances.guessed(model.terms), model.variances
-        found = list(self._product_evidence())
+        found = self._product_evidence()
         store_terms, of_pairs = self._store_step()
         of_products = [
             pooled_evidence(fit.model, each) for fit, each in zip(self.fits, found, strict=True)
@@ -145,14 +142,15 @@ class ChainFit:
 
         return after
 
-    def _product_evidence(self) -> Iterator[ProductEvidence]:
+    def _product_evidence(self) -> list[ProductEvidence]:
         """What went into measuring the shared terms is no evidence of spread around them."""
         hessian, n = self.hessian, self.departures.shape[1]
         through_shared = np.eye(n, len(self.shared)) - hessian.coupling
         with_shared = through_shared @ hessian.covariance
         of_terms = hessian.block_inverse + with_shared @ through_shared.mT
         responses = self.model.terms.responses
-        for fit, categories in zip(self.fits, self.model.categories, strict=True):
+
+        def of_block(fit: BlockFit, categories: Ints) -> ProductEvidence:
             design, places = fit.block.design, self._places(fit.block)
             covariance = design @ of_terms[categories] @ design.mT
             with_weeks = design @ np.stack(
@@ -161,9 +159,11 @@ class ChainFit:
             covariance[:, :, responses:] += with_weeks
             covariance[:, responses:] += with_weeks.mT
             covariance[:, responses:, responses:] += [hessian.covariance[w, w] for w in places]
-            yield product_evidence(
+            return product_evidence(
                 fit, fit.information - fit.information @ covariance @ fit.information
             )
+
+        return self.model.threads.map(of_block, self.fits, self.model.categories)
 
     @cached_property
     def store_posterior(self) -> tuple[Floats, Floats]:
@@ -173,9 +173,10 @@ class ChainFit:
         """
         model = self.model
         stores, size = model.store_terms.shape
-        total = np.zeros((stores, size, size))
-        for fit in self.fits:
-            total += sum_by(fit.block.stores, fit.local_information, stores)
+        of_blocks = model.threads.map(
+            lambda fit: sum_by(fit.block.stores, fit.local_information, stores), self.fits
+        )
+        total = sum(of_blocks, np.zeros((stores, size, size)))
         return invert(total + np.diag(1 / model.store_variance))
 
     def _store_step(self) -> tuple[Floats, Floats]:
@@ -185,14 +186,17 @@ class ChainFit:
         for fit in self.fits:
             weighted = fit.local_gradient * fit.weight[:, None, None]
             gradient += sum_by(fit.block.stores, weighted, len(gradient))
-        step, found = times(covariance, gradient), np.zeros((2, len(variance)))
-        for fit in self.fits:
+        step = times(covariance, gradient)
+
+        def of_block(fit: BlockFit) -> Floats:
             stores, weight = fit.block.stores, fit.weight[:, None, None]
             information = fit.local_information
             away = variance * (fit.local_gradient - times(information, step[stores]) / weight)
             spent = ((information @ covariance[stores]) * information).sum(axis=-1)
             measured = weight * (1 - fit.local_variance / variance) - variance * spent
-            found += np.stack([weight * away**2, measured]).sum(axis=(1, 2))
+            return np.asarray(np.stack([weight * away**2, measured]).sum(axis=(1, 2)))
+
+        found = sum(model.threads.map(of_block, self.fits), np.zeros((2, len(variance))))
         return model.store_terms + step, np.maximum(found, 0)
 
     def _calendar_evidence(self) -> Floats:

@@ -16,6 +16,7 @@ from core.demand.assumptions import Tolerances
 from core.demand.block import Block
 from core.demand.objective import BlockModel
 from core.demand.terms import Terms
+from core.demand.threads import Threads
 from core.demand.variances import Scales, Variances
 
 
@@ -35,6 +36,7 @@ class ChainModel:
     variances: Variances
     scales: Sequence[Scales]  # for each block
     store_terms: Floats  # [stores, store terms] each store's departure over all products
+    threads: Threads  # which share out the blocks
 
     @cached_property
     def parts(self) -> list[BlockModel]:

@@ -6,7 +6,6 @@ linear in both, so the log posterior is concave and has one mode.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from core.arrays import Floats
 from core.demand.arrowhead import Arrowhead, combined, diagonals, invert, times
 from core.demand.block import Block
 from core.demand.terms import STORE_LEVEL
+from core.demand.threads import unlocked_cached_property
 from core.demand.variances import Scales, Variances
 
 
@@ -39,7 +39,7 @@ class BlockModel:
     local_mean: Floats  # [products, stores, store terms]
     local_variance: Floats  # the same, or [store terms]
 
-    @cached_property
+    @unlocked_cached_property
     def own_prior(self) -> tuple[Floats, Floats]:
         """The prior precision of the own vectors, and the log determinant of their covariance."""
         block, n = self.block, self.block.terms.responses
@@ -50,13 +50,13 @@ class BlockModel:
         diagonals(covariance)[:, n:] += self.scales.luck * self.variances.of_luck(block.campaign)
         return invert(covariance)
 
-    @cached_property
+    @unlocked_cached_property
     def local_log_determinant(self) -> Floats:
         """Of the prior covariance of all a product's local terms, [products]."""
         logs = np.log(self.local_variance) + np.zeros(self.local_mean.shape)
         return np.asarray(logs.sum(axis=(1, 2)))
 
-    @cached_property
+    @unlocked_cached_property
     def design_effect(self) -> Floats:
         """What each product's evidence is divided by, as in a clustered survey, [products].
 
@@ -105,7 +105,7 @@ class BlockFit:
         self.weight = 1 / self.model.design_effect
         self.log_posterior = float(self.weight @ of_stores - np.vdot(away, self.gradient) / 2)
 
-    @cached_property
+    @unlocked_cached_property
     def hessian(self) -> Arrowhead:
         """The negated Hessian of the log posterior, times the design effect."""
         blocks, cross, corner = self.block.curvature(self.likelihood.weight, self.model.shape)
@@ -113,22 +113,22 @@ class BlockFit:
         diagonals(blocks)[:] += 1 / self.model.local_variance
         return Arrowhead(blocks, cross, corner)
 
-    @cached_property
+    @unlocked_cached_property
     def covariance(self) -> Floats:
         """The posterior covariance of the own vectors, given their prior mean."""
         return self.hessian.covariance * self.model.design_effect[:, None, None]
 
-    @cached_property
+    @unlocked_cached_property
     def information(self) -> Floats:
         """The negated Hessian of the log evidence in the prior mean, [products, own, own]."""
         return np.asarray(self.precision - self.precision @ self.covariance @ self.precision)
 
-    @cached_property
+    @unlocked_cached_property
     def local_variance(self) -> Floats:
         """The posterior variance of the local terms, [products, stores, store terms]."""
         return self.hessian.local_variance(self.covariance)
 
-    @cached_property
+    @unlocked_cached_property
     def local_information(self) -> Floats:
         """The same as `information`, for each store's terms, if the own vectors were known."""
         precision = 1 / self.model.variances.pair
@@ -147,7 +147,7 @@ class BlockFit:
         own -= self.gradient * self.model.design_effect[:, None]
         return Point(own, local - self.local_gradient)
 
-    @cached_property
+    @unlocked_cached_property
     def step_to_mode(self) -> tuple[Point, float]:
         """The step to the mode if the prior mean stays, and the gain that it promises."""
         slope = self.slope()

@@ -23,6 +23,7 @@ from core.demand.record import Record, records
 from core.demand.settings import DemandSettings
 from core.demand.size_curves import SizePrior
 from core.demand.terms import STORE_LEVEL, Terms
+from core.demand.threads import Threads, started
 from core.demand.trading import Trading
 from core.demand.variances import NIL, Scales, Variances
 from core.errors import SellthroughError
@@ -32,8 +33,13 @@ _SHAPE_STEPS = 4  # enough to cross the shape's range
 _SHAPE_PROBE = 0.3  # how far to either side, in logs, the evidence is sampled
 
 
-def pool(catalogue: Catalogue, sample: History, as_of: int, settings: DemandSettings) -> Prior:
-    """Learn what the products of `sample` have in common, from what was known on `as_of`."""
+def pool(
+    catalogue: Catalogue, sample: History, as_of: int, settings: DemandSettings, threads: int = 1
+) -> Prior:
+    """Learn what the products of `sample` have in common, from what was known on `as_of`.
+
+    The result is the same on any number of `threads`.
+    """
     sample = sample.known_on(as_of, settings.history_weeks)
     if not len(sample.sales):
         raise SellthroughError(
@@ -47,15 +53,17 @@ def pool(catalogue: Catalogue, sample: History, as_of: int, settings: DemandSett
     found = [record.with_size_curve(sizes) for record in found]
     terms = _terms(found, trading, as_of, settings)
     names = list(dict.fromkeys(record.category for record in found))
-    model = _assumed_model(found, names, terms, trading, settings)
-    try:
-        with np.errstate(over="raise", invalid="raise", divide="raise"):
-            return _prior_of(*_best_fit(ChainFit.start(model, len(names))), names, trading, sizes)
-    except NUMERICAL_FAULTS as fault:
-        raise SellthroughError(
-            f"Demand cannot be estimated from these sales: {fault}. "
-            "Look for extreme prices or quantities."
-        ) from fault
+    with started(threads) as running:
+        model = _assumed_model(found, names, terms, trading, settings, running)
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                best = _best_fit(ChainFit.start(model, len(names)))
+                return _prior_of(*best, names, trading, sizes)
+        except NUMERICAL_FAULTS as fault:
+            raise SellthroughError(
+                f"Demand cannot be estimated from these sales: {fault}. "
+                "Look for extreme prices or quantities."
+            ) from fault
 
 
 def _terms(found: list[Record], trading: Trading, as_of: int, settings: DemandSettings) -> Terms:
@@ -92,6 +100,7 @@ def _assumed_model(
     terms: Terms,
     trading: Trading,
     settings: DemandSettings,
+    threads: Threads,
 ) -> ChainModel:
     weeks = terms.week(np.array([trading.first_day - WEEK, trading.until]), np.array(1))
     blocks = [Block(group, terms, trading, weeks[0]) for group in in_blocks(found, terms) if group]
@@ -112,6 +121,7 @@ def _assumed_model(
         variances=Variances.guessed(terms),
         scales=[Scales.ones(len(b.records), len(mean), b.weeks.shape[1]) for b in blocks],
         store_terms=store_terms,
+        threads=threads,
     )
 
 
