@@ -67,8 +67,9 @@ def print_serial_share(result):
     threads, total = result["thread_seconds"], result["cpu_seconds"]["whole run"]
     handing_out = threads["batches"] - threads["own batches"]
     columns = []
-    for times in (result["seconds"], result["cpu_seconds"]):
-        parts = {stage: times[stage] for stage in SERIAL_STAGES if stage in times}
+    for kind in ("seconds", "cpu_seconds"):
+        times, in_batches = result[kind], result[f"batch_{kind}"]
+        parts = {s: times[s] - in_batches.get(s, 0) for s in SERIAL_STAGES if s in times}
         rest = times["whole run"] - times["batches"] - sum(parts.values())
         parts |= {"handing out batches": handing_out, "all else outside batches": rest}
         columns.append(parts | {"all that is serial": sum(parts.values())})

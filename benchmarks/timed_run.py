@@ -33,6 +33,11 @@ class Stages:
     cpu_seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     thread_seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     gigabytes: dict[str, float] = field(default_factory=dict)
+    within: list[str] = field(default_factory=list)
+    """The stages under way, the innermost last."""
+    batch_seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    batch_cpu_seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    """These two are the part of a stage's time that went on batches of its own."""
 
     @contextlib.contextmanager
     def measuring(self, stage):
@@ -51,16 +56,22 @@ class Stages:
         watcher, started = threading.Thread(target=watch, daemon=True), time.perf_counter()
         postgres = postgres_seconds()
         watcher.start()
+        self.within.append(stage)
         try:
             with self.timing_the_thread(stage):
                 yield
-            self.seconds[stage] += time.perf_counter() - started
+            elapsed = time.perf_counter() - started
         finally:
+            self.within.pop()
             done.set()
         watcher.join()
         look()
-        self.cpu_seconds[stage] += sum(latest.values()) - sum(before.values())
-        self.cpu_seconds[stage] += postgres_seconds() - postgres
+        cpu = sum(latest.values()) - sum(before.values()) + postgres_seconds() - postgres
+        self.seconds[stage] += elapsed
+        self.cpu_seconds[stage] += cpu
+        if stage == "batches":
+            self.batch_seconds[self.within[-1]] += elapsed
+            self.batch_cpu_seconds[self.within[-1]] += cpu
         print(f"  {stage}: {self.seconds[stage]:.1f} s", file=sys.stderr, flush=True)
 
     @contextlib.contextmanager
@@ -131,6 +142,7 @@ def measuring_what_is_serial(stages):
         stages.measuring_calls("prior", fitting, "learn_prior"),
         stages.measuring_calls("batches", fitting, "work_through"),
         stages.measuring_calls("batches", stored_styles, "work_through"),
+        stages.measuring_calls("batches", run_batches, "work_through"),
         wrapped(run_batches, "_in_the_run", stages.timing_the_thread("own batches")),
         stages.measuring_calls("parcels", planning, "choose_parcels"),
         stages.measuring_calls("checks", weekly, "check_plan"),

@@ -35,6 +35,13 @@ def copy_in(connection: Connection, table: str, rows: pa.Table) -> None:
             copy.write(memoryview(text.getvalue()).cast("B"))
 
 
+def analyse_keys(connection: Connection, *tables: str) -> None:
+    """ANALYZE each "table (columns)" from a tenth of the usual sample, which is enough for keys."""
+    connection.exec_driver_sql("SET LOCAL default_statistics_target = 10")
+    connection.exec_driver_sql(f"ANALYZE {', '.join(tables)}")
+    connection.exec_driver_sql("SET LOCAL default_statistics_target TO DEFAULT")
+
+
 def _as_postgres_reads_it(column: pa.Array) -> pa.Array:
     """A list of numbers becomes an array's text, such as {1,2.5}."""
     if not pa.types.is_list(column.type):

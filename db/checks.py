@@ -10,7 +10,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, insert, select, text
 
-from db.models.plans import CheckResult, Run, StorePlan
+from db.models.plans import CheckResult, ProductFit, Run
 
 # A Weibull curve's elasticity at price p is shape * (p / scale) ^ shape. It is taken in logarithms
 # because Postgres raises an error where a power overflows.
@@ -28,7 +28,8 @@ LATERAL (
            ) AS at_list_price
     FROM store_plans s JOIN demand_fits d USING (run_id, product_id, store_id)
     WHERE (s.run_id, s.product_id) = (f.run_id, f.product_id) AND s.current_stock > 0) AS stores
-WHERE f.run_id = :run AND (p.season_end >= :as_of OR x.value IS NOT NULL)
+WHERE f.run_id = :run AND f.product_id = ANY (:styles)
+  AND (p.season_end >= :as_of OR x.value IS NOT NULL)
 ORDER BY f.product_id
 """
 
@@ -52,7 +53,7 @@ LATERAL (
     LATERAL (SELECT s.prices[1], e.prices[:review], e.prices[:review + 1])
         AS k (price, foreseen, following)
     WHERE (s.run_id, s.product_id) = (f.run_id, f.product_id) AND s.opening_stock[1] > 0) AS moves
-WHERE f.run_id = :run AND moves.prices > 0
+WHERE f.run_id = :run AND f.product_id = ANY (:styles) AND moves.prices > 0
 ORDER BY f.product_id
 """
 
@@ -170,17 +171,33 @@ def earlier_plan(connection: Connection, as_of: date) -> Row[Any] | None:
     return connection.execute(published.order_by(Run.as_of.desc(), Run.run_id.desc())).first()
 
 
-def product_figures(connection: Connection, run_id: int, as_of: date) -> list[ProductFigures]:
-    rows = connection.execute(text(_PRODUCTS), {"run": run_id, "as_of": as_of})
+def fitted_styles(connection: Connection, run_id: int) -> Sequence[str]:
+    """The ids that they are stored under, in order. Any of them can be given as `styles` below."""
+    styles = select(ProductFit.product_id).filter_by(run_id=run_id)
+    return connection.scalars(styles.order_by(ProductFit.product_id)).all()
+
+
+def product_figures(
+    connection: Connection, run_id: int, styles: Sequence[str], as_of: date
+) -> list[ProductFigures]:
+    rows = connection.execute(
+        text(_PRODUCTS), {"run": run_id, "styles": list(styles), "as_of": as_of}
+    )
     return [ProductFigures(*row) for row in rows]
 
 
 def price_moves(
-    connection: Connection, run_id: int, as_of: date, earlier: Row[Any] | None, margin: float
+    connection: Connection,
+    run_id: int,
+    styles: Sequence[str],
+    as_of: date,
+    earlier: Row[Any] | None,
+    margin: float,
 ) -> list[PriceMoves]:
     """A move is unforeseen if it is out by more than `margin`, a share of the list price."""
     parameters = {
         "run": run_id,
+        "styles": list(styles),
         "earlier": earlier.run_id if earlier else 0,
         "earlier_fit": earlier.first_run_id if earlier else 0,
         "review": 1 + (as_of - earlier.as_of).days // 7 if earlier else 1,
@@ -204,18 +221,25 @@ def names_by_style(connection: Connection, run_id: int) -> dict[str, list[str]]:
     return {row[0]: row[1] for row in connection.execute(text(_NAMES), {"run": run_id})}
 
 
-def planned_stores(connection: Connection, run_id: int) -> Sequence[str]:
-    return connection.scalars(select(StorePlan.store_id).filter_by(run_id=run_id).distinct()).all()
+def planned_stores(connection: Connection, run_id: int, styles: Sequence[str]) -> Sequence[str]:
+    statement = """
+        SELECT DISTINCT store_id FROM store_plans
+        WHERE run_id = :run AND product_id = ANY (:styles)"""
+    return connection.scalars(text(statement), {"run": run_id, "styles": list(styles)}).all()
 
 
-def flagged_with(connection: Connection, run_id: int, flag: str) -> list[tuple[str, str, str]]:
+def flagged_with(
+    connection: Connection, run_id: int, styles: Sequence[str], flag: str
+) -> list[tuple[str, str, str]]:
     """The product, store and rest of the sentence, for each fit with a flag that begins so."""
     statement = """
         SELECT coalesce(label, product_id), store_id,
                rtrim(split_part(split_part(flags, :flag, 2), '. ', 1), '.')
         FROM demand_fits JOIN product_fits USING (run_id, product_id)
-        WHERE run_id = :run AND strpos(flags, :flag) > 0 ORDER BY 1, 2"""
-    rows = connection.execute(text(statement), {"run": run_id, "flag": flag})
+        WHERE run_id = :run AND product_id = ANY (:styles) AND strpos(flags, :flag) > 0"""
+    rows = connection.execute(
+        text(statement), {"run": run_id, "styles": list(styles), "flag": flag}
+    )
     return [(product, store, rest) for product, store, rest in rows]
 
 

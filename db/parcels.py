@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, delete, text
 
 from core.planning.constraints import Route
+from db.bulk import analyse_keys
 from db.models.totals import RouteTotal
 from db.reports import LABEL, NAME, PLANS
 
@@ -50,7 +51,7 @@ def store_route_totals(connection: Connection, run_id: int) -> None:
     """Once all of a weekly run's shipments are stored."""
     connection.execute(delete(RouteTotal).filter_by(run_id=run_id))
     connection.execute(text(_STORE_TOTALS), {"run": run_id})
-    connection.execute(text("ANALYZE route_totals (run_id, from_store_id, to_store_id)"))
+    analyse_keys(connection, "route_totals (run_id, from_store_id, to_store_id)")
 
 
 def styles_by_route(

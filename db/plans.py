@@ -15,7 +15,7 @@ from core.model.uncertainty import Uncertainty
 from core.planning.constraints import Constraints
 from core.planning.flags import FlagLimits
 from core.planning.outcomes import Outlook
-from db.bulk import copy_in
+from db.bulk import analyse_keys, copy_in
 from db.decisions import read_standing
 from db.models.base import Base
 from db.models.inputs import Product, Store
@@ -255,12 +255,14 @@ def plan_values(connection: Connection, run_id: int, product_id: str) -> list[De
 
 def refresh_statistics(connection: Connection) -> None:
     """Postgres has never seen a new run's id, and would plan queries as if it had no rows."""
-    for model in _PARTS_OF_A_RUN:
-        connection.execute(text(f"ANALYZE {model.__tablename__} (run_id, product_id)"))
-    connection.execute(text("ANALYZE product_plans (first_run_id, replaced_by)"))
-    connection.execute(text("ANALYZE style_sizes (size_id, position)"))
-    # Too small for autovacuum to notice, but every view of a run joins it.
-    connection.execute(text("ANALYZE plan_runs (run_id, first_run_id)"))
+    analyse_keys(
+        connection,
+        *(f"{model.__tablename__} (run_id, product_id)" for model in _PARTS_OF_A_RUN),
+        "product_plans (first_run_id, replaced_by)",
+        "style_sizes (size_id, position)",
+        # Too small for autovacuum to notice, but every view of a run joins it.
+        "plan_runs (run_id, first_run_id)",
+    )
 
 
 def count_products(connection: Connection) -> int:

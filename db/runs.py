@@ -124,10 +124,15 @@ def record_data_seen(reading: Connection, writing: Connection, run_id: int, as_o
 def last_day_of_sales(connection: Connection, as_of: date) -> date | None:
     """The last day of the sales that a run as of this day sees."""
     ended = (Sale.date < as_of) & (Sale.date + Sale.days <= as_of)
-    last_start = select(func.max(Sale.date)).where(ended).scalar_subquery()
+    newest = select(Sale.date, Sale.days).where(ended).order_by(Sale.date.desc()).limit(1)
+    if (row := connection.execute(newest).first()) is None:
+        return None
+    last_start: date = row.date
+    if row.days == 7:  # no period is longer
+        return last_start + timedelta(days=6)
     # A week that began earlier can end later than the last day that began.
-    last_day = select(func.max(Sale.date + Sale.days - 1)).where(ended, Sale.date > last_start - 7)
-    return connection.scalar(last_day)
+    in_last_week = Sale.date > last_start - timedelta(days=7)
+    return connection.scalar(select(func.max(Sale.date + Sale.days - 1)).where(ended, in_last_week))
 
 
 def latest_as_of(connection: Connection) -> date | None:

@@ -59,12 +59,18 @@ class StyleRecord:
     """The chain's net units and mean price paid, in the season's weeks that have rows."""
 
 
-def read_style(connection: Connection, run_id: int, product_id: str) -> StyleRecord | None:
-    """By the id of any of its sizes. None if the run has no plan for it."""
+def read_style(
+    connection: Connection, run_id: int, product_id: str, style: Row[Any] | None = None
+) -> StyleRecord | None:
+    """By the id of any of its sizes. None if the run has no plan for it.
+
+    `style` spares a query, if the caller has it from `planned_products`.
+    """
     plan = connection.execute(text(_PLAN), {"run": run_id, "product": product_id}).first()
     if plan is None:
         return None
-    [style] = planned_products(connection, run_id, only=[plan.style])
+    if style is None:
+        [style] = planned_products(connection, run_id, only=[plan.style])
     keys = plan._asdict() | {"sizes": style.size_ids, "days": 7 * _WEEKS_SHOWN}
     parts = (connection.execute(text(query), keys).all() for query in (_STORES, _MOVES, _PAST))
     return StyleRecord(style, plan, *parts)

@@ -56,8 +56,10 @@ class Workers:
         self.compute = compute
         self.use_database = True
         """False once one of them has found that it cannot."""
+        self.cores = compute.workers or _cores()
+        """How many of this machine's may be used."""
         alone = compute.dask_scheduler or multiprocessing.current_process().daemon
-        self._others = 0 if alone else (compute.workers or _cores()) - 1
+        self._others = 0 if alone else self.cores - 1
         self._pool: ProcessPoolExecutor | None = None
         self._cluster: Cluster | None = None
         self._first_jobs: list[Future[object]] = []
@@ -68,9 +70,13 @@ class Workers:
         for _ in range(min(self._others, processes)):
             self._first_jobs.append(self._processes().submit(first))
 
+    def pay_for(self, pairs: int) -> bool:
+        """Whether there are others, and a chain of this size is sure to repay them."""
+        return bool(self._others or self.compute.dask_scheduler) and pairs >= WORTH_WORKERS_PAIRS
+
     def prepare_for(self, pairs: int, *modules: str) -> None:
         """If the chain is sure to repay them, have processes import the modules in good time."""
-        if pairs >= WORTH_WORKERS_PAIRS:
+        if self.pay_for(pairs):
             batches = max(pairs // PAIRS_A_BATCH, FEWEST_BATCHES)
             self.start(functools.partial(_import, modules), batches - 1)
 

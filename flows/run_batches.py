@@ -16,8 +16,8 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from db.drafts import RunAccess, WorkerAccess
-from db.plans import Rows
-from flows.batches import Workers
+from db.plans import Rows, count_products, count_stores
+from flows.batches import FEWEST_BATCHES, Workers
 
 Job = TypeVar("Job")
 Read = TypeVar("Read")
@@ -74,6 +74,31 @@ def work_through(
                 )
     access.require_all_stored()
     return [answers[batch_id] for batch_id in batches]
+
+
+class Readers:
+    """A run's workers, for a long read that stores nothing."""
+
+    def __init__(self, access: RunAccess, workers: Workers) -> None:
+        self.access, self.workers = access, workers
+        self.pairs = count_products(access.reading) * count_stores(access.reading)
+
+    @property
+    def parts(self) -> int:
+        """How many jobs to divide a read into. One is left to the run's own process."""
+        pays = self.workers.use_database and self.workers.pay_for(self.pairs)
+        return FEWEST_BATCHES if pays else 1
+
+    def each(
+        self, read: Callable[[Connection, Job], Read], jobs: Sequence[Job], description: str
+    ) -> list[Read]:
+        if len(jobs) < 2:
+            return [read(self.access.reading, job) for job in jobs]
+        return work_through(Step(description, read, _as_read), jobs, self.access, self.workers)
+
+
+def _as_read(found: Read) -> tuple[Rows, Read]:
+    return Rows(), found
 
 
 def _in_the_run(step: Step[Job, Any, Answer], access: RunAccess, batch: tuple[UUID, Job]) -> Answer:

@@ -84,7 +84,7 @@ def _context(engine: Engine, run_id: int, limits: ReportLimits) -> dict[str, Any
             "flagged_count": len(flagged),
             "styles": styles,
             "panels": {
-                style.stored_under: style_panel(connection, run_id, style.stored_under)
+                style.stored_under: style_panel(connection, run_id, style.stored_under, style)
                 for style in styles[: limits.panels]
             },
             "parcels": parcels[: limits.parcels],

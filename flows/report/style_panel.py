@@ -45,9 +45,11 @@ class StylePanel:
     charts: list[Chart]
 
 
-def style_panel(connection: Connection, run_id: int, product_id: str) -> StylePanel | None:
-    """By the id of any of the style's sizes. None if the run has no plan for it."""
-    record = read_style(connection, run_id, product_id)
+def style_panel(
+    connection: Connection, run_id: int, product_id: str, style: Row[Any] | None = None
+) -> StylePanel | None:
+    """Of the style that `read_style` finds. None if the run has no plan for it."""
+    record = read_style(connection, run_id, product_id, style)
     if record is None:
         return None
     stores, flags = _store_lines(record), defaultdict(list)

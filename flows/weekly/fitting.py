@@ -30,11 +30,11 @@ from db.catalogue import read_chain
 from db.drafts import RunAccess
 from db.history import read_history
 from db.models import plans as tables
-from db.plans import Rows, count_products, count_stores
+from db.plans import Rows
 from flows.batches import Workers, in_batches
 from flows.config import Config
 from flows.estimate import demand_settings, learn_prior
-from flows.run_batches import Step, work_through
+from flows.run_batches import Readers, Step, work_through
 from flows.terms import hold_unreported, read_terms
 from flows.weekly.budgeting import check_budget_names
 from flows.weekly.checks import Estimate
@@ -84,15 +84,17 @@ class Chain:
 
 def fit_products(access: RunAccess, workers: Workers, as_of: date, config: Config) -> Estimate:
     """Store every style's demand, and its problem or the reason that it has none."""
-    pairs = count_products(access.reading) * count_stores(access.reading)
-    workers.prepare_for(pairs, __name__, "flows.weekly.planning")
-    chain, batches = prepare_chain(access.reading, as_of, config)
+    readers = Readers(access, workers)
+    workers.prepare_for(readers.pairs, __name__, "flows.weekly.planning")
+    chain, batches = prepare_chain(access.reading, as_of, config, readers)
     read, fit = functools.partial(read_batch, chain), functools.partial(fit_batch, chain)
     left_out = work_through(Step("Fitting demand", read, fit), batches, access, workers)
     return Estimate(chain.facts_with(left_out), chain.prior.health)
 
 
-def prepare_chain(connection: Connection, as_of: date, config: Config) -> tuple[Chain, list[Batch]]:
+def prepare_chain(
+    connection: Connection, as_of: date, config: Config, readers: Readers | None = None
+) -> tuple[Chain, list[Batch]]:
     """Learn what the batches share, and divide the styles among them."""
     (catalogue, facts), settings = read_chain(connection, as_of), demand_settings(config.demand)
     if not (catalogue.product_ids and catalogue.store_ids):
@@ -104,7 +106,7 @@ def prepare_chain(connection: Connection, as_of: date, config: Config) -> tuple[
         as_of=as_of,
         catalogue=catalogue,
         outlets=outlets,
-        prior=learn_prior(connection, catalogue, as_of, settings),
+        prior=learn_prior(connection, catalogue, as_of, settings, readers),
         settings=settings,
         facts=facts,
         labels=style_labels(catalogue),

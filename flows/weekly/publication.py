@@ -11,11 +11,14 @@ from db import summary
 from db.budgets import Budget, read_budgets
 from db.categories import SummaryRow, by_category
 from db.checks import Check, checks_of, store_checks
+from db.drafts import run_access
 from db.engine import snapshot
 from db.follow_up import FollowUp, follow_up_by_store, store_follow_up
 from db.runs import Draft, current_run
+from flows.batches import workers_for
 from flows.config import Config
 from flows.report import write_run_report
+from flows.run_batches import Readers
 from flows.weekly.carrying import settle_decisions
 from flows.weekly.changed_settings import settings_unchanged
 from flows.weekly.checks import Estimate, gather_evidence, judge
@@ -45,7 +48,8 @@ def check_plan(
     guard: Connection, draft: Draft, estimate: Estimate, config: Config, force: bool
 ) -> None:
     """Store the checks, and hold the draft back if one fails. A what-if is only told of it."""
-    evidence = gather_evidence(guard, draft.run_id, estimate, config)
+    with run_access(guard.engine, draft.run_id) as access, workers_for(config.compute) as workers:
+        evidence = gather_evidence(Readers(access, workers), estimate, config)
     checks = judge(evidence, config.check_limits())
     checks.append(settings_unchanged(guard, config).as_check("settings_unchanged"))
     checks.append(settle_decisions(guard, draft.run_id).as_check("decisions_carried"))

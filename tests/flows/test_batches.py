@@ -12,7 +12,8 @@ from sqlalchemy import URL
 from core.errors import SellthroughError
 from db.drafts import RunAccess, WorkerAccess
 from db.home import free_port
-from flows import batches, cluster
+from db.models.plans import ProductFit, ProductPlan
+from flows import batches, cluster, estimate
 from flows.batches import in_batches, map_batches, workers_for
 from flows.config.compute import ComputeSettings
 from tests.planned_chain import query, run, schedule
@@ -40,9 +41,15 @@ def assert_second_run_stored_the_same(engine):
 
 @pytest.fixture
 def stored_by_the_run(monkeypatch):
-    """The batches that this process has written itself."""
+    """The batches of fits or plans that this process has written itself."""
     stored, store = [], RunAccess.store
-    monkeypatch.setattr(RunAccess, "store", lambda *given: stored.append(store(*given)))
+
+    def noting(access, batch_id, rows):
+        store(access, batch_id, rows)
+        if rows.table(ProductFit) or rows.table(ProductPlan):
+            stored.append(batch_id)
+
+    monkeypatch.setattr(RunAccess, "store", noting)
     return stored
 
 
@@ -55,6 +62,7 @@ def test_batches_hold_every_product_once_and_are_bounded(products, stores):
 
 def test_worker_processes_store_the_identical_plan(planned, stored_by_the_run, monkeypatch, caplog):
     monkeypatch.setattr(batches, "WORTH_WORKERS_PAIRS", 0)
+    monkeypatch.setattr(estimate, "_PRODUCTS_A_READ", 1)  # so that the sample is shared out too
     run(compute={"workers": 2})
     assert_second_run_stored_the_same(planned)
     assert len(stored_by_the_run) <= 8  # of 12: the other process has each step's first two

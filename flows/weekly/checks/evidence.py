@@ -1,12 +1,14 @@
 """Everything that the checks judge a run by."""
 
+import functools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Row
 
 from core.arrays import Floats
 from core.demand.diagnostics import LEFT_OUT
@@ -17,6 +19,7 @@ from db import checks as stored
 from db.checks import PriceMoves, ProductFigures, StockBalance
 from db.runs import run_record
 from flows.config import Config
+from flows.run_batches import Readers
 from flows.weekly.holdouts import is_holdout
 from flows.weekly.isolation import is_failure
 
@@ -69,15 +72,22 @@ def recent_units(products: Sequence[ProductFigures]) -> Floats:
     return np.array(units, dtype=np.float64).reshape(len(products), RECENT_WEEKS)
 
 
-def gather_evidence(
-    connection: Connection, run_id: int, estimate: Estimate, config: Config
-) -> Evidence:
+class _OfStyles(NamedTuple):
+    """The evidence that takes a pass over some styles' rows for every store."""
+
+    products: Sequence[ProductFigures]
+    moves: Sequence[PriceMoves]
+    stores: Sequence[str]
+    outliers: Sequence[tuple[str, str, str]]
+
+
+def gather_evidence(readers: Readers, estimate: Estimate, config: Config) -> Evidence:
     """For a run whose fits and plans are stored, and which has yet to be published."""
+    connection, run_id = readers.access.reading, readers.access.run_id
     run = run_record(connection, run_id)
     earlier = stored.earlier_plan(connection, run.as_of)
-    products = stored.product_figures(connection, run_id, run.as_of)
     margin = config.checks.unforeseen_move_pct / 100
-    moves = stored.price_moves(connection, run_id, run.as_of, earlier, margin)
+    products, moves, planned_stores, outliers = _read_every_style(readers, run, earlier, margin)
     lately = run.as_of - timedelta(days=config.checks.max_missing_days)
     runs = [run, run_record(connection, earlier.run_id)] if earlier else [run]
     always_late = all(
@@ -86,7 +96,7 @@ def gather_evidence(
     )
     counted = stored.share_counted(connection, run_id, lately, run.as_of) if always_late else 0.0
     unreported = {store.store_id for store in estimate.facts.unreported}
-    stores = unreported.union(stored.planned_stores(connection, run_id))
+    stores = unreported.union(planned_stores)
     stock, new_terms, names = [], set(), stored.names_by_style(connection, run_id)
     if earlier:
         excused = {p.product_id for p in products if is_failure(p.reason) or is_holdout(p.reason)}
@@ -114,7 +124,33 @@ def gather_evidence(
         stock=stock,
         moves=moves,
         new_terms=new_terms,
-        outliers=stored.flagged_with(connection, run_id, f"{LEFT_OUT}: "),
+        outliers=sorted(outliers),
+    )
+
+
+def _read_every_style(
+    readers: Readers, run: Row[Any], earlier: Row[Any] | None, margin: float
+) -> _OfStyles:
+    styles, count = stored.fitted_styles(readers.access.reading, run.run_id), readers.parts
+    jobs = [styles[len(styles) * n // count : len(styles) * (n + 1) // count] for n in range(count)]
+    read = functools.partial(_read_styles, run, earlier, margin)
+    parts = readers.each(read, jobs, "Checking the plan")
+    return _OfStyles._make(list(chain(*field)) for field in zip(*parts, strict=True))
+
+
+def _read_styles(
+    run: Row[Any],
+    earlier: Row[Any] | None,
+    margin: float,
+    connection: Connection,
+    styles: Sequence[str],
+) -> _OfStyles:
+    wanted = connection, run.run_id, styles
+    return _OfStyles(
+        stored.product_figures(*wanted, run.as_of),
+        stored.price_moves(*wanted, run.as_of, earlier, margin),
+        stored.planned_stores(*wanted),
+        stored.flagged_with(*wanted, f"{LEFT_OUT}: "),
     )
 
 
