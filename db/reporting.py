@@ -87,7 +87,11 @@ def _read_totals(
     last = connection.scalar(text(newest), {"as_of": as_of}) or as_of
     start = last - timedelta(weeks=REPORTING.window_weeks)
     recent = {"first": start, "before": as_of, "as_of": as_of}
+    # A load stores each pair's rows together, so reading in the order of the dates' index would
+    # pass over the whole table once for each date. A bitmap scan passes over it once.
+    connection.exec_driver_sql("SET LOCAL enable_indexscan = off")
     rows = list(connection.execute(text(_TOTALS.format(rows="sales")), recent))
+    connection.exec_driver_sql("SET LOCAL enable_indexscan TO DEFAULT")
     enough = start + timedelta(weeks=REPORTING.usual_weeks)
     quiet = set(store_ids).difference(row.store_id for row in rows if row.date >= enough)
     if quiet:

@@ -53,8 +53,8 @@ class ChainFit:
         model, (count, n) = self.model, self.departures.shape
         responses, corner = model.terms.responses, model.shared_prior[0].copy()
         cross = np.zeros((count, n, len(self.shared)))
-        for fit, categories in zip(self.fits, model.categories, strict=True):
-            by_term = fit.block.design.mT @ fit.information
+        by_terms = model.threads.map(lambda fit: fit.block.design.mT @ fit.information, self.fits)
+        for fit, categories, by_term in zip(self.fits, model.categories, by_terms, strict=True):
             cross[..., :n] += sum_by(categories, by_term @ fit.block.design, count)
             for product, weeks in enumerate(self._places(fit.block)):
                 cross[categories[product], :, weeks] += by_term[product, :, responses:]

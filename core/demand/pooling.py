@@ -103,7 +103,8 @@ def _assumed_model(
     threads: Threads,
 ) -> ChainModel:
     weeks = terms.week(np.array([trading.first_day - WEEK, trading.until]), np.array(1))
-    blocks = [Block(group, terms, trading, weeks[0]) for group in in_blocks(found, terms) if group]
+    groups = filter(None, in_blocks(found, terms))
+    blocks = threads.map(lambda group: Block(group, terms, trading, weeks[0]), groups)
     priors = [getattr(terms.assumed, name) for name in terms.names]
     mean, deviation = np.array([(prior.mean, prior.chain) for prior in priors]).T
     store_terms = np.zeros((len(trading.opened), len(terms.store_names)))

@@ -64,7 +64,7 @@ def plan_flags(
     # Holding is a decision too, but not where there is no stock or the store is left alone.
     deciding = supplied | (problem.opening_stock() > 0)
     deciding &= np.array([not store.hold_reason for store in problem.stores])
-    may_not_pay = cut & (_loss_at_low_response(problem, plan, support, cut) > limits.least_loss)
+    may_not_pay = cut & _loses_at_low_response(problem, plan, support, cut, limits.least_loss)
     raised = {
         FAR_BELOW: cut & (plan.prices[0] < limits.far_below * (support.lowest_price_seen or 0)),
         ABOVE_RECORD: deciding & _above_record(problem, plan, support.best_week_units, limits),
@@ -141,28 +141,29 @@ def _above_record(
     return bool(busiest > max(limits.above_record * best, best + limits.least_excess))
 
 
-def _loss_at_low_response(
-    problem: Problem, plan: ProductPlan, support: Support, cut: Flags
-) -> float:
-    """The share of their revenue that the stores that cut would lose, were the response weak.
+def _loses_at_low_response(
+    problem: Problem, plan: ProductPlan, support: Support, cut: Flags, least_loss: float
+) -> bool:
+    """Whether the stores that cut would lose over this share of revenue, were the response weak.
 
     It is against holding to the end. Today's cut cannot be undone, but the later ones need not be
     made, so the plan is given the better of making them and not. Scaling the elasticity at every
     price by r turns a lift L in demand into L ** r.
     """
     if problem.rules.max_leftover is not None or not cut.any():
-        return 0.0  # a cut for a sell-through target is not meant to pay
-    shapes, scales = problem.shapes()[:, None], problem.scales()
-    today, share = problem.opening_prices()[:, None], support.low_response[:, None]
+        return False  # a cut for a sell-through target is not meant to pay
+    shapes, scales = problem.shapes()[cut, None], problem.scales()[cut]
+    today, share = problem.opening_prices()[cut, None], support.low_response[cut, None]
+    unmoved = problem.shoppers()[cut] * buying_chance(today, shapes, scales) ** (1 - share)
     units = _units_on_sale(problem, plan, supply_by_size(problem, plan))[cut]
     size_shares = problem.size_shares()[cut, :, None]
 
     def revenue(prices: Floats) -> float:
-        at_today, at_prices = (buying_chance(each, shapes, scales) for each in (today, prices))
-        demand = problem.shoppers() * at_today ** (1 - share) * at_prices**share
-        by_size = np.cumsum(demand[cut], axis=1)[:, None] * size_shares
+        demand = unmoved * buying_chance(prices, shapes, scales) ** share
+        by_size = np.cumsum(demand, axis=1)[:, None] * size_shares
         sold = np.diff(expected_sales(by_size, units[:, :, None]).sum(axis=1), axis=1, prepend=0)
-        return float((prices[cut] * sold).sum() + problem.salvage * (units.sum() - sold.sum()))
+        return float((prices * sold).sum() + problem.salvage * (units.sum() - sold.sum()))
 
-    held, planned = revenue(today), max(revenue(plan.prices.T), revenue(plan.prices[:1].T))
-    return (held - planned) / abs(held) if held else 0.0
+    held, planned = revenue(today), plan.prices.T[cut]
+    losses = ((held - revenue(prices)) / abs(held) for prices in (planned[:, :1], planned))
+    return bool(held) and all(loss > least_loss for loss in losses)

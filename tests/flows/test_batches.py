@@ -118,8 +118,9 @@ def test_the_run_reads_and_writes_for_dask_workers_that_cannot(planned, dask, mo
 
 
 def test_dask_stores_the_identical_plan_though_a_worker_is_killed_as_it_writes(
-    planned, dask, stored_by_the_run, prefect_server
+    planned, dask, stored_by_the_run, prefect_server, monkeypatch
 ):
+    monkeypatch.setattr(batches, "WORTH_WORKERS_PAIRS", 0)  # so that the checks are batches too
     compute, workers, log = dask
     with ThreadPoolExecutor(1) as thread:
         with planned.begin() as holder:
