@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from contextvars import ContextVar
+from itertools import islice
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import psutil
@@ -87,23 +88,29 @@ class Workers:
         description: str,
         total: int,
         here: Callable[[Job], Result] | None = None,
+        *,
+        brief: bool = False,
     ) -> Iterator[Result]:
         """`work(job)` for each of `total` jobs, in order. Only a few are drawn ahead of their turn.
 
-        `here` stands in for `work` in this process, and need not pickle.
+        `here` stands in for `work` in this process, and need not pickle. `brief` work is not worth
+        waiting for the other processes to start, so this one goes on alone until they have.
         """
         if scheduler := self.compute.dask_scheduler:
             results = self._on_the_cluster(scheduler, work, jobs, description)
         else:
-            results = self._on_this_machine(work, here or work, iter(jobs), total)
+            results = self._on_this_machine(work, here or work, iter(jobs), total, brief)
         return track(results, description, total)
 
     def close(self) -> None:
         # Python would wait for a first job before it exits, however long that takes.
-        if self._pool and not all(job.done() for job in self._first_jobs):
+        if self._pool and self._are_starting():
             for process in list((self._pool._processes or {}).values()):
                 process.terminate()
         self._endings.close()
+
+    def _are_starting(self) -> bool:
+        return not all(job.done() for job in self._first_jobs)
 
     def _on_the_cluster(
         self, scheduler: str, work: Callable[[Job], Result], jobs: Iterable[Job], description: str
@@ -120,8 +127,12 @@ class Workers:
         here: Callable[[Job], Result],
         jobs: Iterator[Job],
         left: int,
+        brief: bool,
     ) -> Iterator[Result]:
         """Without other processes, start alone, and call on some only if much remains."""
+        while brief and left and self._are_starting():
+            left -= 1
+            yield from (on_one_thread(here, job) for job in islice(jobs, 1))
         if not self._pool:
             for done, job in enumerate(jobs, start=1):
                 started, left = time.perf_counter(), left - 1

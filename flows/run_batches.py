@@ -32,6 +32,8 @@ class Step(Generic[Job, Read, Answer]):
     read: Callable[[Connection, Job], Read]
     work: Callable[[Read], tuple[Rows, Answer]]
     """Gives the rows to store, and what the run itself needs to know."""
+    brief: bool = False
+    """As `Workers.map` takes it."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,9 @@ def work_through(
         here = functools.partial(_in_the_run, step, access)
         elsewhere = functools.partial(_on_a_worker, step, access.for_workers())
         sent = takewhile(lambda _: not faults, batches.items())
-        outcomes = workers.map(elsewhere, sent, step.description, len(batches), here)
+        outcomes = workers.map(
+            elsewhere, sent, step.description, len(batches), here, brief=step.brief
+        )
         for outcome, batch_id in zip(outcomes, batches, strict=False):
             if isinstance(outcome, _DatabaseFault):
                 faults.append(outcome)
@@ -94,7 +98,8 @@ class Readers:
     ) -> list[Read]:
         if len(jobs) < 2:
             return [read(self.access.reading, job) for job in jobs]
-        return work_through(Step(description, read, _as_read), jobs, self.access, self.workers)
+        step = Step(description, read, _as_read, brief=True)
+        return work_through(step, jobs, self.access, self.workers)
 
 
 def _as_read(found: Read) -> tuple[Rows, Read]:

@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -80,6 +81,12 @@ def test_work_is_shared_with_one_other_process_throughout_and_comes_back_in_orde
     numbers, processes = zip(*results, strict=True)
     assert numbers == 2 * tuple(range(12))
     assert len(set(processes) | {os.getpid()}) == len(set(processes)) == 2
+
+
+def test_brief_work_does_not_wait_for_a_process_that_is_still_starting():
+    with workers_for(ComputeSettings(workers=2)) as workers:
+        workers.start(signal.pause, 1)
+        assert list(workers.map(abs, [-1, -2, -4], "", 3, brief=True)) == [1, 2, 4]
 
 
 @pytest.fixture(scope="module")
