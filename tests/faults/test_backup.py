@@ -7,8 +7,10 @@ import pytest
 
 from core.errors import SellthroughError
 from db.backup import Manifest, back_up, restore
+from db.engine import open_database
 from flows.review import Signature, override_price
-from tests.db.test_outside_server import PROGRAMS, administrator, outside  # noqa: F401
+from tests.db.servers import needs_older_postgres
+from tests.db.test_outside_server import administer, select_new, server  # noqa: F401
 from tests.planned_chain import execute, query, run, schedule, select_database
 
 RELEASED = Path(__file__).parents[1] / "releases" / "0.1.0" / "backup.zip"
@@ -63,9 +65,10 @@ def test_a_restored_database_has_the_same_plan_and_makes_it_again(
     assert schedule(restored, 3).equals(schedule(planned, 3))
 
 
-@pytest.mark.skipif(not PROGRAMS, reason="needs Debian's postgresql package")
-def test_a_backup_moves_to_an_older_postgres_and_back(planned, backup, outside, new_database):  # noqa: F811
-    restore(outside, backup)
+@needs_older_postgres
+def test_a_backup_moves_to_an_older_postgres_and_back(planned, backup, select_new, new_database):  # noqa: F811
+    select_new()
+    restore(outside := open_database(), backup)
     back_up(outside, backup)
     restore(home := new_database(), backup)
     assert contents(home) == contents(planned)

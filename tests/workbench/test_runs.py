@@ -131,7 +131,7 @@ def test_a_job_that_prefect_loses_or_cannot_take_does_not_wait_for_ever(
     def refuse(*_, **__):
         raise httpx.ConnectError("refused")
 
-    monkeypatch.setattr(starting, "get_client", refuse)
+    monkeypatch.setattr(starting, "impatient_client", refuse)
     assert "keeps trying" in words(client.get(queued.url))
     assert "could not be started" in words(client.post("/runs", data={"as_of": "2025-11-03"}))
     starting.fail_interrupted_jobs("It was stopped.")
