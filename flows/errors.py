@@ -10,7 +10,6 @@ import os
 import sys
 import textwrap
 import threading
-from collections.abc import Iterator
 
 from core.errors import SellthroughError
 from flows import error_log
@@ -82,17 +81,6 @@ def tell_of_background_errors() -> None:
     sys.unraisablehook = lambda ignored: record_if_unforeseen(ignored.exc_value)
     logging.lastResort = _LastResort(logging.WARNING)
     logging.raiseExceptions = False
-
-
-@contextlib.contextmanager
-def reporting_faults() -> Iterator[None]:
-    """For the whole work of a helper process, whose errors reach no caller."""
-    tell_of_background_errors()
-    try:
-        yield
-    except Exception as error:
-        _tell_once(error)
-        sys.exit(1)
 
 
 def keep_logged_errors() -> None:

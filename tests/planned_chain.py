@@ -31,6 +31,13 @@ def query(engine, statement, **parameters):
         return pd.read_sql(text(statement), connection, params=parameters)
 
 
+def count_blocked(engine):
+    """How many of this database's connections are waiting for a lock."""
+    blocked = """SELECT pid FROM pg_stat_activity
+                 WHERE datname = current_database() AND wait_event_type = 'Lock'"""
+    return len(query(engine, blocked))
+
+
 def execute(engine, statement):
     with engine.begin() as connection:
         connection.execute(text(statement))

@@ -16,12 +16,10 @@ from db.models.plans import ProductFit, Run, StyleSize
 from db.plans import Rows
 from db.retention import prune_runs
 from db.runs import drafting, sole_run
-from tests.planned_chain import execute, query
+from tests.planned_chain import count_blocked, execute, query
 from tests.waiting import eventually
 
 RECORD = {"as_of": date(2025, 10, 27), "policy": "heur1", "seed": 0, "settings": {}}
-BLOCKED = """SELECT pid FROM pg_stat_activity
-             WHERE datname = current_database() AND wait_event_type = 'Lock'"""
 
 
 def rows_of(style):
@@ -36,7 +34,7 @@ def stored(engine):
 
 
 def wait_for_blocked(engine, count):
-    eventually(lambda: len(query(engine, BLOCKED)) == count)
+    eventually(lambda: count_blocked(engine) == count)
 
 
 @contextmanager

@@ -17,12 +17,10 @@ from db.models.plans import ProductFit, ProductPlan
 from flows import batches, cluster, estimate
 from flows.batches import in_batches, map_batches, workers_for
 from flows.config.compute import ComputeSettings
-from tests.planned_chain import query, run, schedule
+from tests.planned_chain import count_blocked, query, run, schedule
 from tests.waiting import eventually
 
 TABLES = "product_fits", "style_sizes", "demand_fits", "product_plans", "store_plans", "shipments"
-BLOCKED = """SELECT pid FROM pg_stat_activity
-             WHERE datname = current_database() AND wait_event_type = 'Lock'"""
 
 
 def assert_second_run_stored_the_same(engine):
@@ -134,7 +132,7 @@ def test_dask_stores_the_identical_plan_though_a_worker_is_killed_as_it_writes(
             # Each worker stops here with its styles' values written, and their schedules to come.
             holder.exec_driver_sql("LOCK store_plans IN SHARE MODE")
             running = thread.submit(run, compute=compute)
-            eventually(lambda: running.done() or len(query(planned, BLOCKED)) == 2)
+            eventually(lambda: running.done() or count_blocked(planned) == 2)
             workers[0].kill()
             workers[0].wait()
             assert set(query(planned, "SELECT run_id FROM current_schedule").run_id) == {1}
